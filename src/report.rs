@@ -1,0 +1,71 @@
+//! What a running statement tells its caller besides rows: warnings and progress.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use datafusion::prelude::SessionConfig;
+use parking_lot::Mutex;
+
+/// Something a reader guessed or skipped, which did not stop the statement.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Warning {
+    message: String,
+}
+
+impl Warning {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into() }
+    }
+
+    /// The text: it names the file, and the option that overrides the guess.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+/// One statement's warnings and progress. It travels as an extension of the session's config.
+#[derive(Debug, Default)]
+pub(crate) struct Report {
+    warnings: Mutex<Vec<Warning>>,
+    work_planned: AtomicU64,
+    work_done: AtomicU64,
+}
+
+impl Report {
+    /// The statement's report, or one that nobody reads in a session that is not ours.
+    pub fn of(config: &SessionConfig) -> Arc<Self> {
+        config.get_extension().unwrap_or_default()
+    }
+
+    pub fn warn(&self, warning: Warning) {
+        let mut warnings = self.warnings.lock();
+        if !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
+    }
+
+    pub fn take_warnings(&self) -> Vec<Warning> {
+        std::mem::take(&mut self.warnings.lock())
+    }
+
+    pub fn plan_work(&self, amount: u64) {
+        self.work_planned.fetch_add(amount, Relaxed);
+    }
+
+    pub fn finish_work(&self, amount: u64) {
+        self.work_done.fetch_add(amount, Relaxed);
+    }
+
+    /// The share of input read, from 0 to 1, once any input is known.
+    pub fn progress(&self) -> Option<f64> {
+        let planned = self.work_planned.load(Relaxed);
+        (planned > 0).then(|| (self.work_done.load(Relaxed) as f64 / planned as f64).min(1.0))
+    }
+}

@@ -1,0 +1,45 @@
+//! Reading a table in parallel without losing its order.
+//!
+//! A table is an ordered list of [`Pieces`]: row groups, byte ranges, batches. Partition `p` of
+//! `n` reads pieces `p`, `p + n`, … and a row's position is its piece's number followed by its
+//! number within the piece. So positions rise within each partition, and need no first pass.
+
+mod exec;
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use datafusion::common::{Result, Statistics};
+use datafusion::execution::TaskContext;
+use futures::stream::BoxStream;
+
+pub(crate) use exec::ScanExec;
+
+pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;
+
+/// A table, already projected and pruned, as parts that can be read independently.
+pub(crate) trait Pieces: Any + Debug + Send + Sync {
+    /// What `EXPLAIN` shows: the format, the files, what was pruned.
+    fn describe(&self) -> String;
+
+    /// The schema of every batch. It may have no columns.
+    fn schema(&self) -> SchemaRef;
+
+    fn count(&self) -> usize;
+
+    /// The rows of one piece, in order. Pieces are read in any order, and may be read again.
+    fn read(&self, piece: usize, context: &Arc<TaskContext>) -> Result<Batches>;
+
+    /// A piece's share of the work, in bytes where known, for the progress bar.
+    fn weight(&self, _piece: usize) -> u64 {
+        1
+    }
+
+    /// Statistics of all pieces together. The planner answers `count(*)` from exact ones.
+    fn statistics(&self) -> Statistics {
+        Statistics::new_unknown(&self.schema())
+    }
+}
