@@ -11,4 +11,5 @@ mod source;
 mod sql;
 
 pub use error::{Error, Result};
+pub use output::{Format, OutputFile, WriteOptions, Writer, printable};
 pub use report::Warning;
