@@ -1,1 +1,63 @@
-//! The source.
+//! Files as tables.
+//!
+//! [`open`] turns paths into files (`listing`), tells their format from their first bytes
+//! (`format`), gives each a [`reader::Reader`] and unites their columns by name (`unite`). A scan
+//! of the table is the files' parts, in order, less those that a filter rules out (`prune`).
+
+mod csv;
+mod error;
+mod folders;
+mod format;
+mod input;
+mod listing;
+mod names;
+mod parallel;
+mod parquet;
+mod pieces;
+mod prune;
+mod reader;
+mod snapshot;
+mod table;
+mod unite;
+
+use std::sync::Arc;
+
+use datafusion::catalog::TableProvider;
+use datafusion::common::{Result, ScalarValue};
+use datafusion::prelude::SessionConfig;
+
+pub(crate) use error::{FileError, needs_replan};
+pub(crate) use format::Format;
+use table::FileTable;
+
+/// The files to read as one table, and how.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Request {
+    /// Files, folders or globs, in the order of their rows.
+    pub paths: Vec<String>,
+    /// `None` to tell it from the content.
+    pub format: Option<Format>,
+    pub options: Vec<(String, ScalarValue)>,
+}
+
+/// Opens a table, reading as much as it takes to know its columns. Blocks.
+pub(crate) fn open(request: &Request, config: &SessionConfig) -> Result<Arc<dyn TableProvider>> {
+    Ok(Arc::new(FileTable::open(request, config)?))
+}
+
+/// A table of what was detected, one row for each CSV file. Blocks.
+pub(crate) fn sniff_csv(
+    request: &Request,
+    config: &SessionConfig,
+) -> Result<Arc<dyn TableProvider>> {
+    open(request, config)
+}
+
+/// Catches up with files that have changed since `table` was opened, so that a statement is
+/// planned on their present columns. Other kinds of table are left alone. Blocks.
+pub(crate) fn refresh(table: &dyn TableProvider, config: &SessionConfig) -> Result<()> {
+    match table.downcast_ref::<FileTable>() {
+        Some(table) => table.refresh(config).map(drop),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,225 @@
+//! Parquet: a part is a row group, or a slice of a very long one.
+
+use std::io::{BufReader, Read};
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::{Schema, SchemaRef, TimeUnit};
+use bytes::Bytes;
+use datafusion::common::ColumnStatistics;
+use datafusion::common::stats::Precision;
+use datafusion::datasource::physical_plan::parquet::Int96Coercer;
+use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
+    ParquetRecordBatchReaderBuilder,
+};
+use parquet::basic::{SortOrder, Type};
+use parquet::errors::{ParquetError, Result};
+use parquet::file::metadata::RowGroupMetaData;
+use parquet::file::reader::{ChunkReader, Length};
+
+use super::error::{FileError, FileResult, guarded};
+use super::input::{Input, Window};
+use super::reader::{Bounds, Decoder, Part, Reader, Wanted};
+use super::unite;
+
+/// In a file with fewer row groups than this, long ones are shared between threads.
+const FEW_ROW_GROUPS: usize = 16;
+const SLICE_ROWS: usize = 1 << 19;
+/// Rows that are very long come in shorter batches, of about this size.
+const BATCH_BYTES: usize = 16 << 20;
+/// A column being read holds about a dictionary and a page.
+const COLUMN_BYTES: usize = 2 << 20;
+
+#[derive(Debug)]
+pub(super) struct ParquetFile {
+    input: Input,
+    metadata: ArrowReaderMetadata,
+    slices: Vec<Slice>,
+}
+
+#[derive(Debug)]
+struct Slice {
+    row_group: usize,
+    rows: Range<usize>,
+}
+
+pub(super) fn open(input: &Input) -> FileResult<ParquetFile> {
+    let metadata = load(&input.open()?).map_err(|error| damaged(input, &error))?;
+    let groups = metadata.metadata().row_groups();
+    let mut slices = Vec::new();
+    for (row_group, group) in groups.iter().enumerate() {
+        let rows = usize::try_from(group.num_rows()).map_err(|error| damaged(input, &error))?;
+        let count = (rows / SLICE_ROWS).clamp(1, FEW_ROW_GROUPS.div_ceil(groups.len()));
+        let length = rows.div_ceil(count).max(1);
+        let starts = (0..rows).step_by(length);
+        slices.extend(starts.map(|at| Slice { row_group, rows: at..rows.min(at + length) }));
+    }
+    Ok(ParquetFile { input: input.clone(), metadata, slices })
+}
+
+fn load(file: &Window) -> Result<ArrowReaderMetadata> {
+    let stored = ArrowReaderMetadata::load(file, ArrowReaderOptions::new())?;
+    // In nanoseconds, the default, INT96 wraps around outside the years 1678 to 2261.
+    let coercer =
+        Int96Coercer::new(stored.parquet_schema(), stored.schema(), &TimeUnit::Microsecond);
+    let schema = coercer.coerce().map_or_else(|| Arc::clone(stored.schema()), Arc::new);
+    let fields: Vec<_> = schema.fields().iter().map(|field| unite::plain(field)).collect();
+    let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields)));
+    // A type that cannot be decoded straight into its plain form is cast afterwards.
+    Ok(ArrowReaderMetadata::try_new(Arc::clone(stored.metadata()), options).unwrap_or(stored))
+}
+
+fn damaged(input: &Input, error: &(dyn std::error::Error + 'static)) -> FileError {
+    let cause = FileError::caused_by(&input.name, error).cause;
+    input.error(format_args!("not valid Parquet, perhaps damaged or truncated: {cause}"))
+}
+
+impl ParquetFile {
+    fn row_group(&self, slice: &Slice) -> &RowGroupMetaData {
+        self.metadata.metadata().row_group(slice.row_group)
+    }
+
+    /// Early writers ordered text, decimals and unsigned numbers as if their bytes were signed.
+    fn has_sound_bounds(&self, leaf: usize) -> bool {
+        let column = self.metadata.parquet_schema().column(leaf);
+        let is_plain = column.sort_order() == SortOrder::SIGNED
+            && matches!(column.physical_type(), Type::INT32 | Type::INT64);
+        let groups = self.metadata.metadata().row_groups().iter();
+        let mut statistics = groups.filter_map(|group| group.column(leaf).statistics());
+        is_plain || !statistics.any(|it| it.is_min_max_deprecated() && it.min_bytes_opt().is_some())
+    }
+
+    fn read_bounds(&self, column: usize) -> Option<Bounds> {
+        let (schema, leaves) = (self.metadata.schema(), self.metadata.parquet_schema());
+        let field = schema.field(column);
+        let leaf =
+            (0..leaves.num_columns()).find(|&it| leaves.get_column_root_idx(it) == column)?;
+        if field.data_type().is_nested() || !self.has_sound_bounds(leaf) {
+            return None;
+        }
+        let converter = StatisticsConverter::from_column_index(leaf, field, leaves).ok()?;
+        let converter = converter.with_missing_null_counts_as_zero(false);
+        let groups = || self.slices.iter().map(|slice| self.row_group(slice));
+        // A row group's count of NULLs says nothing of a slice, unless it is none or all.
+        let nulls = converter.row_group_null_counts(groups()).ok()?;
+        let nulls = nulls.iter().zip(&self.slices).map(|(nulls, slice)| match nulls? {
+            0 => Some(0),
+            nulls if nulls == self.row_group(slice).num_rows() as u64 => {
+                Some(slice.rows.len() as u64)
+            }
+            _ => None,
+        });
+        Some(Bounds {
+            least: converter.row_group_mins(groups()).ok()?,
+            greatest: converter.row_group_maxes(groups()).ok()?,
+            nulls: Arc::new(nulls.collect::<arrow::array::UInt64Array>()),
+        })
+    }
+}
+
+impl Reader for ParquetFile {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(self.metadata.schema())
+    }
+
+    fn parts(&self) -> Vec<Part> {
+        let all_rows: f64 = self.slices.iter().map(|slice| slice.rows.len() as f64).sum();
+        let part = |slice: &Slice| Part {
+            bytes: (self.input.size() as f64 * slice.rows.len() as f64 / all_rows) as u64,
+            rows: Precision::Exact(slice.rows.len()),
+        };
+        self.slices.iter().map(part).collect()
+    }
+
+    fn read(self: Arc<Self>, part: usize, wanted: Wanted) -> FileResult<Box<dyn Decoder>> {
+        let slice = &self.slices[part];
+        let group = self.row_group(slice);
+        let mask = ProjectionMask::roots(self.metadata.parquet_schema(), wanted.columns);
+        let leaves = group.columns().iter().enumerate().filter(|(at, _)| mask.leaf_included(*at));
+        let sizes: Vec<_> = leaves.map(|(_, leaf)| leaf.uncompressed_size() as usize).collect();
+        let row_bytes = sizes.iter().sum::<usize>() / group.num_rows() as usize;
+        let batch_size = wanted.batch_size.min(BATCH_BYTES / row_bytes.max(1)).max(1);
+
+        let (file, metadata) = (self.input.open()?, self.metadata.clone());
+        let mut builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata)
+            .with_row_groups(vec![slice.row_group])
+            .with_projection(mask)
+            .with_batch_size(batch_size);
+        if slice.rows.len() < group.num_rows() as usize {
+            builder = builder.with_offset(slice.rows.start).with_limit(slice.rows.len());
+        }
+        Ok(Box::new(Rows {
+            batches: builder.build().map_err(|error| damaged(&self.input, &error))?,
+            left: slice.rows.len(),
+            memory: sizes.iter().map(|&size| size.min(COLUMN_BYTES)).sum(),
+            file: self,
+        }))
+    }
+
+    fn bounds(&self, column: usize) -> Option<Bounds> {
+        guarded(&self.input.name, || Ok(self.read_bounds(column))).ok()?
+    }
+
+    fn statistics(&self, columns: &[usize]) -> Option<Vec<ColumnStatistics>> {
+        let schema = Arc::new(self.metadata.schema().project(columns).ok()?);
+        let read = || {
+            DFParquetMetadata::statistics_from_parquet_metadata(self.metadata.metadata(), &schema)
+        };
+        Some(guarded(&self.input.name, || Ok(read())).ok()?.ok()?.column_statistics)
+    }
+}
+
+struct Rows {
+    file: Arc<ParquetFile>,
+    batches: ParquetRecordBatchReader,
+    left: usize,
+    memory: usize,
+}
+
+impl Decoder for Rows {
+    fn next_batch(&mut self) -> FileResult<Option<RecordBatch>> {
+        let input = &self.file.input;
+        let batch = self.batches.next().transpose().map_err(|error| damaged(input, &error))?;
+        let left = match &batch {
+            Some(batch) => self.left.checked_sub(batch.num_rows()),
+            None => (self.left == 0).then_some(0),
+        };
+        self.left = left.ok_or_else(|| {
+            input.error("the file is damaged: a row group has not the rows that its footer counts")
+        })?;
+        Ok(batch)
+    }
+
+    fn memory(&self) -> usize {
+        self.memory
+    }
+}
+
+impl Length for Window {
+    fn len(&self) -> u64 {
+        self.end()
+    }
+}
+
+impl ChunkReader for Window {
+    type T = BufReader<Self>;
+
+    fn get_read(&self, start: u64) -> Result<Self::T> {
+        // Only page headers are read this way, and they are short.
+        Ok(BufReader::with_capacity(512, self.narrow(start..self.end())))
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes> {
+        if start.saturating_add(length as u64) > self.end() {
+            return Err(ParquetError::EOF("a page lies beyond the end of the file".into()));
+        }
+        let mut bytes = vec![0; length];
+        self.narrow(start..self.end()).read_exact(&mut bytes)?;
+        Ok(bytes.into())
+    }
+}

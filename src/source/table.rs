@@ -1,0 +1,125 @@
+//! The table that DataFusion sees, which keeps up with what is learnt about its files.
+
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use async_trait::async_trait;
+use datafusion::catalog::{Session, TableProvider};
+use datafusion::common::Result;
+use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::prelude::SessionConfig;
+use parking_lot::{Mutex, RwLock};
+
+use super::listing::{Listing, Paths};
+use super::pieces::FilePieces;
+use super::snapshot::{Opening, Snapshot};
+use super::{FileError, Request, prune};
+use crate::report::Report;
+use crate::scan::ScanExec;
+
+#[derive(Debug, Clone)]
+pub(super) struct FileTable(Arc<State>);
+
+#[derive(Debug)]
+struct State {
+    request: Request,
+    paths: Paths,
+    snapshot: RwLock<Arc<Snapshot>>,
+    /// Held while the files are opened again, so that it is done once. It keeps the error, if
+    /// reading them whole has found one.
+    reopening: Mutex<Option<FileError>>,
+}
+
+impl FileTable {
+    pub fn open(request: &Request, config: &SessionConfig) -> Result<Self> {
+        let paths = Paths::new(&request.paths)?;
+        let snapshot = RwLock::new(open_snapshot(request, paths.list()?, config, false)?);
+        let reopening = Mutex::default();
+        Ok(Self(Arc::new(State { request: request.clone(), paths, snapshot, reopening })))
+    }
+
+    fn snapshot(&self) -> Arc<Snapshot> {
+        Arc::clone(&self.0.snapshot.read())
+    }
+
+    /// The files as they are now.
+    pub fn refresh(&self, config: &SessionConfig) -> Result<Arc<Snapshot>> {
+        let listing = self.0.paths.list()?;
+        if !self.snapshot().is_of(&listing.files) {
+            let mut damage = self.0.reopening.lock();
+            if !self.snapshot().is_of(&listing.files) {
+                *self.0.snapshot.write() = open_snapshot(&self.0.request, listing, config, false)?;
+                *damage = None;
+            }
+        }
+        Ok(self.snapshot())
+    }
+
+    /// Reads the files whole after a scan has contradicted `sampled`. What is learnt, or the
+    /// error that is found, is the same whichever part of the scan failed first.
+    pub fn relearn(&self, sampled: &Arc<Snapshot>, config: &SessionConfig) -> Result<()> {
+        let mut damage = self.0.reopening.lock();
+        if let Some(error) = &*damage {
+            return Err(error.clone().into());
+        }
+        if Arc::ptr_eq(sampled, &self.snapshot()) {
+            let whole = open_snapshot(&self.0.request, self.0.paths.list()?, config, true);
+            *self.0.snapshot.write() = whole.inspect_err(|error| {
+                *damage = FileError::find(error).filter(|it| it.line.is_some()).cloned();
+            })?;
+        }
+        Ok(())
+    }
+}
+
+fn open_snapshot(
+    request: &Request,
+    listing: Listing,
+    config: &SessionConfig,
+    thorough: bool,
+) -> Result<Arc<Snapshot>> {
+    let report = Report::of(config);
+    listing.warnings.into_iter().for_each(|warning| report.warn(warning));
+    let opening =
+        Opening { request, threads: config.target_partitions(), report: &report, thorough };
+    Snapshot::open(listing.files, opening).map(Arc::new)
+}
+
+#[async_trait]
+impl TableProvider for FileTable {
+    fn schema(&self) -> SchemaRef {
+        Arc::clone(&self.snapshot().schema)
+    }
+
+    fn table_type(&self) -> TableType {
+        TableType::Base
+    }
+
+    fn supports_filters_pushdown(
+        &self,
+        filters: &[&Expr],
+    ) -> Result<Vec<TableProviderFilterPushDown>> {
+        Ok(vec![TableProviderFilterPushDown::Inexact; filters.len()])
+    }
+
+    async fn scan(
+        &self,
+        session: &dyn Session,
+        projection: Option<&Vec<usize>>,
+        filters: &[Expr],
+        limit: Option<usize>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        let planned = self.schema();
+        let snapshot = self.refresh(session.config())?;
+        if snapshot.schema != planned {
+            let paths = self.0.request.paths.join(", ");
+            return Err(FileError::new(paths, "its columns have changed").outdated().into());
+        }
+        let columns = projection.cloned().unwrap_or_else(|| (0..planned.fields().len()).collect());
+        let parts = prune::parts_to_read(&snapshot, filters, session);
+        let limit = limit.filter(|_| filters.is_empty());
+        let pieces = FilePieces::new(self.clone(), snapshot, columns, parts, limit)?;
+        Ok(ScanExec::plan(Arc::new(pieces), session))
+    }
+}
