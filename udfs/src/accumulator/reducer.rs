@@ -1,0 +1,147 @@
+//! A call's state for any number of groups.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, ListArray, StructArray, UInt64Array};
+use arrow::buffer::OffsetBuffer;
+use arrow::datatypes::{DataType, Field};
+use datafusion::common::Result;
+use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
+
+use crate::call::Call;
+use crate::finish::Grouped;
+use crate::rows::{Rows, check_capacity};
+use crate::state::State;
+
+/// The accumulator of every function but `product`. Its partial state is each group's list of rows.
+pub struct Reducer {
+    call: Arc<Call>,
+    state: Box<dyn State>,
+    groups: usize,
+}
+
+pub(crate) fn state_type(call: &Call) -> Result<DataType> {
+    let entry = call.layout.no_rows().to_batch()?.schema().fields().clone();
+    Ok(DataType::new_list(DataType::Struct(entry), true))
+}
+
+impl Reducer {
+    /// An empty state.
+    pub fn new(call: Arc<Call>) -> Self {
+        Self { state: call.new_state(), call, groups: 0 }
+    }
+
+    /// The call that this state serves.
+    pub fn call(&self) -> &Arc<Call> {
+        &self.call
+    }
+
+    /// Takes in rows whose groups are below `groups`.
+    pub fn absorb(&mut self, rows: &Rows, groups: usize) -> Result<()> {
+        check_capacity(groups)?;
+        self.groups = self.groups.max(groups);
+        if rows.is_empty() {
+            return Ok(());
+        }
+        self.state.absorb(rows, self.groups)?;
+        if self.state.is_mostly_waste() {
+            let live = self.drain()?;
+            self.state.absorb(&live, self.groups)?;
+        }
+        Ok(())
+    }
+
+    /// Empties the state, and returns the rows that stand for all it took in.
+    pub fn drain(&mut self) -> Result<Rows> {
+        std::mem::replace(&mut self.state, self.call.new_state()).drain()
+    }
+
+    /// The rows of a partial state, whose lists belong to `groups`.
+    pub fn rows_of_state(state: &ArrayRef, groups: Option<&[usize]>) -> Result<Rows> {
+        let lists = state.as_list::<i32>();
+        let offsets = lists.offsets();
+        let (start, end) = (offsets[0] as usize, offsets[lists.len()] as usize);
+        let mut rows = Rows::from_struct(lists.values().slice(start, end - start).as_struct())?;
+        rows.group = groups.map(|groups| {
+            let mut of_row = Vec::with_capacity(end - start);
+            for (&group, len) in groups.iter().zip(offsets.lengths()) {
+                of_row.extend(std::iter::repeat_n(group as u32, len));
+            }
+            of_row.into()
+        });
+        Ok(rows)
+    }
+
+    /// Removes the first groups' rows, and returns them with the number of groups.
+    fn emit(&mut self, emit_to: EmitTo) -> Result<(Rows, usize)> {
+        let rows = self.drain()?;
+        let EmitTo::First(emitted) = emit_to else {
+            return Ok((rows, std::mem::take(&mut self.groups)));
+        };
+        let (going, staying) =
+            (0..rows.len() as u32).partition(|&row| rows.group(row as usize) < emitted);
+        let mut staying = rows.take(staying)?;
+        staying.group = staying.group.map(|groups| groups.unary(|group| group - emitted as u32));
+        self.groups -= emitted;
+        self.absorb(&staying, self.groups)?;
+        Ok((rows.take(going)?, emitted))
+    }
+
+    pub(super) fn to_state(&self, rows: &Rows, groups: usize) -> Result<Vec<ArrayRef>> {
+        let grouped = Grouped::new(rows, (0..rows.len() as u32).collect(), groups);
+        let mut entries = Rows { group: None, ..rows.clone() }.take(grouped.rows)?;
+        if self.call.is_tally() && entries.count.is_none() {
+            entries.count = Some(UInt64Array::from_value(1, entries.len()));
+        }
+        let entries = StructArray::from(entries.to_batch()?);
+        let item = Arc::new(Field::new_list_field(entries.data_type().clone(), true));
+        let offsets = OffsetBuffer::new(grouped.offsets.into());
+        Ok(vec![Arc::new(ListArray::try_new(item, offsets, Arc::new(entries), None)?)])
+    }
+}
+
+impl GroupsAccumulator for Reducer {
+    fn update_batch(
+        &mut self,
+        values: &[ArrayRef],
+        group_indices: &[usize],
+        opt_filter: Option<&BooleanArray>,
+        total_num_groups: usize,
+    ) -> Result<()> {
+        let groups = (total_num_groups > 1).then_some(group_indices);
+        self.absorb(&self.call.rows(values, groups, opt_filter)?, total_num_groups)
+    }
+
+    fn merge_batch(
+        &mut self,
+        values: &[ArrayRef],
+        group_indices: &[usize],
+        total_num_groups: usize,
+    ) -> Result<()> {
+        let groups = (total_num_groups > 1).then_some(group_indices);
+        self.absorb(&Self::rows_of_state(&values[0], groups)?, total_num_groups)
+    }
+
+    fn evaluate(&mut self, emit_to: EmitTo) -> Result<ArrayRef> {
+        let (rows, groups) = self.emit(emit_to)?;
+        self.call.finish(&rows, groups)
+    }
+
+    fn state(&mut self, emit_to: EmitTo) -> Result<Vec<ArrayRef>> {
+        let (rows, groups) = self.emit(emit_to)?;
+        self.to_state(&rows, groups)
+    }
+
+    fn convert_to_state(
+        &self,
+        values: &[ArrayRef],
+        opt_filter: Option<&BooleanArray>,
+    ) -> Result<Vec<ArrayRef>> {
+        let own_group: Vec<_> = (0..values[0].len()).collect();
+        self.to_state(&self.call.rows(values, Some(&own_group), opt_filter)?, own_group.len())
+    }
+
+    fn size(&self) -> usize {
+        self.state.size()
+    }
+}

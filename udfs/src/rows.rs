@@ -1,0 +1,192 @@
+//! The one form that rows take on their way into a state, between states, and out of them.
+
+use std::sync::Arc;
+
+use arrow::array::{
+    Array, ArrayRef, AsArray, BooleanArray, RecordBatch, StructArray, UInt32Array, UInt64Array,
+};
+use arrow::compute::{FilterBuilder, concat, take};
+use arrow::datatypes::{DataType, UInt64Type};
+use datafusion::common::{Result, exec_err, internal_datafusion_err};
+
+use crate::canonical::detach;
+
+/// Rows of one call, by column.
+#[derive(Debug, Clone)]
+pub struct Rows {
+    /// Each row's group, or none if all are in group 0.
+    pub(crate) group: Option<UInt32Array>,
+    /// The encoded key, if the function has one.
+    pub(crate) key: Option<ArrayRef>,
+    /// The encoded place in the call's order.
+    pub(crate) rank: ArrayRef,
+    /// The value, unless the key decodes to it.
+    pub(crate) value: Option<ArrayRef>,
+    /// How many input rows each stands for, or none if one.
+    pub(crate) count: Option<UInt64Array>,
+}
+
+/// States number their rows and groups in 32 bits.
+pub(crate) fn check_capacity(rows: usize) -> Result<()> {
+    if rows > i32::MAX as usize {
+        return exec_err!("one aggregate cannot hold more than {} values at once", i32::MAX);
+    }
+    Ok(())
+}
+
+impl Rows {
+    /// How many rows there are.
+    pub fn len(&self) -> usize {
+        self.rank.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.rank.is_empty()
+    }
+
+    /// The encoded keys.
+    pub fn key(&self) -> Option<&ArrayRef> {
+        self.key.as_ref()
+    }
+
+    /// The encoded places in the call's order.
+    pub fn rank(&self) -> &ArrayRef {
+        &self.rank
+    }
+
+    /// The bytes held.
+    pub fn size(&self) -> usize {
+        self.columns().map(|(_, column)| column.get_buffer_memory_size()).sum()
+    }
+
+    pub(crate) fn group(&self, row: usize) -> usize {
+        self.group.as_ref().map_or(0, |groups| groups.values()[row] as usize)
+    }
+
+    pub(crate) fn count(&self, row: usize) -> u64 {
+        self.count.as_ref().map_or(1, |counts| counts.values()[row])
+    }
+
+    pub(crate) fn have_equal_keys(&self, a: usize, b: usize) -> bool {
+        let Some(key) = &self.key else { return true };
+        if key.is_null(a) || key.is_null(b) {
+            return key.is_null(a) == key.is_null(b);
+        }
+        match key.as_primitive_opt::<UInt64Type>() {
+            Some(words) => words.value(a) == words.value(b),
+            None => key.as_binary_view().value(a) == key.as_binary_view().value(b),
+        }
+    }
+
+    fn columns(&self) -> impl Iterator<Item = (&'static str, ArrayRef)> {
+        let columns = [
+            ("group", self.group.clone().map(|group| Arc::new(group) as ArrayRef)),
+            ("key", self.key.clone()),
+            ("rank", Some(Arc::clone(&self.rank))),
+            ("value", self.value.clone()),
+            ("count", self.count.clone().map(|count| Arc::new(count) as ArrayRef)),
+        ];
+        columns.into_iter().filter_map(|(name, column)| Some((name, column?)))
+    }
+
+    fn from_columns(column: impl Fn(&str) -> Option<ArrayRef>) -> Result<Self> {
+        Ok(Self {
+            group: column("group").map(|group| group.as_primitive().clone()),
+            key: column("key"),
+            rank: column("rank").ok_or_else(|| internal_datafusion_err!("rows without a rank"))?,
+            value: column("value"),
+            count: column("count").map(|count| count.as_primitive().clone()),
+        })
+    }
+
+    /// The rows as a batch, for storing.
+    pub fn to_batch(&self) -> Result<RecordBatch> {
+        let columns = self.columns().map(|(name, column)| (name, column, true));
+        Ok(RecordBatch::try_from_iter_with_nullable(columns)?)
+    }
+
+    /// The reverse of [`Self::to_batch`].
+    pub fn from_batch(batch: &RecordBatch) -> Result<Self> {
+        Self::from_columns(|name| batch.column_by_name(name).cloned())
+    }
+
+    pub(crate) fn from_struct(entries: &StructArray) -> Result<Self> {
+        Self::from_columns(|name| entries.column_by_name(name).cloned())
+    }
+
+    fn map(&self, map: impl Fn(&ArrayRef) -> Result<ArrayRef>) -> Result<Self> {
+        let columns = self.columns().map(|(name, column)| Ok((name, map(&column)?)));
+        let columns = columns.collect::<Result<Vec<_>>>()?;
+        Self::from_columns(|wanted| {
+            columns.iter().find(|(name, _)| *name == wanted).map(|(_, column)| Arc::clone(column))
+        })
+    }
+
+    pub(crate) fn take(&self, rows: Vec<u32>) -> Result<Self> {
+        let rows = UInt32Array::from(rows);
+        self.map(|column| Ok(take(column, &rows, None)?))
+    }
+
+    pub(crate) fn filter(&self, keep: &BooleanArray) -> Result<Self> {
+        let keep = FilterBuilder::new(keep).optimize().build();
+        self.map(|column| Ok(keep.filter(column)?))
+    }
+
+    /// `len` rows from `start` on, sharing these rows' buffers.
+    pub fn slice(&self, start: usize, len: usize) -> Result<Self> {
+        self.map(|column| Ok(column.slice(start, len)))
+    }
+
+    pub(crate) fn detach(&self) -> Result<Self> {
+        self.map(detach)
+    }
+
+    /// One or more parts that have the same columns, end to end.
+    pub fn concat(parts: &[Self]) -> Result<Self> {
+        check_capacity(parts.iter().map(Self::len).sum())?;
+        let Some(first) = parts.first() else {
+            return Err(internal_datafusion_err!("no rows to join"));
+        };
+        let mut first = first.clone();
+        let join = |column: &dyn Fn(&Self) -> Option<&dyn Array>| -> Result<Option<ArrayRef>> {
+            let arrays: Vec<_> = parts.iter().filter_map(column).collect();
+            Ok(if arrays.len() > 1 { Some(concat(&arrays)?) } else { None })
+        };
+        if parts.iter().any(|part| part.group.is_some()) {
+            let groups = parts.iter().flat_map(|part| (0..part.len()).map(|row| part.group(row)));
+            let mut all = Vec::with_capacity(parts.iter().map(Self::len).sum());
+            groups.for_each(|group| all.push(group as u32));
+            first.group = Some(all.into());
+        }
+        let count = join(&|part| part.count.as_ref().map(|count| count as &dyn Array))?;
+        Ok(Self {
+            group: first.group,
+            key: join(&|part| part.key.as_deref())?.or(first.key),
+            rank: join(&|part| Some(&part.rank))?.unwrap_or(first.rank),
+            value: join(&|part| part.value.as_deref())?.or(first.value),
+            count: count.map(|count| count.as_primitive().clone()).or(first.count),
+        })
+    }
+}
+
+/// Which columns a call's rows have, and their types.
+#[derive(Debug, Clone)]
+pub(crate) struct Layout {
+    pub key: Option<DataType>,
+    pub rank: DataType,
+    pub value: Option<DataType>,
+    pub counted: bool,
+}
+
+impl Layout {
+    pub fn no_rows(&self) -> Rows {
+        Rows {
+            group: None,
+            key: self.key.as_ref().map(arrow::array::new_empty_array),
+            rank: arrow::array::new_empty_array(&self.rank),
+            value: self.value.as_ref().map(arrow::array::new_empty_array),
+            count: self.counted.then(|| UInt64Array::from(Vec::<u64>::new())),
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! The four states that all functions share. Each keeps only the rows that can still matter.
+
+mod code;
+mod extremes;
+mod sequence;
+mod tally;
+mod top;
+mod values;
+
+use arrow::datatypes::DataType;
+use datafusion::common::Result;
+
+pub(crate) use code::{Bytes, Code, Words};
+
+use crate::function::StateKind;
+use crate::rows::{Layout, Rows};
+
+pub(crate) trait State: Send + Sync {
+    /// Takes in rows, fresh or drained from another state, whose groups are below `groups`.
+    fn absorb(&mut self, rows: &Rows, groups: usize) -> Result<()>;
+
+    /// The rows kept, in no particular order. They stand for all that were absorbed.
+    fn drain(self: Box<Self>) -> Result<Rows>;
+
+    /// The bytes held. This runs for every batch.
+    fn size(&self) -> usize;
+
+    /// Whether most of what is held has been beaten since, so that a fresh state would be smaller.
+    fn is_mostly_waste(&self) -> bool {
+        false
+    }
+}
+
+/// Rebuilding costs as much as the live rows, so it pays once more than that many are dead.
+fn mostly_waste(stored: usize, live: usize) -> bool {
+    stored > 3 * live + 1024
+}
+
+/// An empty state. `limit` is how many rows a top-n keeps.
+pub(crate) fn new(kind: StateKind, layout: &Layout, limit: usize) -> Box<dyn State> {
+    fn with_codes<K: Code, R: Code>(kind: StateKind, layout: &Layout, n: usize) -> Box<dyn State> {
+        match kind {
+            StateKind::Tally { .. } => Box::new(tally::Tally::<K, R>::new(layout)),
+            StateKind::Extremes { .. } => Box::new(extremes::Extremes::<K, R>::new(layout)),
+            StateKind::Top { .. } => Box::new(top::Top::<K, R>::new(layout, n)),
+            StateKind::Sequence => Box::new(sequence::Sequence::new(layout)),
+        }
+    }
+    let key = layout.key.as_ref().unwrap_or(&layout.rank);
+    match (key, &layout.rank) {
+        (DataType::UInt64, DataType::UInt64) => with_codes::<Words, Words>(kind, layout, limit),
+        (DataType::UInt64, _) => with_codes::<Words, Bytes>(kind, layout, limit),
+        (_, DataType::UInt64) => with_codes::<Bytes, Words>(kind, layout, limit),
+        _ => with_codes::<Bytes, Bytes>(kind, layout, limit),
+    }
+}
+
+fn bytes_of<T>(items: &Vec<T>) -> usize {
+    items.capacity() * size_of::<T>()
+}
+
+/// The rows whose key is not beyond their group's bound.
+///
+/// It has no branch to mispredict, so the processor overlaps the look-ups of many rows.
+fn contenders<K: Code>(
+    rows: &Rows,
+    store: &K,
+    keys: K::Column<'_>,
+    bounds: &[K::Kept],
+) -> Vec<u32> {
+    let mut contenders = vec![0; rows.len()];
+    let mut found = 0;
+    for row in 0..rows.len() {
+        contenders[found] = row as u32;
+        found += usize::from(store.compare(K::at(keys, row), bounds[rows.group(row)]).is_le());
+    }
+    contenders.truncate(found);
+    contenders
+}

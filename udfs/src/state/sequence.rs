@@ -1,0 +1,35 @@
+//! Every row, as it came.
+
+use datafusion::common::Result;
+
+use super::State;
+use crate::rows::{Layout, Rows};
+
+pub(super) struct Sequence {
+    parts: Vec<Rows>,
+    size: usize,
+}
+
+impl Sequence {
+    pub fn new(layout: &Layout) -> Self {
+        Self { parts: vec![layout.no_rows()], size: 0 }
+    }
+}
+
+impl State for Sequence {
+    fn absorb(&mut self, rows: &Rows, _: usize) -> Result<()> {
+        // A copy, since a slice would pin the whole of the batch that it was cut from.
+        let part = rows.take((0..rows.len() as u32).collect())?.detach()?;
+        self.size += part.size();
+        self.parts.push(part);
+        Ok(())
+    }
+
+    fn drain(self: Box<Self>) -> Result<Rows> {
+        Rows::concat(&self.parts)
+    }
+
+    fn size(&self) -> usize {
+        self.size
+    }
+}

@@ -1,0 +1,172 @@
+//! Each group's `n` least rows by key and then rank. Descending keys are encoded in reverse.
+
+use datafusion::common::Result;
+
+use super::values::Values;
+use super::{Code, State, bytes_of};
+use crate::rows::{Layout, Rows, check_capacity};
+
+/// A heap starts small and doubles, so that a large `n` costs small groups nothing.
+const FIRST_CAPACITY: usize = 4;
+
+pub(super) struct Top<K: Code, R: Code> {
+    limit: usize,
+    /// Without a key, the rank serves as one.
+    keyed: bool,
+    /// The worst key of each full heap. Most rows are rejected on this alone.
+    worst: Vec<K::Kept>,
+    heaps: Vec<Heap>,
+    /// All heaps, each with its worst row first.
+    arena: Vec<Entry<K::Kept, R::Kept>>,
+    live: usize,
+    codes: Codes<K, R>,
+    values: Values,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Heap {
+    start: u32,
+    len: u32,
+}
+
+#[derive(Clone, Copy)]
+struct Entry<K, R> {
+    key: K,
+    rank: R,
+    value: u32,
+}
+
+#[derive(Default)]
+struct Codes<K, R> {
+    keys: K,
+    ranks: R,
+}
+
+impl<K: Code, R: Code> Codes<K, R> {
+    #[inline]
+    fn precedes(&self, a: &Entry<K::Kept, R::Kept>, b: &Entry<K::Kept, R::Kept>) -> bool {
+        let order = |entry: &Entry<_, _>| (self.keys.get(entry.key), self.ranks.get(entry.rank));
+        order(a) < order(b)
+    }
+
+    fn sift_up(&self, heap: &mut [Entry<K::Kept, R::Kept>]) {
+        let mut at = heap.len() - 1;
+        while at > 0 && self.precedes(&heap[(at - 1) / 2], &heap[at]) {
+            heap.swap(at, (at - 1) / 2);
+            at = (at - 1) / 2;
+        }
+    }
+
+    fn sift_down(&self, heap: &mut [Entry<K::Kept, R::Kept>]) {
+        let mut at = 0;
+        while 2 * at + 1 < heap.len() {
+            let mut child = 2 * at + 1;
+            let right = heap.get(child + 1);
+            child += usize::from(right.is_some_and(|right| self.precedes(&heap[child], right)));
+            if !self.precedes(&heap[at], &heap[child]) {
+                break;
+            }
+            heap.swap(at, child);
+            at = child;
+        }
+    }
+}
+
+impl<K: Code, R: Code> Top<K, R> {
+    pub fn new(layout: &Layout, limit: usize) -> Self {
+        Self {
+            limit,
+            keyed: layout.key.is_some(),
+            worst: vec![],
+            heaps: vec![],
+            arena: vec![],
+            live: 0,
+            codes: Codes::default(),
+            values: Values::new(layout),
+        }
+    }
+
+    #[inline]
+    fn offer(&mut self, group: usize, row: usize, key: K::Item<'_>, rank: R::Item<'_>) {
+        let (mut start, mut len) =
+            (self.heaps[group].start as usize, self.heaps[group].len as usize);
+        if len == self.limit {
+            let worst = &self.arena[start];
+            let by_key = self.codes.keys.compare(key, worst.key);
+            if by_key.then_with(|| self.codes.ranks.compare(rank, worst.rank)).is_ge() {
+                return;
+            }
+        }
+        let entry = Entry {
+            key: self.codes.keys.keep(key),
+            rank: self.codes.ranks.keep(rank),
+            value: self.values.claim(row),
+        };
+        if len == self.limit {
+            self.arena[start] = entry;
+            self.codes.sift_down(&mut self.arena[start..start + len]);
+        } else {
+            if len == 0 || (len >= FIRST_CAPACITY && len.is_power_of_two()) {
+                let moved_to = self.arena.len();
+                self.arena.extend_from_within(start..start + len);
+                self.arena.resize(moved_to + (2 * len).max(FIRST_CAPACITY).min(self.limit), entry);
+                start = moved_to;
+            }
+            self.arena[start + len] = entry;
+            len += 1;
+            self.live += 1;
+            self.heaps[group] = Heap { start: start as u32, len: len as u32 };
+            self.codes.sift_up(&mut self.arena[start..start + len]);
+        }
+        if len == self.limit {
+            self.worst[group] = self.arena[start].key;
+        }
+    }
+}
+
+impl<K: Code, R: Code> State for Top<K, R> {
+    fn absorb(&mut self, rows: &Rows, groups: usize) -> Result<()> {
+        if self.limit == 0 {
+            return Ok(());
+        }
+        self.worst.resize(groups.max(self.worst.len()), K::LAST);
+        self.heaps.resize(self.worst.len(), Heap::default());
+        let keys = K::column(rows.key.as_ref().unwrap_or(&rows.rank));
+        let ranks = R::column(&rows.rank);
+        for row in super::contenders(rows, &self.codes.keys, keys, &self.worst) {
+            let row = row as usize;
+            self.offer(rows.group(row), row, K::at(keys, row), R::at(ranks, row));
+        }
+        check_capacity(self.arena.len())?;
+        self.values.copy_claimed(rows)
+    }
+
+    fn drain(self: Box<Self>) -> Result<Rows> {
+        let mut groups = Vec::with_capacity(self.live);
+        let mut live = Vec::with_capacity(self.live);
+        for (group, heap) in self.heaps.iter().enumerate() {
+            for at in heap.start..heap.start + heap.len {
+                groups.push(group as u32);
+                live.push(at);
+            }
+        }
+        let entries = || live.iter().map(|&at| &self.arena[at as usize]);
+        let keys = || self.codes.keys.export(entries().map(|entry| entry.key), None);
+        Ok(Rows {
+            group: Some(groups.into()),
+            key: self.keyed.then(keys),
+            rank: self.codes.ranks.export(entries().map(|entry| entry.rank), None),
+            value: self.values.export(entries().map(|entry| entry.value))?,
+            count: None,
+        })
+    }
+
+    fn size(&self) -> usize {
+        let own = bytes_of(&self.worst) + bytes_of(&self.heaps) + bytes_of(&self.arena);
+        own + self.codes.keys.size() + self.codes.ranks.size() + self.values.size()
+    }
+
+    fn is_mostly_waste(&self) -> bool {
+        super::mostly_waste(self.values.len(), self.live.max(self.heaps.len()))
+    }
+}

@@ -1,0 +1,62 @@
+//! The values of the rows that a state keeps. They are only ever copied, so one path serves all types.
+
+use arrow::array::{ArrayRef, UInt32Array, new_empty_array};
+use arrow::compute::{concat, take};
+use datafusion::common::Result;
+
+use crate::canonical::detach;
+use crate::rows::{Layout, Rows, check_capacity};
+
+pub(super) struct Values {
+    /// Empty if the rows have no value column.
+    chunks: Vec<ArrayRef>,
+    /// Rows of the current batch that are yet to be copied.
+    claimed: Vec<u32>,
+    len: usize,
+    size: usize,
+}
+
+impl Values {
+    pub fn new(layout: &Layout) -> Self {
+        let chunks = layout.value.iter().map(new_empty_array).collect();
+        Self { chunks, claimed: vec![], len: 0, size: 0 }
+    }
+
+    /// Asks for the value of a row of the current batch, and returns the slot it will have.
+    #[inline]
+    pub fn claim(&mut self, row: usize) -> u32 {
+        self.claimed.push(row as u32);
+        (self.len + self.claimed.len() - 1) as u32
+    }
+
+    /// Copies what was claimed from this batch.
+    pub fn copy_claimed(&mut self, rows: &Rows) -> Result<()> {
+        self.len += self.claimed.len();
+        if let Some(values) = rows.value.as_ref().filter(|_| !self.claimed.is_empty()) {
+            let claimed = UInt32Array::from(self.claimed.clone());
+            let chunk = detach(&take(values, &claimed, None)?)?;
+            self.size += chunk.get_array_memory_size();
+            self.chunks.push(chunk);
+        }
+        self.claimed.clear();
+        check_capacity(self.len)
+    }
+
+    /// How many values were ever claimed.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn export(self, slots: impl Iterator<Item = u32>) -> Result<Option<ArrayRef>> {
+        if self.chunks.is_empty() {
+            return Ok(None);
+        }
+        let all = concat(&self.chunks.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
+        drop(self.chunks);
+        Ok(Some(take(&all, &UInt32Array::from(slots.collect::<Vec<_>>()), None)?))
+    }
+}
