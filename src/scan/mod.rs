@@ -5,6 +5,7 @@
 //! number within the piece. So positions rise within each partition, and need no first pass.
 
 mod exec;
+mod foreign;
 
 use std::any::Any;
 use std::fmt::Debug;
@@ -17,6 +18,7 @@ use datafusion::execution::TaskContext;
 use futures::stream::BoxStream;
 
 pub(crate) use exec::ScanExec;
+pub(crate) use foreign::numbered;
 
 pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;
 

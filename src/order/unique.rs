@@ -1,0 +1,47 @@
+//! Proving that an `ORDER BY` has no ties, so that nothing need be spent on breaking them.
+//!
+//! DataFusion's functional dependencies will not do: they let a unique column hold many NULLs.
+
+use datafusion::logical_expr::{Distinct, Expr, LogicalPlan, SortExpr};
+
+pub(super) fn has_no_ties(plan: &LogicalPlan, keys: &[SortExpr]) -> bool {
+    let mut plan = plan;
+    let mut columns = places(plan, keys.iter().map(|key| &key.expr));
+    loop {
+        plan = match plan {
+            LogicalPlan::Aggregate(aggregate) => {
+                let has_sets = matches!(aggregate.group_expr.as_slice(), [Expr::GroupingSet(_)]);
+                return !has_sets && covers(&columns, aggregate.group_expr.len());
+            }
+            LogicalPlan::Distinct(Distinct::All(input)) => {
+                return covers(&columns, input.schema().fields().len());
+            }
+            LogicalPlan::Projection(projection) => {
+                columns = places(&projection.input, columns.iter().map(|&at| &projection.expr[at]));
+                &projection.input
+            }
+            LogicalPlan::Window(window) => {
+                columns.retain(|&at| at < window.input.schema().fields().len());
+                &window.input
+            }
+            LogicalPlan::Filter(filter) => &filter.input,
+            LogicalPlan::SubqueryAlias(alias) => &alias.input,
+            _ => return false,
+        };
+    }
+}
+
+/// The places among the plan's columns of those expressions that are just a column.
+fn places<'a>(plan: &LogicalPlan, exprs: impl Iterator<Item = &'a Expr>) -> Vec<usize> {
+    let place = |mut expr: &Expr| {
+        while let Expr::Alias(alias) = expr {
+            expr = &alias.expr;
+        }
+        plan.schema().maybe_index_of_column(expr.try_as_col()?)
+    };
+    exprs.filter_map(place).collect()
+}
+
+fn covers(columns: &[usize], first: usize) -> bool {
+    (0..first).all(|at| columns.contains(&at))
+}

@@ -1,0 +1,117 @@
+//! Order in windows: rows that tie in a window's `ORDER BY` follow input order.
+
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::functions_window::row_number::row_number_udwf;
+use datafusion::logical_expr::expr::WindowFunction;
+use datafusion::logical_expr::{
+    Expr, LogicalPlan, SortExpr, Window, WindowFrame, WindowFrameUnits, WindowFunctionDefinition,
+    ident,
+};
+
+use super::functions::after;
+use super::group::sees_order;
+use super::keys::{Ordered, columns_of, ends_in_position, project};
+use super::rewrite::Rewrite;
+
+/// What a window function makes of rows that tie.
+#[derive(PartialEq)]
+enum Ties {
+    /// Their order does not change its answer.
+    Unseen,
+    /// It tells them apart anyway, so input order can join its `ORDER BY`.
+    Broken,
+    /// Its frame takes them together, so they have to stay ties, yet it sees their order.
+    Kept,
+}
+
+impl Rewrite {
+    pub fn window(&mut self, window: Window, wanted: bool) -> Result<Ordered> {
+        let Window { input, window_expr, schema } = window;
+        let ties_of = |expr: &Expr| call_of(expr).map_or(Ties::Unseen, ties);
+        let sees_order = window_expr.iter().any(|expr| ties_of(expr) != Ties::Unseen);
+        let names = &schema.fields()[input.schema().fields().len()..];
+        let input = self.rewrite(Arc::unwrap_or_clone(input), wanted || sees_order)?;
+        let order = input.sort_exprs()?;
+        let outputs = columns_of(&schema).into_iter().chain(input.columns()?).collect();
+
+        // The lower window sorts by input order too. The upper one finds its rows sorted already.
+        let (mut lower, mut upper) = (vec![], vec![]);
+        for (expr, field) in window_expr.into_iter().zip(names) {
+            let call =
+                call_of(&expr).filter(|call| !order.is_empty() && ties(call) != Ties::Unseen);
+            let Some(mut call) = call.cloned() else {
+                upper.push(expr);
+                continue;
+            };
+            if ties(&call) == Ties::Broken {
+                lower.push(break_ties(call, &order).alias(field.name()));
+                continue;
+            }
+            let name = self.hidden_name();
+            let mut numbering = WindowFunction::new(row_number_udwf(), vec![]);
+            numbering.params.partition_by.clone_from(&call.params.partition_by);
+            numbering.params.order_by.clone_from(&call.params.order_by);
+            lower.push(break_ties(numbering, &order).alias(&name));
+            if let Some(value) = call.params.args.first_mut() {
+                *value = after(value.clone(), ident(name));
+            }
+            upper.push(Expr::from(call).alias(field.name()));
+        }
+        let mut plan = input.plan;
+        let is_reordered = !lower.is_empty() && !upper.is_empty();
+        for calls in [lower, upper].into_iter().filter(|calls| !calls.is_empty()) {
+            plan = LogicalPlan::Window(Window::try_new(calls, Arc::new(plan))?);
+        }
+        Ok(Ordered {
+            plan: if is_reordered { project(plan, outputs)? } else { plan },
+            keys: input.keys,
+        })
+    }
+}
+
+fn call_of(expr: &Expr) -> Option<&WindowFunction> {
+    match expr {
+        Expr::Alias(alias) => call_of(&alias.expr),
+        Expr::WindowFunction(call) => Some(call),
+        _ => None,
+    }
+}
+
+fn ignores_frame(call: &WindowFunction) -> bool {
+    matches!(call.fun.name(), "row_number" | "lag" | "lead" | "ntile")
+}
+
+fn is_whole_partition(frame: &WindowFrame) -> bool {
+    frame.start_bound.is_unbounded() && frame.end_bound.is_unbounded()
+}
+
+fn ties(call: &WindowFunction) -> Ties {
+    let frame = &call.params.window_frame;
+    let counts_rows = frame.units == WindowFrameUnits::Rows && !is_whole_partition(frame);
+    let sees_order = match &call.fun {
+        WindowFunctionDefinition::AggregateUDF(function) => counts_rows || sees_order(function),
+        WindowFunctionDefinition::WindowUDF(function) => {
+            ignores_frame(call)
+                || matches!(function.name(), "first_value" | "last_value" | "nth_value")
+        }
+    };
+    if !sees_order || ends_in_position(&call.params.order_by) {
+        Ties::Unseen
+    } else if ignores_frame(call) || counts_rows || is_whole_partition(frame) {
+        Ties::Broken
+    } else {
+        Ties::Kept
+    }
+}
+
+fn break_ties(mut call: WindowFunction, order: &[SortExpr]) -> Expr {
+    if ignores_frame(&call) {
+        call.params.window_frame = WindowFrame::new(Some(true));
+    } else if is_whole_partition(&call.params.window_frame) {
+        call.params.window_frame = WindowFrame::new(None);
+    }
+    call.params.order_by.extend_from_slice(order);
+    call.into()
+}
