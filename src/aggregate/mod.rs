@@ -1,8 +1,116 @@
-//! The aggregation operator.
+//! The operator that runs our aggregates: on every core, within the cache, and spilling if it must.
+//!
+//! DataFusion's operator keeps one large table per partition, and with no `GROUP BY` neither spills
+//! nor merges in parallel. Ours works in two phases.
+//!
+//! 1. Each thread reduces its input in a small table for as long as that pays, and sends the rest
+//!    to [`buckets`] by the hash of the key. Buckets go to disk when memory is short.
+//! 2. Each bucket is reduced alone, by whichever thread is free. One that is too large is split again.
+//!
+//! With `GROUP BY` the key is the group ([`grouped`]). A tally with no `GROUP BY`, or of a group too
+//! large for memory, uses the counted value ([`by_value`]). Both share the steps in [`spread`].
 
+mod buckets;
+mod by_value;
+mod exec;
+mod group_keys;
+mod grouped;
+mod resources;
+mod spill;
+mod spread;
+mod table;
+mod ungrouped;
+
+use std::any::Any;
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
 use datafusion::execution::SessionStateBuilder;
+use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
+use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
+use tallyql_udfs::internal::{Call, KeyCodec, Reducer, follows_order};
+
+use self::exec::{Aggregation, BucketedAggregateExec};
 
 /// Adds the rule that plans our operator to a session.
-pub(crate) fn install(builder: SessionStateBuilder) -> SessionStateBuilder {
+pub(crate) fn install(mut builder: SessionStateBuilder) -> SessionStateBuilder {
+    // First, while the two halves of each aggregate are still next to each other.
+    let optimizer = builder.physical_optimizers().get_or_insert_with(PhysicalOptimizer::new);
+    optimizer.rules.insert(0, Arc::new(UseBuckets));
     builder
+}
+
+#[derive(Debug)]
+struct UseBuckets;
+
+impl PhysicalOptimizerRule for UseBuckets {
+    fn name(&self) -> &str {
+        "bucketed_aggregate"
+    }
+
+    fn schema_check(&self) -> bool {
+        true
+    }
+
+    fn optimize(
+        &self,
+        plan: Arc<dyn ExecutionPlan>,
+        options: &ConfigOptions,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        plan.transform_up(|plan| {
+            Ok(match replacement(&plan, options.execution.target_partitions)? {
+                Some(ours) => Transformed::yes(Arc::new(ours) as _),
+                None => Transformed::no(plan),
+            })
+        })
+        .data()
+    }
+}
+
+fn replacement(
+    plan: &Arc<dyn ExecutionPlan>,
+    threads: usize,
+) -> Result<Option<BucketedAggregateExec>> {
+    let Some(partial) = partial_half(plan) else { return Ok(None) };
+    let functions = partial.aggr_expr();
+    let calls = functions.iter().map(|function| call_of(function)).collect::<Result<Vec<_>>>()?;
+    let keys = partial.group_expr().input_exprs();
+    // Other states are small or cannot be split, and with one group DataFusion does as well.
+    let gains = calls.iter().flatten().any(|call| call.is_tally() || !keys.is_empty());
+    let needs_sort = functions.iter().any(|function| function.order_sensitivity().hard_requires());
+    if !gains || needs_sort || partial.group_expr().has_grouping_set() {
+        return Ok(None);
+    }
+    let schema = plan.schema();
+    let key_types = schema.fields()[..keys.len()].iter().map(|field| field.data_type().clone());
+    let aggregation = Aggregation {
+        key_codec: KeyCodec::new(key_types.collect())?,
+        keys,
+        functions: functions.to_vec(),
+        filters: partial.filter_expr().to_vec(),
+        calls,
+        schema,
+    };
+    Ok(Some(BucketedAggregateExec::new(Arc::clone(partial.input()), aggregation, threads)))
+}
+
+fn partial_half(plan: &Arc<dyn ExecutionPlan>) -> Option<&AggregateExec> {
+    let last = plan.downcast_ref::<AggregateExec>()?;
+    let first = last.input().downcast_ref::<AggregateExec>()?;
+    let is_final = matches!(last.mode(), AggregateMode::Final | AggregateMode::FinalPartitioned);
+    (is_final && first.mode() == &AggregateMode::Partial).then_some(first)
+}
+
+/// The call behind one of our aggregates.
+fn call_of(function: &AggregateFunctionExpr) -> Result<Option<Arc<Call>>> {
+    if !follows_order(function.fun()) {
+        return Ok(None);
+    }
+    let accumulator: Box<dyn Any> = function.create_groups_accumulator()?;
+    Ok(accumulator.downcast_ref::<Reducer>().map(|reducer| Arc::clone(reducer.call())))
 }

@@ -135,11 +135,6 @@ impl Call {
         self.layout.counted
     }
 
-    /// Whether the state keeps every row, so that aggregating early saves nothing.
-    pub fn keeps_every_row(&self) -> bool {
-        self.kind == StateKind::Sequence
-    }
-
     pub(crate) fn new_state(&self) -> Box<dyn State> {
         state::new(self.kind, &self.layout, self.limit.unwrap_or(1))
     }

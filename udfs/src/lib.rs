@@ -42,6 +42,8 @@ mod key;
 mod list_form;
 mod picks;
 mod product;
+#[cfg(test)]
+mod properties;
 mod rows;
 mod state;
 

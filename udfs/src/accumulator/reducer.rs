@@ -51,6 +51,11 @@ impl Reducer {
         Ok(())
     }
 
+    /// How many of the rows taken in were news to a tally or a list.
+    pub fn distinct(&self) -> usize {
+        self.state.distinct()
+    }
+
     /// Empties the state, and returns the rows that stand for all it took in.
     pub fn drain(&mut self) -> Result<Rows> {
         std::mem::replace(&mut self.state, self.call.new_state()).drain()

@@ -25,6 +25,11 @@ pub(crate) trait State: Send + Sync {
     /// The bytes held. This runs for every batch.
     fn size(&self) -> usize;
 
+    /// How many rows took a place of their own, beyond what each group needs anyway.
+    fn distinct(&self) -> usize {
+        0
+    }
+
     /// Whether most of what is held has been beaten since, so that a fresh state would be smaller.
     fn is_mostly_waste(&self) -> bool {
         false

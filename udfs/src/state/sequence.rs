@@ -7,12 +7,13 @@ use crate::rows::{Layout, Rows};
 
 pub(super) struct Sequence {
     parts: Vec<Rows>,
+    rows: usize,
     size: usize,
 }
 
 impl Sequence {
     pub fn new(layout: &Layout) -> Self {
-        Self { parts: vec![layout.no_rows()], size: 0 }
+        Self { parts: vec![layout.no_rows()], rows: 0, size: 0 }
     }
 }
 
@@ -20,6 +21,7 @@ impl State for Sequence {
     fn absorb(&mut self, rows: &Rows, _: usize) -> Result<()> {
         // A copy, since a slice would pin the whole of the batch that it was cut from.
         let part = rows.take((0..rows.len() as u32).collect())?.detach()?;
+        self.rows += part.len();
         self.size += part.size();
         self.parts.push(part);
         Ok(())
@@ -27,6 +29,10 @@ impl State for Sequence {
 
     fn drain(self: Box<Self>) -> Result<Rows> {
         Rows::concat(&self.parts)
+    }
+
+    fn distinct(&self) -> usize {
+        self.rows
     }
 
     fn size(&self) -> usize {

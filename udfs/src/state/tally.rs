@@ -135,6 +135,10 @@ impl<K: Code, R: Code> State for Tally<K, R> {
         self.table.allocation_size() + bytes_of(&self.entries) + codes + self.values.size()
     }
 
+    fn distinct(&self) -> usize {
+        self.entries.len()
+    }
+
     fn is_mostly_waste(&self) -> bool {
         super::mostly_waste(self.values.len(), self.entries.len())
     }

@@ -1,0 +1,54 @@
+//! One run's share of memory and disk.
+
+use std::sync::Arc;
+
+use datafusion::execution::TaskContext;
+use datafusion::execution::disk_manager::DiskManager;
+use datafusion::execution::memory_pool::{
+    MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation,
+};
+use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricBuilder};
+
+pub(super) struct Resources {
+    pub threads: usize,
+    /// How much one thread may hold in buckets.
+    pub bucket_bytes: usize,
+    /// How large one thread's table may grow before it is split.
+    pub table_bytes: usize,
+    pub disk: Arc<DiskManager>,
+    pub spilled_bytes: Count,
+    pool: Arc<dyn MemoryPool>,
+}
+
+impl Resources {
+    /// Takes half of the limit. The rest is for other operators, and for copies made in passing.
+    pub fn new(context: &TaskContext, threads: usize, metrics: &ExecutionPlanMetricsSet) -> Self {
+        let pool = Arc::clone(context.memory_pool());
+        let share = match pool.memory_limit() {
+            MemoryLimit::Finite(limit) => limit / 2 / threads,
+            MemoryLimit::Infinite | MemoryLimit::Unknown => usize::MAX / 2,
+        };
+        Self {
+            threads,
+            bucket_bytes: share / 2,
+            table_bytes: (share / 4).min(MAX_TABLE_BYTES),
+            disk: Arc::clone(&context.runtime_env().disk_manager),
+            spilled_bytes: MetricBuilder::new(metrics).spilled_bytes(0),
+            pool,
+        }
+    }
+
+    /// A reservation for what can be given up when the pool refuses it.
+    pub fn reserve_spillable(&self) -> MemoryReservation {
+        MemoryConsumer::new("aggregate input").with_can_spill(true).register(&self.pool)
+    }
+
+    /// A reservation for what has to be in memory all at once.
+    pub fn reserve_result(&self) -> MemoryReservation {
+        MemoryConsumer::new("aggregate result").register(&self.pool)
+    }
+}
+
+/// However much memory there is, splitting beats a table this far beyond the cache. It also keeps a
+/// batch of results well within 32-bit offsets.
+const MAX_TABLE_BYTES: usize = 256 << 20;

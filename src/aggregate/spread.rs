@@ -1,0 +1,217 @@
+//! The two phases, for any state that can be split by key.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use datafusion::common::Result;
+use datafusion::execution::memory_pool::MemoryReservation;
+use foldhash::quality::RandomState;
+use tokio::task::yield_now;
+
+use super::buckets::{Bucket, Buckets, size_of};
+use super::resources::Resources;
+
+/// A state that takes batches with a key column, and can hand back fewer rows that mean the same.
+pub(super) trait Reduce: Send + Sized {
+    /// Beyond this size, a table in the first phase costs more in cache misses than it saves.
+    const LOCAL_BYTES: usize;
+
+    /// An empty state of the same kind.
+    fn fresh(&self) -> Result<Self>;
+
+    fn add(&mut self, batch: &RecordBatch) -> Result<()>;
+
+    /// Empties the state into a batch that `add` takes.
+    fn flush(&mut self) -> Result<RecordBatch>;
+
+    fn size(&self) -> usize;
+
+    /// How many of the rows added were news to the state.
+    fn distinct(&self) -> usize;
+
+    /// Whether the state, having grown too large, should be split by key. If not, it is left to
+    /// save memory in some way of its own, or to run into the limit.
+    fn outgrow(&mut self) -> Result<bool>;
+}
+
+/// How many rows it takes to tell that nearly all keys are new.
+const SAMPLE_ROWS: usize = 128 * 1024;
+/// Having found that reducing does not pay, try again after this many times as many rows.
+const PATIENCE: usize = 64;
+/// Buckets that hold this much are reduced in place, if that makes them much smaller.
+const FIRST_COMPACTION_BYTES: usize = 128 << 20;
+/// Splitting a result this small would cost more than merging it on one thread.
+const SMALL_BYTES: usize = 256 << 10;
+
+/// One thread's first phase.
+pub(super) struct Spreader<R> {
+    local: R,
+    local_rows: usize,
+    /// How many rows are to go straight to the buckets.
+    bypass_rows: usize,
+    compact_at: usize,
+    buckets: Buckets,
+    reservation: MemoryReservation,
+    table_bytes: usize,
+}
+
+/// What one thread's first phase leaves.
+pub(super) struct Spread {
+    buckets: Buckets,
+    /// All of it, if it is small.
+    whole: Option<RecordBatch>,
+}
+
+impl<R: Reduce> Spreader<R> {
+    pub fn new(local: R, hasher: RandomState, resources: &Arc<Resources>) -> Self {
+        Self {
+            local,
+            local_rows: 0,
+            bypass_rows: 0,
+            compact_at: FIRST_COMPACTION_BYTES,
+            buckets: Buckets::new(hasher, Arc::clone(resources)),
+            reservation: resources.reserve_spillable(),
+            table_bytes: resources.table_bytes.min(R::LOCAL_BYTES),
+        }
+    }
+
+    pub fn local(&self) -> &R {
+        &self.local
+    }
+
+    pub fn add(&mut self, batch: RecordBatch) -> Result<()> {
+        if self.bypass_rows > 0 {
+            self.bypass_rows = self.bypass_rows.saturating_sub(batch.num_rows());
+            return self.send(batch);
+        }
+        self.local.add(&batch)?;
+        self.local_rows += batch.num_rows();
+        let (size, distinct) = (self.local.size(), self.local.distinct());
+        let nearly_all_new = self.local_rows >= SAMPLE_ROWS && distinct * 8 > self.local_rows * 7;
+        if nearly_all_new || size > self.table_bytes || self.reservation.try_resize(size).is_err() {
+            if distinct * 2 > self.local_rows {
+                self.bypass_rows = self.local_rows * PATIENCE;
+            }
+            let reduced = self.flush()?;
+            self.send(reduced)?;
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<RecordBatch> {
+        self.local_rows = 0;
+        self.reservation.free();
+        self.local.flush()
+    }
+
+    fn send(&mut self, batch: RecordBatch) -> Result<()> {
+        self.buckets.add(batch)?;
+        if self.buckets.bytes() > self.compact_at {
+            self.compact()?;
+            self.compact_at = self.compact_at.max(3 * self.buckets.bytes());
+        }
+        Ok(())
+    }
+
+    /// Keeps memory in proportion to the distinct keys when there are too many for the local table.
+    fn compact(&mut self) -> Result<()> {
+        let mut state = self.local.fresh()?;
+        for bucket in self.buckets.in_memory().iter_mut().filter(|bucket| !bucket.is_empty()) {
+            let before = bucket.bytes();
+            // One key that fills a bucket would hold up the thread, and shrink no further later.
+            if before > self.table_bytes {
+                continue;
+            }
+            while let Some(batch) = bucket.pop()? {
+                state.add(&batch)?;
+            }
+            bucket.push(state.flush()?);
+            if bucket.bytes() * 2 > before {
+                break;
+            }
+        }
+        self.buckets.account()
+    }
+
+    pub fn finish(mut self) -> Result<Spread> {
+        let mut rest = (self.local_rows > 0).then(|| self.flush()).transpose()?;
+        let whole = rest.take_if(|rest| self.buckets.is_empty() && size_of(rest) <= SMALL_BYTES);
+        if let Some(rest) = rest {
+            self.buckets.add(rest)?;
+        }
+        self.buckets.sort_staged()?;
+        Ok(Spread { buckets: self.buckets, whole })
+    }
+}
+
+/// Joins what all threads left, into buckets that have no key in common.
+pub(super) fn gather(spreads: Vec<Spread>) -> Result<Vec<Bucket>> {
+    let mut all = vec![Bucket::default()];
+    let all_small = spreads.iter().all(|spread| spread.buckets.is_empty());
+    for Spread { mut buckets, whole } in spreads {
+        match whole {
+            Some(whole) if all_small => all[0].push(whole),
+            Some(whole) => buckets.add(whole)?,
+            None => {}
+        }
+        buckets.join(&mut all)?;
+    }
+    all.retain(|bucket| !bucket.is_empty());
+    Ok(all)
+}
+
+/// One thread's second phase: reduces buckets one by one, and splits those that prove too large.
+pub(super) struct Finisher {
+    split: Vec<Bucket>,
+    reservation: MemoryReservation,
+    resources: Arc<Resources>,
+}
+
+impl Finisher {
+    pub fn new(resources: Arc<Resources>) -> Self {
+        Self { split: vec![], reservation: resources.reserve_result(), resources }
+    }
+
+    /// The state of all rows of some keys, or None when `next_bucket` has no more. The state counts
+    /// against the memory limit until the next call.
+    pub async fn next<R: Reduce>(
+        &mut self,
+        fresh: impl Fn() -> Result<R>,
+        mut next_bucket: impl FnMut() -> Option<Bucket>,
+    ) -> Result<Option<R>> {
+        self.reservation.free();
+        while let Some(bucket) = self.split.pop().or_else(&mut next_bucket) {
+            if let Some(state) = self.reduce(fresh()?, bucket).await? {
+                return Ok(Some(state));
+            }
+        }
+        Ok(None)
+    }
+
+    async fn reduce<R: Reduce>(&mut self, mut state: R, mut bucket: Bucket) -> Result<Option<R>> {
+        while let Some(batch) = bucket.pop()? {
+            state.add(&batch)?;
+            let too_large = state.size() > self.resources.table_bytes
+                || self.reservation.try_resize(state.size()).is_err();
+            if too_large && state.outgrow()? {
+                self.reservation.free();
+                self.split(state.flush()?, bucket).await?;
+                return Ok(None);
+            }
+            self.reservation.try_resize(state.size())?;
+            yield_now().await;
+        }
+        Ok(Some(state))
+    }
+
+    async fn split(&mut self, reduced: RecordBatch, mut rest: Bucket) -> Result<()> {
+        let mut buckets = Buckets::new(RandomState::default(), Arc::clone(&self.resources));
+        buckets.add(reduced)?;
+        while let Some(batch) = rest.pop()? {
+            buckets.add(batch)?;
+            yield_now().await;
+        }
+        self.split.extend(gather(vec![Spread { buckets, whole: None }])?);
+        Ok(())
+    }
+}
