@@ -33,9 +33,16 @@ impl fmt::Display for Warning {
 /// One statement's warnings and progress. It travels as an extension of the session's config.
 #[derive(Debug, Default)]
 pub(crate) struct Report {
-    warnings: Mutex<Vec<Warning>>,
+    warnings: Mutex<Warnings>,
     work_planned: AtomicU64,
     work_done: AtomicU64,
+}
+
+/// Those already taken are kept, so that a second plan does not repeat them.
+#[derive(Debug, Default)]
+struct Warnings {
+    all: Vec<Warning>,
+    taken: usize,
 }
 
 impl Report {
@@ -46,13 +53,20 @@ impl Report {
 
     pub fn warn(&self, warning: Warning) {
         let mut warnings = self.warnings.lock();
-        if !warnings.contains(&warning) {
-            warnings.push(warning);
+        if !warnings.all.contains(&warning) {
+            warnings.all.push(warning);
         }
     }
 
     pub fn take_warnings(&self) -> Vec<Warning> {
-        std::mem::take(&mut self.warnings.lock())
+        let Warnings { all, taken } = &mut *self.warnings.lock();
+        all[std::mem::replace(taken, all.len())..].to_vec()
+    }
+
+    /// Forgets the work of an earlier plan.
+    pub fn restart_progress(&self) {
+        self.work_planned.store(0, Relaxed);
+        self.work_done.store(0, Relaxed);
     }
 
     pub fn plan_work(&self, amount: u64) {

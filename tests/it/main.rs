@@ -1,1 +1,4 @@
-//! x
+//! The integration tests, as one binary.
+
+mod sql;
+mod support;

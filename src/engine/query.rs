@@ -1,0 +1,103 @@
+//! A query before it runs, and the handle that watches it while it does.
+
+use std::sync::Arc;
+
+use tokio::sync::watch;
+
+use super::results::{BatchReader, BatchStream};
+use super::workers::block_on;
+use super::{Engine, Value};
+use crate::error::{Error, Result};
+use crate::report::{Report, Warning};
+use crate::sql::Parameters;
+
+/// SQL and its parameters, from [`Engine::query`].
+///
+/// ```
+/// let engine = tallyql::Engine::new()?;
+/// let query = engine.query("SELECT x FROM range(10) t(x) WHERE x > $least LIMIT $n");
+/// let rows: Vec<(i64,)> = query.param("least", 6).param("n", 2).run()?.rows()?;
+/// assert_eq!(rows, [(7,), (8,)]);
+/// # Ok::<(), tallyql::Error>(())
+/// ```
+#[derive(Debug)]
+#[must_use = "a query does nothing until it is run"]
+pub struct Query {
+    engine: Engine,
+    sql: String,
+    parameters: Parameters,
+    handle: QueryHandle,
+}
+
+impl Query {
+    pub(super) fn new(engine: Engine, sql: String) -> Self {
+        let handle = QueryHandle { report: Arc::default(), cancelled: watch::Sender::new(false) };
+        Self { engine, sql, parameters: Parameters::default(), handle }
+    }
+
+    /// Binds `$name` to a value, which is never read as SQL. `$1` is named `"1"`.
+    ///
+    /// Text takes the type that its place asks for, so `"5"` serves in `x > $n` and `LIMIT $n`.
+    /// A parameter that the SQL does not mention is ignored.
+    pub fn param(mut self, name: &str, value: impl Into<Value>) -> Self {
+        self.parameters.bind(name, value.into().0);
+        self
+    }
+
+    /// A handle that cancels or watches this query from any thread, from planning to the last row.
+    pub fn handle(&self) -> QueryHandle {
+        self.handle.clone()
+    }
+
+    /// Runs the query, blocking until its first rows are ready or it has finished.
+    ///
+    /// It is safe to call on any thread, inside an async runtime too.
+    ///
+    /// # Errors
+    /// If a statement fails before any rows are ready. The statements after it do not run.
+    pub fn run(self) -> Result<BatchReader> {
+        block_on(self.run_async()).map(BatchReader::new)
+    }
+
+    /// [`run`](Self::run) for async code, under any executor. Dropping the future stops the query.
+    ///
+    /// # Errors
+    /// As `run`.
+    pub async fn run_async(self) -> Result<BatchStream> {
+        BatchStream::start(self.engine, self.sql, self.parameters, self.handle).await
+    }
+}
+
+/// Cancels a query, and tells its progress and warnings. Clones watch the same query.
+#[derive(Debug, Clone)]
+pub struct QueryHandle {
+    pub(super) report: Arc<Report>,
+    cancelled: watch::Sender<bool>,
+}
+
+impl QueryHandle {
+    /// Stops the query, which fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+    /// A table or file that it was writing stays as it was.
+    pub fn cancel(&self) {
+        self.cancelled.send_replace(true);
+    }
+
+    /// The share of input read, from 0 to 1, or `None` while the input's size is unknown.
+    pub fn progress(&self) -> Option<f64> {
+        self.report.progress()
+    }
+
+    /// The warnings since the last call. They remain after the query ends or fails.
+    pub fn take_warnings(&self) -> Vec<Warning> {
+        self.report.take_warnings()
+    }
+
+    pub(super) fn check_cancelled(&self) -> Result<()> {
+        if *self.cancelled.borrow() { Err(Error::cancelled()) } else { Ok(()) }
+    }
+
+    pub(super) async fn cancelled(&self) {
+        // This handle is itself a sender, so the channel cannot close.
+        self.cancelled.subscribe().wait_for(|cancelled| *cancelled).await.ok();
+    }
+}

@@ -1,0 +1,169 @@
+//! A running query's rows, for async and for blocking callers.
+
+use std::fmt;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::{Schema, SchemaRef};
+use futures::channel::mpsc;
+use futures::stream::BoxStream;
+use futures::{Stream, StreamExt, TryStreamExt};
+use serde::de::DeserializeOwned;
+
+use super::execute::{self, Event};
+use super::workers::block_on;
+use super::{Engine, QueryHandle, interrupt, value};
+use crate::error::{Error, Result};
+use crate::sql::Parameters;
+
+/// A result as an async [`Stream`] of Arrow batches. Dropping it stops the query.
+pub struct BatchStream {
+    /// `None` for a statement without rows.
+    schema: Option<SchemaRef>,
+    /// `None` once the end, or an error, has been seen.
+    events: Option<BoxStream<'static, Result<Event>>>,
+    handle: QueryHandle,
+    /// Keeps the threads running.
+    _engine: Engine,
+}
+
+impl BatchStream {
+    pub(super) async fn start(
+        engine: Engine,
+        sql: String,
+        parameters: Parameters,
+        handle: QueryHandle,
+    ) -> Result<Self> {
+        let (sender, events) = mpsc::channel(1);
+        let session = Arc::clone(&engine.session);
+        engine.workers.spawn(execute::script(session, sql, parameters, handle.clone(), sender));
+        let events = events.take_until(interrupt::overdue(handle.clone())).boxed();
+        let mut stream = Self { schema: None, events: Some(events), handle, _engine: engine };
+        if let Some(Event::Columns(schema)) = std::future::poll_fn(|cx| stream.poll(cx)).await? {
+            stream.schema = Some(schema);
+        }
+        Ok(stream)
+    }
+
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<Option<Event>>> {
+        let Some(events) = &mut self.events else { return Poll::Ready(Ok(None)) };
+        // A channel that closes without `Done` must not pass for a complete result.
+        let event = ready!(events.poll_next_unpin(cx)).unwrap_or_else(|| Err(Error::cancelled()));
+        if matches!(event, Ok(Event::Done) | Err(_)) {
+            self.events = None;
+        }
+        Poll::Ready(event.map(Some))
+    }
+
+    /// The result's columns: none for a statement without rows.
+    pub fn schema(&self) -> SchemaRef {
+        self.schema.clone().unwrap_or_else(|| Arc::new(Schema::empty()))
+    }
+
+    /// Whether there is a result to show, even an empty one: `false` for `CREATE`, `INSERT`,
+    /// `COPY`, `SET` and the like, which have finished by now.
+    pub fn returns_rows(&self) -> bool {
+        self.schema.is_some()
+    }
+
+    /// The query's handle, for its warnings and progress.
+    pub fn handle(&self) -> QueryHandle {
+        self.handle.clone()
+    }
+
+    /// All the remaining batches.
+    ///
+    /// # Errors
+    /// If the query fails.
+    pub async fn batches(self) -> Result<Vec<RecordBatch>> {
+        self.try_collect().await
+    }
+
+    /// All the remaining rows, as structs by column name or as tuples by position.
+    /// Lists become `Vec`, structs become structs and NULL becomes `None`.
+    ///
+    /// # Errors
+    /// If the query fails, or a row does not fit `T`.
+    pub async fn rows<T: DeserializeOwned>(mut self) -> Result<Vec<T>> {
+        let mut rows = Vec::new();
+        while let Some(batch) = self.try_next().await? {
+            rows.append(&mut value::batch_to_rows(&batch)?);
+        }
+        Ok(rows)
+    }
+}
+
+impl Stream for BatchStream {
+    type Item = Result<RecordBatch>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.poll(cx).map(|event| match event {
+            Ok(Some(Event::Batch(batch))) => Some(Ok(batch)),
+            Ok(_) => None,
+            Err(error) => Some(Err(error)),
+        })
+    }
+}
+
+impl Drop for BatchStream {
+    fn drop(&mut self) {
+        self.handle.cancel();
+    }
+}
+
+impl fmt::Debug for BatchStream {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("BatchStream").field("schema", &self.schema).finish_non_exhaustive()
+    }
+}
+
+/// A result as a blocking [`Iterator`] of Arrow batches. Dropping it stops the query.
+#[derive(Debug)]
+pub struct BatchReader(BatchStream);
+
+impl BatchReader {
+    pub(super) fn new(stream: BatchStream) -> Self {
+        Self(stream)
+    }
+
+    /// See [`BatchStream::schema`].
+    pub fn schema(&self) -> SchemaRef {
+        self.0.schema()
+    }
+
+    /// See [`BatchStream::returns_rows`].
+    pub fn returns_rows(&self) -> bool {
+        self.0.returns_rows()
+    }
+
+    /// See [`BatchStream::handle`].
+    pub fn handle(&self) -> QueryHandle {
+        self.0.handle()
+    }
+
+    /// The blocking form of [`BatchStream::batches`].
+    ///
+    /// # Errors
+    /// If the query fails.
+    pub fn batches(self) -> Result<Vec<RecordBatch>> {
+        self.collect()
+    }
+
+    /// The blocking form of [`BatchStream::rows`].
+    ///
+    /// # Errors
+    /// If the query fails, or a row does not fit `T`.
+    pub fn rows<T: DeserializeOwned>(self) -> Result<Vec<T>> {
+        block_on(self.0.rows())
+    }
+}
+
+impl Iterator for BatchReader {
+    type Item = Result<RecordBatch>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        block_on(self.0.next())
+    }
+}

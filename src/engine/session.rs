@@ -1,0 +1,150 @@
+//! The DataFusion session behind an engine: its tables and its settings.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use datafusion::common::{self, TableReference, plan_err};
+use datafusion::datasource::TableProvider;
+use datafusion::execution::disk_manager::DiskManagerBuilder;
+use datafusion::execution::runtime_env::RuntimeEnvBuilder;
+use datafusion::execution::{SessionState, SessionStateBuilder};
+use datafusion::logical_expr::{LogicalPlan, Statement};
+use datafusion::prelude::{SessionConfig, SessionContext};
+use parking_lot::{Mutex, RwLock};
+
+use super::builder::{MAX_BATCH_SIZE, MAX_THREADS, within};
+use super::extend::extended;
+use super::memory::Pool;
+use super::scratch::SpillFolder;
+use crate::arithmetic;
+use crate::error::{Error, ErrorKind, Result};
+use crate::report::{Report, Warning};
+use crate::source::{self, Request};
+use crate::sql::{Environment, Files, Prepared};
+
+/// Less memory than this for each partition, and its batches alone would fill the limit.
+const PARTITION_BYTES: usize = 8 << 20;
+
+pub(super) struct Settings {
+    pub threads: usize,
+    pub batch_size: usize,
+    pub memory_limit: usize,
+    pub temp_dir: PathBuf,
+    pub file_access: bool,
+}
+
+pub(super) struct Session {
+    pub context: SessionContext,
+    pub pool: Arc<Pool>,
+    /// Held for reading while a statement is planned, so that none sees a table half replaced.
+    pub catalog: RwLock<()>,
+    settings: Settings,
+    spill_folder: Arc<SpillFolder>,
+    prepared: Arc<Mutex<HashMap<String, Prepared>>>,
+}
+
+impl Session {
+    pub fn new(settings: Settings) -> Result<Self> {
+        let pool = Arc::new(Pool::new(settings.memory_limit));
+        let spill_folder = Arc::new(SpillFolder::new(settings.temp_dir.clone()));
+        let disk = DiskManagerBuilder::default().with_temp_file_factory(spill_folder.clone());
+        let runtime = RuntimeEnvBuilder::new()
+            .with_memory_pool(pool.clone())
+            .with_disk_manager_builder(disk)
+            .build_arc()?;
+        let mut config = SessionConfig::new()
+            .with_target_partitions(settings.threads)
+            .with_batch_size(settings.batch_size)
+            .with_information_schema(true);
+        config.options_mut().sql_parser.enable_subquery_sort_elimination = false;
+        let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime);
+        let mut state = extended(builder.with_default_features())?;
+        arithmetic::install(&mut state);
+        let context = SessionContext::new_with_state(state);
+        let (catalog, prepared) = Default::default();
+        Ok(Self { context, pool, catalog, settings, spill_folder, prepared })
+    }
+
+    pub fn state(&self) -> SessionState {
+        self.context.state()
+    }
+
+    pub fn files(&self) -> Arc<Files> {
+        Arc::new(Files::new(self.settings.file_access))
+    }
+
+    /// What one plan of a statement is made against, with its parallelism fitted to the memory.
+    pub fn environment(&self, report: &Arc<Report>, files: &Arc<Files>) -> Environment {
+        let mut state = self.state();
+        state.config_mut().set_extension(Arc::clone(report));
+        let limit = self.pool.limit();
+        let execution = &mut state.config_mut().options_mut().execution;
+        let partitions = execution.target_partitions.min(limit / PARTITION_BYTES).max(1);
+        execution.target_partitions = partitions;
+        let for_merging = &mut execution.sort_spill_reservation_bytes;
+        *for_merging = (*for_merging).min(limit / partitions / 8);
+        Environment { state, files: Arc::clone(files), prepared: Arc::clone(&self.prepared) }
+    }
+
+    pub fn register(
+        &self,
+        name: TableReference,
+        table: Arc<dyn TableProvider>,
+    ) -> common::Result<()> {
+        let _replacing = self.catalog.write();
+        self.context.deregister_table(name.clone())?;
+        self.context.register_table(name, table).map(drop)
+    }
+
+    pub fn register_path(&self, name: &str, path: &Path) -> Result<Vec<Warning>> {
+        let Some(text) = path.to_str() else {
+            let message = format!("{}: the path is not valid UTF-8", path.display());
+            return Err(Error::new(ErrorKind::File, message));
+        };
+        let report = Arc::default();
+        let state = self.environment(&report, &self.files()).state;
+        let request = Request { paths: vec![text.to_owned()], format: None, options: Vec::new() };
+        self.register(TableReference::bare(name), source::open(&request, state.config())?)?;
+        Ok(report.take_warnings())
+    }
+
+    /// Runs `SET`, `RESET` or another statement that changes only the session.
+    pub async fn change(&self, statement: Statement) -> common::Result<()> {
+        let (name, value) = match &statement {
+            Statement::SetVariable(set) => (set.variable.as_str(), Some(set.value.as_str())),
+            Statement::ResetVariable(reset) => (reset.variable.as_str(), None),
+            _ => return plan_err!("transactions are not supported: each statement stands alone"),
+        };
+        let execution = name.strip_prefix("datafusion.execution.");
+        let count = value.and_then(|value| value.parse().ok());
+        match (name.strip_prefix("datafusion.runtime."), execution.zip(count)) {
+            (Some(setting), _) => return self.change_runtime(setting, value),
+            (_, Some(("target_partitions", n @ 1..))) => drop(within(name, n, MAX_THREADS)?),
+            (_, Some(("batch_size", n))) => drop(within(name, n, MAX_BATCH_SIZE)?),
+            _ => {}
+        }
+        self.context.execute_logical_plan(LogicalPlan::Statement(statement)).await.map(drop)
+    }
+
+    /// DataFusion would replace our pool and our spill files with its own.
+    fn change_runtime(&self, setting: &str, value: Option<&str>) -> common::Result<()> {
+        match (setting, value) {
+            ("memory_limit", None) => self.pool.set_limit(self.settings.memory_limit),
+            ("memory_limit", Some(size)) => {
+                self.pool.set_limit(SessionContext::parse_capacity_limit(setting, size)?);
+            }
+            ("temp_directory", None) => self.spill_folder.move_to(self.settings.temp_dir.clone()),
+            ("temp_directory", Some(folder)) if Path::new(folder).is_dir() => {
+                self.spill_folder.move_to(folder.into());
+            }
+            ("temp_directory", Some(folder)) => return plan_err!("'{folder}' is not a folder"),
+            _ => {
+                return plan_err!(
+                    "of datafusion.runtime, only memory_limit and temp_directory can be set"
+                );
+            }
+        }
+        Ok(())
+    }
+}

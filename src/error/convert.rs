@@ -1,0 +1,186 @@
+//! Our errors on their way through DataFusion, and DataFusion's in plain words.
+
+use std::error::Error as StdError;
+use std::iter;
+
+use arrow::error::ArrowError;
+use datafusion::common::{self, DataFusionError, Diagnostic, SchemaError, TableReference};
+use sqlparser::tokenizer::Span;
+
+use super::{Error, ErrorKind};
+use crate::source::FileError;
+
+/// How many names an error lists when none is near the one written.
+const NAMES_LISTED: usize = 12;
+
+/// An error of our own, in the type that planners and operators return.
+pub(crate) fn refusal(kind: ErrorKind, message: impl Into<String>, span: Span) -> DataFusionError {
+    at(span, Error::new(kind, message).into())
+}
+
+/// Places `error` in the statement's text, overriding any place that it had.
+pub(crate) fn at(span: Span, error: DataFusionError) -> DataFusionError {
+    match common::Span::try_from_sqlparser_span(span) {
+        None => error,
+        span => error.with_diagnostic(Diagnostic::new_error("", span)),
+    }
+}
+
+/// The error for a `name` that is none of the `known` ones.
+pub(crate) fn unknown<'a>(
+    what: &str,
+    name: &str,
+    known: impl Iterator<Item = &'a str>,
+    span: Span,
+) -> DataFusionError {
+    refusal(ErrorKind::Plan, unknown_name(what, name, known.collect()), span)
+}
+
+pub(crate) fn already_exists(table: &TableReference) -> DataFusionError {
+    let message = format!("'{table}' already exists: use CREATE OR REPLACE, or DROP it first");
+    Error::new(ErrorKind::Plan, message).into()
+}
+
+fn unknown_name(what: &str, name: &str, mut known: Vec<&str>) -> String {
+    let mut hint = did_you_mean(name, known.iter().copied());
+    known.dedup();
+    if hint.is_empty() && (1..=NAMES_LISTED).contains(&known.len()) {
+        hint = format!("; the choices are {}", known.join(", "));
+    }
+    format!("there is no {what} '{name}'{hint}")
+}
+
+/// The end of a message that offers the nearest of `known`, or nothing if none is near.
+pub(crate) fn did_you_mean<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {
+    let name = name.to_lowercase();
+    let length = name.chars().count();
+    let near = |candidate: &'a str| {
+        let comparable = candidate.chars().count().abs_diff(length) <= length / 2 && length < 256;
+        let distance =
+            comparable.then(|| strsim::osa_distance(&name, &candidate.to_lowercase()))?;
+        (distance <= (length + 1) / 3).then_some((distance, candidate))
+    };
+    let nearest = known.filter_map(near).min();
+    nearest.map(|(_, nearest)| format!("; did you mean '{nearest}'?")).unwrap_or_default()
+}
+
+impl From<Error> for DataFusionError {
+    fn from(error: Error) -> Self {
+        Self::External(Box::new(error))
+    }
+}
+
+impl From<DataFusionError> for Error {
+    fn from(error: DataFusionError) -> Self {
+        let mut plain = match FileError::find(&error) {
+            Some(file) => {
+                let mut plain = Self::new(ErrorKind::File, file.to_string());
+                plain.0.path = Some(file.path.clone().into());
+                (plain.0.line, plain.0.column) = (file.line, file.column.clone());
+                plain
+            }
+            None => {
+                let (kind, message) = describe(&error);
+                Self::new(kind, message)
+            }
+        };
+        plain.0.span = causes(&error).find_map(|cause| match cause.downcast_ref()? {
+            DataFusionError::Diagnostic(diagnostic, _) => diagnostic.span,
+            _ => None,
+        });
+        plain
+    }
+}
+
+fn causes<'a>(error: &'a DataFusionError) -> impl Iterator<Item = &'a (dyn StdError + 'static)> {
+    iter::successors(Some(error as &(dyn StdError + 'static)), |error| (*error).source())
+}
+
+fn describe(error: &DataFusionError) -> (ErrorKind, String) {
+    use DataFusionError as E;
+    if let Some(ours) = causes(error).find_map(<dyn StdError>::downcast_ref::<Error>) {
+        return (ours.kind(), ours.to_string());
+    }
+    let (kind, message) = match error.find_root() {
+        E::SchemaError(error, _) => (ErrorKind::Plan, describe_schema(error)),
+        E::Plan(message) | E::Configuration(message) => (ErrorKind::Plan, message.clone()),
+        E::NotImplemented(message) => (ErrorKind::Plan, unsupported(message)),
+        E::SQL(error, _) => (ErrorKind::Syntax, error.to_string()),
+        E::Execution(message) => (ErrorKind::Execution, message.clone()),
+        E::ResourcesExhausted(message) => (ErrorKind::Memory, message.clone()),
+        E::Internal(message) => (ErrorKind::Internal, message.clone()),
+        E::ExecutionJoin(task) => (ErrorKind::Internal, task.to_string()),
+        E::ArrowError(error, _) => match **error {
+            ArrowError::DivideByZero => (ErrorKind::Execution, "division by zero".to_owned()),
+            ArrowError::ArithmeticOverflow(_) => (ErrorKind::Overflow, error.to_string()),
+            ArrowError::IoError(..) => (ErrorKind::File, error.to_string()),
+            _ => (ErrorKind::Execution, error.to_string()),
+        },
+        file @ (E::IoError(_) | E::ParquetError(_) | E::ObjectStore(_)) => {
+            (ErrorKind::File, file.message().into_owned())
+        }
+        other => (ErrorKind::Execution, other.message().into_owned()),
+    };
+    let message = without_boilerplate(message);
+    // Functions report overflow as they do any other fault of a value.
+    match kind == ErrorKind::Execution && message.to_lowercase().contains("overflow") {
+        true => (ErrorKind::Overflow, message),
+        false => (kind, message),
+    }
+}
+
+fn describe_schema(error: &SchemaError) -> String {
+    match error {
+        SchemaError::FieldNotFound { field, valid_fields } => {
+            unknown_name("column", &field.name, valid_fields.iter().map(|c| c.name()).collect())
+        }
+        SchemaError::AmbiguousReference { field } => {
+            format!("the column '{}' is ambiguous: name its table, or rename one", field.name)
+        }
+        SchemaError::DuplicateQualifiedField { qualifier, .. } => {
+            format!("'{qualifier}' names two tables, or has two columns of one name: use an alias")
+        }
+        SchemaError::DuplicateUnqualifiedField { name } => {
+            format!("two columns are named '{name}': rename one with AS")
+        }
+    }
+}
+
+fn unsupported(message: &str) -> String {
+    let says_so = ["support", "implemented"].iter().any(|word| message.contains(word));
+    // What follows is a dump of the syntax tree.
+    match message.starts_with("Unsupported ast node") {
+        true => "this kind of expression is not supported".to_owned(),
+        false if says_so => message.to_owned(),
+        false => format!("not supported: {message}"),
+    }
+}
+
+/// DataFusion often formats one error into another's text, labels and all.
+fn without_boilerplate(mut message: String) -> String {
+    const BOILERPLATE: &[&str] = &[
+        "Arrow error: ",
+        "Cast error: ",
+        "Compute error: ",
+        "Error during planning: ",
+        "Execution error: ",
+        "External error: ",
+        "Internal error: ",
+        "Invalid argument error: ",
+        "Io error: ",
+        "Parser error: ",
+        "Resources exhausted: ",
+        "Schema error: ",
+        "This feature is not implemented: ",
+        "sql parser error: ",
+        "\nThis issue was likely caused by a bug in DataFusion's code. Please help us to resolve \
+         this by filing a bug report in our issue tracker: \
+         https://github.com/apache/datafusion/issues",
+    ];
+    // A failed coercion is quoted whole, and then said again in other words.
+    if let Some((_, quoted)) = message.split_once("user-defined coercion failed with: ") {
+        let cause = quoted.split(" No function matches").next().unwrap_or(quoted);
+        message = cause.trim_end_matches('.').to_owned();
+    }
+    BOILERPLATE.iter().fold(message, |message, label| message.replace(label, ""))
+}

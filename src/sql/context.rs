@@ -1,0 +1,241 @@
+//! What DataFusion's planner sees of the session, and of the parts that are planned already.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, SchemaRef};
+use datafusion::catalog::TableFunctionArgs;
+use datafusion::common::config::ConfigOptions;
+use datafusion::common::{DFSchema, Result, ScalarValue, TableReference, plan_datafusion_err};
+use datafusion::datasource::cte_worktable::CteWorkTable;
+use datafusion::datasource::{TableProvider, provider_as_source};
+use datafusion::execution::SessionState;
+use datafusion::logical_expr::planner::{
+    ContextProvider, ExprPlanner, PlannedRelation, PlannerResult, RawBinaryExpr,
+    RawFieldAccessExpr, RelationPlanner, RelationPlannerContext, RelationPlanning,
+};
+use datafusion::logical_expr::simplify::SimplifyContext;
+use datafusion::logical_expr::{
+    AggregateUDF, Expr, ExprSchemable, GetFieldAccess, HigherOrderUDF, LogicalPlan, ScalarUDF,
+    TableSource, WindowUDF,
+};
+use datafusion::optimizer::simplify_expressions::ExprSimplifier;
+use futures::executor::block_on;
+use parking_lot::Mutex;
+use sqlparser::ast::{self, BinaryOperator, Ident, TableFactor};
+use sqlparser::tokenizer::Span;
+
+use super::scope::spelling;
+use crate::error::{ErrorKind, refusal, unknown};
+
+/// Marks a stand-in. No text parses as an operator, or an unquoted name, with a space in it.
+const STAND_IN: &str = "planned ";
+
+/// Plans and expressions that are represented in the syntax tree by stand-ins.
+#[derive(Debug, Default)]
+pub(super) struct Planned {
+    relations: Mutex<Vec<LogicalPlan>>,
+    exprs: Mutex<Vec<Expr>>,
+}
+
+impl Planned {
+    pub fn relation(&self, plan: LogicalPlan, lateral: bool) -> TableFactor {
+        let mut relations = self.relations.lock();
+        let name = Ident::new(format!("{STAND_IN}{}", relations.len())).into();
+        relations.push(plan);
+        TableFactor::Function { lateral, name, args: vec![], with_ordinality: false, alias: None }
+    }
+
+    pub fn expr(&self, expr: Expr, span: Span) -> ast::Expr {
+        let mut exprs = self.exprs.lock();
+        let op = BinaryOperator::Custom(format!("{STAND_IN}{}", exprs.len()));
+        exprs.push(expr);
+        let operand = || Box::new(ast::Expr::Value(ast::Value::Null.with_span(span)));
+        ast::Expr::BinaryOp { left: operand(), op, right: operand() }
+    }
+
+    /// Makes `stand_in` stand for another expression, and returns the one that it stood for.
+    pub fn replace(&self, stand_in: &ast::Expr, expr: Expr) -> Option<Expr> {
+        let ast::Expr::BinaryOp { op: BinaryOperator::Custom(op), .. } = stand_in else {
+            return None;
+        };
+        Some(std::mem::replace(&mut self.exprs.lock()[index(op)?], expr))
+    }
+}
+
+fn index(stand_in: &str) -> Option<usize> {
+    stand_in.strip_prefix(STAND_IN)?.parse().ok()
+}
+
+impl RelationPlanner for Planned {
+    fn plan_relation(
+        &self,
+        relation: TableFactor,
+        _: &mut dyn RelationPlannerContext,
+    ) -> Result<RelationPlanning> {
+        if let TableFactor::Function { name, .. } = &relation
+            && let Some(index) = index(&name.to_string())
+        {
+            let plan = self.relations.lock()[index].clone();
+            return Ok(RelationPlanning::Planned(Box::new(PlannedRelation::new(plan, None))));
+        }
+        Ok(RelationPlanning::Original(Box::new(relation)))
+    }
+}
+
+impl ExprPlanner for Planned {
+    fn plan_binary_op(
+        &self,
+        expr: RawBinaryExpr,
+        _: &DFSchema,
+    ) -> Result<PlannerResult<RawBinaryExpr>> {
+        if let BinaryOperator::Custom(op) = &expr.op
+            && let Some(index) = index(op)
+        {
+            return Ok(PlannerResult::Planned(self.exprs.lock()[index].clone()));
+        }
+        Ok(PlannerResult::Original(expr))
+    }
+}
+
+/// Spells a struct's field as its type does.
+#[derive(Debug)]
+struct FieldNames;
+
+impl ExprPlanner for FieldNames {
+    fn plan_field_access(
+        &self,
+        mut access: RawFieldAccessExpr,
+        schema: &DFSchema,
+    ) -> Result<PlannerResult<RawFieldAccessExpr>> {
+        if let GetFieldAccess::NamedStructField { name: ScalarValue::Utf8(Some(name)) } =
+            &mut access.field_access
+            && let Ok(DataType::Struct(fields)) = access.expr.get_type(schema)
+        {
+            let (ident, names) = (Ident::new(&*name), fields.iter().map(|f| f.name().as_str()));
+            let found = spelling(&ident, names.clone())?;
+            *name = found.ok_or_else(|| unknown("field", name, names, Span::empty()))?.to_owned();
+        }
+        Ok(PlannerResult::Original(access))
+    }
+}
+
+pub(super) struct Context<'a> {
+    pub state: &'a SessionState,
+    pub planned: Arc<Planned>,
+    expr_planners: Vec<Arc<dyn ExprPlanner>>,
+    relation_planners: [Arc<dyn RelationPlanner>; 1],
+}
+
+impl<'a> Context<'a> {
+    pub fn new(state: &'a SessionState) -> Self {
+        let planned = Arc::new(Planned::default());
+        let mut expr_planners: Vec<Arc<dyn ExprPlanner>> =
+            vec![planned.clone(), Arc::new(FieldNames)];
+        expr_planners.extend_from_slice(state.expr_planners());
+        Self { state, relation_planners: [planned.clone()], planned, expr_planners }
+    }
+
+    pub fn table(&self, name: &TableReference) -> Result<Option<Arc<dyn TableProvider>>> {
+        let Ok(schema) = self.state.schema_for_ref(name.clone()) else { return Ok(None) };
+        block_on(schema.table(name.table()))
+    }
+
+    /// The value of an expression that reads no columns.
+    pub fn constant(&self, expr: Expr, span: Span) -> Result<ScalarValue> {
+        let schema = DFSchema::empty();
+        let simplifier = ExprSimplifier::new(
+            SimplifyContext::builder()
+                .with_config_options(Arc::clone(self.state.config_options()))
+                .with_query_execution_start_time(
+                    self.state.execution_props().query_execution_start_time,
+                )
+                .build(),
+        );
+        let coerced = simplifier.coerce(expr.unalias_nested().data, &schema)?;
+        let exact = crate::arithmetic::make_exact(coerced, &schema)?.data;
+        match simplifier.simplify(exact)? {
+            Expr::Literal(value, _) => Ok(value),
+            other => {
+                // The simplifier keeps what it fails to evaluate. Running it tells why.
+                let row = arrow::array::RecordBatch::new_empty(Arc::clone(schema.inner()));
+                if let Ok(physical) = self.state.create_physical_expr(other, &schema) {
+                    physical.evaluate(&row)?;
+                }
+                Err(refusal(ErrorKind::Plan, "a constant is needed here", span))
+            }
+        }
+    }
+}
+
+impl ContextProvider for Context<'_> {
+    fn get_table_source(&self, name: TableReference) -> Result<Arc<dyn TableSource>> {
+        let table = self.table(&name)?.map(provider_as_source);
+        table.ok_or_else(|| plan_datafusion_err!("there is no table '{name}'"))
+    }
+
+    fn get_table_function_source(
+        &self,
+        name: &str,
+        args: Vec<Expr>,
+    ) -> Result<Arc<dyn TableSource>> {
+        let function = self.state.table_functions().get(name);
+        let function =
+            function.ok_or_else(|| plan_datafusion_err!("there is no table '{name}'"))?;
+        let literal = |arg| Ok(Expr::Literal(self.constant(arg, Span::empty())?, None));
+        let args = args.into_iter().map(literal).collect::<Result<Vec<_>>>()?;
+        let args = TableFunctionArgs::new(&args, self.state);
+        function.create_table_provider_with_args(args).map(provider_as_source)
+    }
+
+    fn create_cte_work_table(&self, name: &str, schema: SchemaRef) -> Result<Arc<dyn TableSource>> {
+        Ok(provider_as_source(Arc::new(CteWorkTable::new(name, schema))))
+    }
+
+    fn get_expr_planners(&self) -> &[Arc<dyn ExprPlanner>] {
+        &self.expr_planners
+    }
+
+    fn get_relation_planners(&self) -> &[Arc<dyn RelationPlanner>] {
+        &self.relation_planners
+    }
+
+    fn get_function_meta(&self, name: &str) -> Option<Arc<ScalarUDF>> {
+        self.state.scalar_functions().get(name).cloned()
+    }
+
+    fn get_higher_order_meta(&self, name: &str) -> Option<Arc<HigherOrderUDF>> {
+        self.state.higher_order_functions().get(name).cloned()
+    }
+
+    fn get_aggregate_meta(&self, name: &str) -> Option<Arc<AggregateUDF>> {
+        self.state.aggregate_functions().get(name).cloned()
+    }
+
+    fn get_window_meta(&self, name: &str) -> Option<Arc<WindowUDF>> {
+        self.state.window_functions().get(name).cloned()
+    }
+
+    fn get_variable_type(&self, _: &[String]) -> Option<DataType> {
+        None
+    }
+
+    fn options(&self) -> &ConfigOptions {
+        self.state.config_options()
+    }
+
+    fn udf_names(&self) -> Vec<String> {
+        self.state.scalar_functions().keys().cloned().collect()
+    }
+
+    fn higher_order_function_names(&self) -> Vec<String> {
+        self.state.higher_order_functions().keys().cloned().collect()
+    }
+
+    fn udaf_names(&self) -> Vec<String> {
+        self.state.aggregate_functions().keys().cloned().collect()
+    }
+
+    fn udwf_names(&self) -> Vec<String> {
+        self.state.window_functions().keys().cloned().collect()
+    }
+}

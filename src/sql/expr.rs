@@ -1,0 +1,419 @@
+//! Binding the names and parameters of expressions.
+
+use std::ops::ControlFlow;
+
+use arrow::datatypes::DataType;
+use datafusion::common::{Column, DFSchemaRef, DataFusionError, Result, ScalarValue};
+use datafusion::functions::core::expr_fn::named_struct;
+use datafusion::logical_expr::planner::ContextProvider;
+use datafusion::logical_expr::{self as logical, lit};
+use sqlparser::ast::{
+    AccessExpr, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident,
+    NamedWindowDefinition, OneOrManyWithParens, Query, Spanned, Subscript, UnaryOperator, Value,
+    ValueWithSpan, VisitMut, VisitorMut,
+};
+use sqlparser::tokenizer::Span;
+
+use super::parameters::{reading, whole_number};
+use super::scope::{self, Scope, column_names, columns_of, qualifier, respell, spelling};
+use super::{Planner, windows};
+use crate::error::{ErrorKind, refusal, unknown};
+
+/// Binds the expressions of one clause.
+pub(super) struct Binder<'a> {
+    planner: &'a Planner<'a>,
+    scope: &'a Scope,
+    columns: &'a DFSchemaRef,
+    /// The select list's aliases, in a clause that can see them.
+    pub aliases: &'a [String],
+    /// Whether an alias hides a column of the same name, outside aggregates.
+    pub aliases_first: bool,
+    pub windows: &'a [NamedWindowDefinition],
+    lambda_parameters: Vec<String>,
+    /// The expressions being visited, the outermost first.
+    open: Vec<Open>,
+    /// Subqueries taken out of the tree, so that this visitor does not enter them.
+    subquery: Option<Query>,
+}
+
+#[derive(Default)]
+struct Open {
+    /// It is bound already, and so is all within it.
+    done: bool,
+    aggregate: bool,
+    /// Operands that are text parameters with another reading: stand-in and reading.
+    texts: Vec<(Expr, ScalarValue)>,
+}
+
+impl<'a> Planner<'a> {
+    pub(super) fn binder(&'a self, scope: &'a Scope, columns: &'a DFSchemaRef) -> Binder<'a> {
+        Binder {
+            planner: self,
+            scope,
+            columns,
+            aliases: &[],
+            aliases_first: false,
+            windows: &[],
+            lambda_parameters: Vec::new(),
+            open: Vec::new(),
+            subquery: None,
+        }
+    }
+
+    /// Binds `expr` now if it is a parameter, reading text as the number or boolean that it spells.
+    pub(super) fn bind_as_typed(&self, expr: &mut Expr) -> Result<()> {
+        if let Some(value) = self.parameter(expr)? {
+            let value = reading(value).unwrap_or_else(|| value.clone());
+            *expr = self.context.planned.expr(lit(value), expr.span());
+        }
+        Ok(())
+    }
+
+    pub(super) fn parameter(&self, expr: &Expr) -> Result<Option<&ScalarValue>> {
+        match expr {
+            Expr::Value(ValueWithSpan { value: Value::Placeholder(name), span }) => {
+                self.parameters.get(name, *span).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    /// Writes a parameter as a string, for the places where DataFusion takes only a literal.
+    pub(super) fn bind_as_literal(&self, expr: &mut Expr) -> Result<()> {
+        if let Some(value) = self.parameter(expr)? {
+            let literal = match reading(value).as_ref().unwrap_or(value) {
+                number if number.data_type().is_numeric() => {
+                    Value::Number(number.to_string(), false)
+                }
+                other => Value::SingleQuotedString(other.to_string()),
+            };
+            *expr = Expr::Value(literal.with_span(expr.span()));
+        }
+        Ok(())
+    }
+}
+
+impl Binder<'_> {
+    pub fn bind(&mut self, tree: &mut impl VisitMut) -> Result<()> {
+        tree.visit(self).break_value().map_or(Ok(()), Err)
+    }
+
+    fn enter(&mut self, expr: &mut Expr) -> Result<Open> {
+        let (planner, mut open) = (self.planner, Open::default());
+        if let Some(value) = planner.parameter(expr)? {
+            *expr = planner.context.planned.expr(lit(value.clone()), expr.span());
+            if let Some((parent, reading)) = self.open.last_mut().zip(reading(value)) {
+                parent.texts.push((expr.clone(), reading));
+            }
+        } else if let Some(number) = long_integer(expr) {
+            *expr = planner.context.planned.expr(lit(number), expr.span());
+        }
+        if let Some(mut path) = self.take_path(expr) {
+            *expr = self.path(&mut path)?;
+            open.done = true;
+            return Ok(open);
+        }
+        match expr {
+            Expr::CompoundFieldAccess { root, access_chain } => self.access(root, access_chain)?,
+            Expr::Function(call) => open.aggregate = self.call(call)?,
+            Expr::Interval(interval) => planner.bind_as_literal(&mut interval.value)?,
+            Expr::Lambda(lambda) => {
+                let parameters = match &mut lambda.params {
+                    OneOrManyWithParens::One(one) => std::slice::from_mut(one),
+                    OneOrManyWithParens::Many(many) => many,
+                };
+                for parameter in parameters {
+                    parameter.name.quote_style = Some('"');
+                    self.lambda_parameters.push(parameter.name.value.clone());
+                }
+            }
+            // DataFusion plans the elements of `[…]` without lambda parameters or outer columns.
+            Expr::Array(array) if self.sees_beyond_columns() && !array.elem.is_empty() => {
+                *expr = super::parse::call("make_array", std::mem::take(&mut array.elem));
+            }
+            _ => {}
+        }
+        Ok(open)
+    }
+
+    fn leave(&mut self, expr: &mut Expr, open: Open) -> Result<()> {
+        if let Expr::Lambda(lambda) = expr {
+            self.lambda_parameters.truncate(self.lambda_parameters.len() - lambda.params.len());
+        }
+        if !open.texts.is_empty() {
+            self.retype(expr, open.texts);
+        }
+        self.planner.check_sought(expr, self.columns, self.scope)
+    }
+
+    fn sees_beyond_columns(&self) -> bool {
+        !self.lambda_parameters.is_empty() || self.scope.outer().next().is_some()
+    }
+
+    /// Reads the text parameters among the operands of `expr` as numbers or booleans, where they
+    /// are compared with one or `expr` cannot take text.
+    fn retype(&self, expr: &Expr, texts: Vec<(Expr, ScalarValue)>) {
+        let type_of = |expr: &Expr| self.planner.type_of(expr, self.columns, self.scope).ok();
+        let typed = |expr| type_of(expr).is_some_and(|t| t.is_numeric() || t == DataType::Boolean);
+        let wants_typed = match expr {
+            Expr::BinaryOp { op: sqlparser::ast::BinaryOperator::StringConcat, .. } => false,
+            Expr::BinaryOp { left, right, .. }
+            | Expr::IsDistinctFrom(left, right)
+            | Expr::IsNotDistinctFrom(left, right) => typed(left) || typed(right),
+            Expr::Between { expr, low, high, .. } => typed(expr) || typed(low) || typed(high),
+            Expr::InList { expr, .. } => typed(expr),
+            _ => false,
+        };
+        if !wants_typed && type_of(expr).is_some() {
+            return;
+        }
+        // A function's numbers tend to follow its text, so start from the end.
+        let planned = &self.planner.context.planned;
+        let mut replaced = Vec::new();
+        for (stand_in, reading) in texts.into_iter().rev() {
+            replaced.extend(planned.replace(&stand_in, lit(reading)).map(|text| (stand_in, text)));
+            if !wants_typed && type_of(expr).is_some() {
+                return;
+            }
+        }
+        // What cannot be typed either way involves an alias or a lambda parameter. DataFusion
+        // compares those with text as it should, but does no arithmetic on it.
+        if !wants_typed && !is_arithmetic(expr) {
+            replaced
+                .into_iter()
+                .for_each(|(stand_in, text)| drop(planned.replace(&stand_in, text)));
+        }
+    }
+
+    /// The parts of `a`, `t.a` or `t.a.field`.
+    fn take_path(&self, expr: &mut Expr) -> Option<Vec<Ident>> {
+        match expr {
+            Expr::Identifier(ident) => Some(vec![ident.clone()]),
+            Expr::CompoundIdentifier(path) => Some(std::mem::take(path)),
+            // The parser takes `user` for a function.
+            Expr::Function(Function { name, args: FunctionArguments::None, .. }) => {
+                let function = name.to_string().to_lowercase();
+                let known = self.planner.context.get_function_meta(&function).is_some();
+                (!known).then(|| scope::idents(name))
+            }
+            _ => None,
+        }
+    }
+
+    fn path(&self, path: &mut [Ident]) -> Result<Expr> {
+        let (root, length) = self.root(path)?;
+        if length == path.len() {
+            return Ok(root);
+        }
+        let access_chain = path[length..].iter().map(field_access).collect();
+        Ok(Expr::CompoundFieldAccess { root: Box::new(Expr::Nested(root.into())), access_chain })
+    }
+
+    /// What the start of `path` refers to, and how many parts that takes.
+    fn root(&self, path: &mut [Ident]) -> Result<(Expr, usize)> {
+        let lambda_parameters = self.lambda_parameters.iter().map(String::as_str);
+        let aliases = self.aliases.iter().map(String::as_str);
+        let aliases_first = self.aliases_first && !self.open.iter().any(|open| open.aggregate);
+        if respell(&mut path[0], lambda_parameters)?
+            || aliases_first && path.len() == 1 && respell(&mut path[0], aliases.clone())?
+        {
+            return Ok((Expr::Identifier(path[0].clone()), 1));
+        }
+        let levels = || std::iter::once(self.columns).chain(self.scope.outer()).enumerate();
+        for (depth, columns) in levels() {
+            if let Some(found) = self.column(path, columns)? {
+                return Ok(found);
+            }
+            if depth == 0 && respell(&mut path[0], aliases.clone())? {
+                return Ok((Expr::Identifier(path[0].clone()), 1));
+            }
+        }
+        let span = Span::union_iter(path.iter().map(|part| part.span));
+        let (name, table) = (&path[path.len() - 1].value, &path[..path.len() - 1]);
+        for (depth, columns) in levels() {
+            if let Some(relation) = qualifier(path, columns)? {
+                let row = whole_row(columns_of(&relation, columns), columns, depth > 0)?;
+                let row = self.planner.context.planned.expr(row.alias(relation.table()), span);
+                return Ok((row, path.len()));
+            }
+            if let Some(relation) = qualifier(table, columns)? {
+                let own = columns_of(&relation, columns);
+                return Err(unknown("column", name, own.iter().map(Column::name), span));
+            }
+        }
+        match &*path {
+            // ORDER BY "count(*)" names a result column that only DataFusion knows.
+            [ident] if self.aliases_first && ident.value.contains('(') => {
+                Ok((Expr::Identifier(ident.clone()), 1))
+            }
+            [_] => {
+                let visible = levels().flat_map(|(_, columns)| column_names(columns));
+                Err(unknown("column", name, visible.chain(aliases), span))
+            }
+            _ => {
+                let tables = self.columns.iter().filter_map(|(table, _)| Some(table?.table()));
+                Err(unknown("table or column", &path[0].value, tables, path[0].span))
+            }
+        }
+    }
+
+    /// The column of `columns` that `path` starts with, and how many parts name it.
+    fn column(&self, path: &[Ident], columns: &DFSchemaRef) -> Result<Option<(Expr, usize)>> {
+        let exact = |relation: Option<_>, name: &str, length: usize| {
+            let mut parts = relation.map(scope::quoted).unwrap_or_default();
+            parts.push(Ident::with_quote_and_span('"', path[length - 1].span, name));
+            let expr = match parts.len() {
+                1 => Expr::Identifier(parts.remove(0)),
+                _ => Expr::CompoundIdentifier(parts),
+            };
+            Ok(Some((expr, length)))
+        };
+        for length in (2..=path.len().min(4)).rev() {
+            if let Some(relation) = qualifier(&path[..length - 1], columns)? {
+                let own = columns_of(&relation, columns);
+                if let Some(name) = spelling(&path[length - 1], own.iter().map(Column::name))? {
+                    return exact(Some(&relation), name, length);
+                }
+            }
+        }
+        let Some(name) = spelling(&path[0], column_names(columns))? else { return Ok(None) };
+        // Left bare, DataFusion would take it for the alias, or a struct for the table.
+        let hidden = path.len() > 1 || self.aliases.iter().any(|alias| alias == name);
+        match columns.qualified_fields_with_unqualified_name(name)[..] {
+            [(relation, _)] if hidden => exact(relation, name, 1),
+            _ => exact(None, name, 1),
+        }
+    }
+
+    /// Prepares `root.a[1].b`: the leading names become its root, and later ones become strings.
+    fn access(&self, root: &mut Expr, chain: &mut Vec<AccessExpr>) -> Result<()> {
+        if let Expr::Identifier(first) = root {
+            let mut path = vec![first.clone()];
+            while let Some(AccessExpr::Dot(Expr::Identifier(part))) = chain.first() {
+                path.push(part.clone());
+                chain.remove(0);
+            }
+            *root = Expr::Nested(Box::new(Expr::CompoundIdentifier(path)));
+        }
+        for access in chain {
+            match access {
+                AccessExpr::Dot(Expr::Identifier(field)) => *access = field_access(field),
+                AccessExpr::Subscript(Subscript::Index { index }) => {
+                    self.planner.bind_as_typed(index)?;
+                    self.planner.bind_as_literal(index)?;
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks a call's name and inlines its window. Tells whether it is an aggregate.
+    fn call(&self, call: &mut Function) -> Result<bool> {
+        let (context, span) = (&self.planner.context, call.name.span());
+        let name = scope::last_ident(&mut call.name).map(|name| name.value.to_lowercase());
+        let name = name.unwrap_or_default();
+        let aggregate = context.get_aggregate_meta(&name);
+        let plain = context.get_function_meta(&name).is_some()
+            || context.get_higher_order_meta(&name).is_some()
+            || ["unnest", "unnest_outer", "make_map"].contains(&name.as_str());
+        let misused = match (aggregate.is_some(), context.get_window_meta(&name).is_some()) {
+            (false, false) if !plain => {
+                let names = [context.udaf_names(), context.udf_names(), context.udwf_names()];
+                let names = [names.concat(), context.higher_order_function_names()].concat();
+                return Err(unknown("function", &name, names.iter().map(String::as_str), span));
+            }
+            (false, false) if call.over.is_some() || call.filter.is_some() => {
+                Some("is not an aggregate, so it takes no OVER or FILTER")
+            }
+            (false, true) if call.over.is_none() && !plain => Some("needs an OVER clause"),
+            _ => None,
+        };
+        if let Some(fault) = misused {
+            return Err(refusal(ErrorKind::Plan, format!("{name} {fault}"), span));
+        }
+        windows::inline(call, self.windows, self.planner)?;
+
+        // An aggregate checks its count when it runs, which is too late for `retype`.
+        let documented = aggregate.as_ref().and_then(|f| f.documentation()?.arguments.as_ref());
+        if let FunctionArguments::List(list) = &mut call.args {
+            for (arg, (name, _)) in list.args.iter_mut().zip(documented.into_iter().flatten()) {
+                if let (FunctionArg::Unnamed(FunctionArgExpr::Expr(count)), "n") = (arg, &**name) {
+                    self.planner.bind_as_typed(count)?;
+                }
+            }
+        }
+        Ok(aggregate.is_some() && call.over.is_none())
+    }
+}
+
+impl VisitorMut for Binder<'_> {
+    type Break = DataFusionError;
+
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<DataFusionError> {
+        let open = match self.open.last() {
+            Some(Open { done: true, .. }) => Ok(Open { done: true, ..Open::default() }),
+            _ => self.enter(expr),
+        };
+        flow(open.map(|open| self.open.push(open)))
+    }
+
+    fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<DataFusionError> {
+        let open = self.open.pop().unwrap_or_default();
+        flow(self.leave(expr, open))
+    }
+
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<DataFusionError> {
+        let bound = self.planner.bind_query(query, &self.scope.within(self.columns));
+        self.subquery = Some(std::mem::replace(query, *super::query::blank()));
+        flow(bound)
+    }
+
+    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<DataFusionError> {
+        if let Some(bound) = self.subquery.take() {
+            *query = bound;
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+fn flow(result: Result<()>) -> ControlFlow<DataFusionError> {
+    result.err().map_or(ControlFlow::Continue(()), ControlFlow::Break)
+}
+
+fn field_access(field: &Ident) -> AccessExpr {
+    let name = Value::SingleQuotedString(field.value.clone());
+    AccessExpr::Dot(Expr::Value(name.with_span(field.span)))
+}
+
+fn is_arithmetic(expr: &Expr) -> bool {
+    use sqlparser::ast::BinaryOperator::{Divide, Minus, Modulo, Multiply, Plus};
+    matches!(expr, Expr::BinaryOp { op: Plus | Minus | Multiply | Divide | Modulo, .. })
+}
+
+/// An integer literal that DataFusion would round to a float.
+fn long_integer(expr: &Expr) -> Option<ScalarValue> {
+    const DIGITS_OF_ANY_BIGINT: usize = 18;
+    let (sign, unsigned) = match expr {
+        Expr::UnaryOp { op: UnaryOperator::Minus, expr } => ("-", &**expr),
+        _ => ("", expr),
+    };
+    let Expr::Value(ValueWithSpan { value: Value::Number(digits, _), .. }) = unsigned else {
+        return None;
+    };
+    (digits.len() > DIGITS_OF_ANY_BIGINT)
+        .then(|| whole_number(&format!("{sign}{}", digits.replace('_', ""))))?
+}
+
+fn whole_row(own: Vec<Column>, columns: &DFSchemaRef, outer: bool) -> Result<logical::Expr> {
+    let mut args = Vec::new();
+    for column in own {
+        let field = columns.qualified_field_from_column(&column)?.1;
+        args.push(lit(&column.name));
+        args.push(match outer {
+            true => logical::Expr::OuterReferenceColumn(field.clone(), column),
+            false => logical::Expr::Column(column),
+        });
+    }
+    Ok(named_struct(args))
+}

@@ -1,0 +1,262 @@
+//! Binding a query: its CTEs, its body, its select list and its pipes.
+
+use std::sync::Arc;
+
+use arrow::datatypes::Schema;
+use datafusion::common::tree_node::TreeNodeRecursion;
+use datafusion::common::{DFSchema, DFSchemaRef, Result, TableReference};
+use datafusion::logical_expr::planner::ContextProvider;
+use datafusion::logical_expr::{self as logical, LogicalPlan, LogicalPlanBuilder};
+use sqlparser::ast::{
+    Cte, ExcludeSelectItem, Expr, Ident, OrderBy, PipeOperator, Query, Select, SelectItem,
+    SelectItemQualifiedWildcardKind, SetExpr, SetOperator, SetQuantifier, Spanned, Values,
+    WildcardAdditionalOptions, With,
+};
+
+use super::Planner;
+use super::parse::{query_of, select};
+use super::picks::Picks;
+use super::relation::{aliased, renamed};
+use super::scope::{self, Scope, column_names, last_ident, qualifier, respell};
+use crate::error::{ErrorKind, refusal, unknown};
+
+/// A query to leave behind when one is moved out of a tree.
+pub(super) fn blank() -> Box<Query> {
+    query_of(SetExpr::Values(Values { explicit_row: false, value_keyword: false, rows: vec![] }))
+}
+
+impl Planner<'_> {
+    pub(super) fn query(&self, mut query: Box<Query>, scope: &Scope) -> Result<LogicalPlan> {
+        self.bind_query(&mut query, scope)?;
+        self.plan_bound(query, scope)
+    }
+
+    /// Leaves `query` in a form that DataFusion can plan with no other context than `scope`.
+    pub(super) fn bind_query(&self, query: &mut Query, scope: &Scope) -> Result<()> {
+        let scope = &self.with_ctes(query.with.take(), scope)?;
+        let pipes = std::mem::take(&mut query.pipe_operators);
+        let sorts = query.order_by.is_some() || Picks::has_keys(query);
+        if sorts && !matches!(*query.body, SetExpr::Select(_)) {
+            // The names in ORDER BY are known only once the body is planned.
+            let body = std::mem::replace(&mut query.body, blank().body);
+            query.body = self.stand_in(self.query(query_of(*body), scope)?).body;
+        }
+        let picks = Picks::take(query, self)?;
+        match &mut *query.body {
+            SetExpr::Select(select) => self.bind_select(select, &mut query.order_by, scope)?,
+            body => self.bind_body(body, scope)?,
+        }
+        self.binder(scope, &Arc::new(DFSchema::empty())).bind(&mut query.limit_clause)?;
+        if picks.is_none() && pipes.is_empty() {
+            return Ok(());
+        }
+        let mut plan = self.plan_bound(Box::new(std::mem::replace(query, *blank())), scope)?;
+        if let Some(picks) = picks {
+            plan = picks.apply(plan)?;
+        }
+        for pipe in pipes {
+            plan = self.pipe(plan, pipe, scope)?;
+        }
+        *query = *self.stand_in(plan);
+        Ok(())
+    }
+
+    /// A query that gives the rows of `plan`. `*` would drop the right key of a `USING` join.
+    pub(super) fn stand_in(&self, plan: LogicalPlan) -> Box<Query> {
+        let planned = &self.context.planned;
+        let span = sqlparser::tokenizer::Span::empty();
+        let item = |column| SelectItem::UnnamedExpr(planned.expr(logical::col(column), span));
+        let columns = plan.schema().columns().into_iter().map(item).collect();
+        select(columns, planned.relation(plan, false))
+    }
+
+    fn with_ctes(&self, with: Option<With>, scope: &Scope) -> Result<Scope> {
+        let mut scope = scope.clone();
+        let Some(With { recursive, cte_tables, .. }) = with else { return Ok(scope) };
+        let inherited = scope.cte_names().count();
+        for mut cte in cte_tables {
+            let name = cte.alias.name.clone();
+            if scope.cte_names().skip(inherited).any(|own| own == name.value) {
+                let message = format!("the WITH clause defines '{}' twice", name.value);
+                return Err(refusal(ErrorKind::Plan, message, name.span));
+            }
+            let plan = match recursive {
+                true => self.recursive_cte(&mut cte, &scope)?,
+                false => None,
+            };
+            let plan = plan.map_or_else(|| self.query(cte.query, &scope), Ok)?;
+            scope.add_cte(name.value, aliased(plan, cte.alias)?);
+        }
+        Ok(scope)
+    }
+
+    /// `None` if the CTE does not refer to itself after all.
+    fn recursive_cte(&self, cte: &mut Cte, scope: &Scope) -> Result<Option<LogicalPlan>> {
+        let SetExpr::SetOperation { op: SetOperator::Union, set_quantifier, left, right } =
+            &*cte.query.body
+        else {
+            return Ok(None);
+        };
+        let name = &cte.alias.name.value;
+        let mut scope = self.with_ctes(cte.query.with.clone(), scope)?;
+        let start = self.query(query_of((**left).clone()), &scope)?;
+        let start = renamed(start, cte.alias.columns.iter().map(|column| &column.name))?;
+        let fields = start.schema().fields().iter().map(|f| (**f).clone().with_nullable(true));
+        let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
+        let table = self.context.create_cte_work_table(name, schema)?;
+        let scan = LogicalPlanBuilder::scan(TableReference::bare(&**name), table.clone(), None)?;
+        scope.add_cte(name.clone(), scan.build()?);
+
+        let step = self.query(query_of((**right).clone()), &scope)?;
+        let search = step.apply_with_subqueries(|node| match node {
+            LogicalPlan::TableScan(scan) if Arc::ptr_eq(&scan.source, &table) => {
+                Ok(TreeNodeRecursion::Stop)
+            }
+            _ => Ok(TreeNodeRecursion::Continue),
+        })?;
+        if search != TreeNodeRecursion::Stop {
+            return Ok(None);
+        }
+        let distinct = !matches!(set_quantifier, SetQuantifier::All | SetQuantifier::AllByName);
+        let plan = LogicalPlanBuilder::from(start).to_recursive_query(name.clone(), step, distinct);
+        // Its ORDER BY and LIMIT apply to all that the recursion yields.
+        let mut rest = std::mem::replace(&mut cte.query, blank());
+        (rest.with, rest.body) = (None, self.stand_in(plan?.build()?).body);
+        self.query(rest, &scope).map(Some)
+    }
+
+    fn bind_body(&self, body: &mut SetExpr, scope: &Scope) -> Result<()> {
+        match body {
+            SetExpr::Select(select) if Picks::has_distinct_on(select) => {
+                let mut query = query_of(std::mem::replace(body, *blank().body));
+                self.bind_query(&mut query, scope)?;
+                *body = SetExpr::Query(query);
+                Ok(())
+            }
+            SetExpr::Select(select) => self.bind_select(select, &mut None, scope),
+            SetExpr::Query(query) => self.bind_query(query, scope),
+            SetExpr::SetOperation { left, right, .. } => {
+                self.bind_body(left, scope)?;
+                self.bind_body(right, scope)
+            }
+            SetExpr::Values(rows) => self.binder(scope, &Arc::new(DFSchema::empty())).bind(rows),
+            other => Err(refusal(ErrorKind::Plan, "only a query can stand here", other.span())),
+        }
+    }
+
+    fn bind_select(
+        &self,
+        select: &mut Select,
+        order_by: &mut Option<OrderBy>,
+        scope: &Scope,
+    ) -> Result<()> {
+        let columns = self.bind_from(&mut select.from, scope)?;
+        let windows = std::mem::take(&mut select.named_window);
+        let mut binder = self.binder(scope, &columns);
+        binder.windows = &windows;
+        if let Some(condition) = &mut select.selection {
+            self.bind_as_typed(condition)?;
+            binder.bind(condition)?;
+        }
+        self.bind_items(&mut select.projection, &columns)?;
+        binder.bind(&mut select.projection)?;
+
+        let alias = |item: &SelectItem| match item {
+            SelectItem::ExprWithAlias { alias, .. } => Some(alias.value.clone()),
+            _ => None,
+        };
+        let aliases: Vec<_> = select.projection.iter().filter_map(alias).collect();
+        binder.aliases = &aliases;
+        binder.bind(&mut select.group_by)?;
+        binder.bind(&mut select.distribute_by)?;
+        binder.aliases_first = true;
+        binder.bind(&mut select.having)?;
+        binder.bind(&mut select.qualify)?;
+        binder.bind(order_by)
+    }
+
+    /// Binds the names in a select list that are not expressions.
+    fn bind_items(&self, items: &mut [SelectItem], columns: &DFSchemaRef) -> Result<()> {
+        for item in items {
+            match item {
+                SelectItem::Wildcard(options) => bind_wildcard(options, columns)?,
+                SelectItem::QualifiedWildcard(
+                    SelectItemQualifiedWildcardKind::ObjectName(name),
+                    options,
+                ) => {
+                    let Some(table) = qualifier(&scope::idents(name), columns)? else {
+                        let tables = columns.iter().filter_map(|(table, _)| Some(table?.table()));
+                        return Err(unknown("table", &name.to_string(), tables, name.span()));
+                    };
+                    *name = scope::quoted(&table).into();
+                    bind_wildcard(options, columns)?;
+                }
+                SelectItem::UnnamedExpr(expr @ Expr::Value(_))
+                    if self.parameter(expr)?.is_some() =>
+                {
+                    let alias = Ident::with_quote('"', expr.to_string());
+                    *item = SelectItem::ExprWithAlias { expr: expr.clone(), alias };
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn pipe(
+        &self,
+        input: LogicalPlan,
+        mut pipe: PipeOperator,
+        scope: &Scope,
+    ) -> Result<LogicalPlan> {
+        let columns = Arc::clone(input.schema());
+        let mut binder = self.binder(scope, &columns);
+        match &mut pipe {
+            PipeOperator::Join(join) => drop(self.bind_join(join, &columns, &columns, scope)?),
+            PipeOperator::Union { queries, .. }
+            | PipeOperator::Intersect { queries, .. }
+            | PipeOperator::Except { queries, .. } => {
+                queries.iter_mut().try_for_each(|query| self.bind_query(query, scope))?;
+            }
+            PipeOperator::Select { exprs } | PipeOperator::Extend { exprs } => {
+                self.bind_items(exprs, &columns)?;
+                binder.bind(exprs)?;
+            }
+            PipeOperator::Limit { expr, offset } => {
+                std::iter::once(expr)
+                    .chain(offset)
+                    .try_for_each(|n| self.bind_count(n).map(drop))?;
+            }
+            other => binder.bind(other)?,
+        }
+        let mut query = self.stand_in(input);
+        query.pipe_operators.push(pipe);
+        self.plan_bound(query, scope)
+    }
+}
+
+fn bind_wildcard(options: &mut WildcardAdditionalOptions, columns: &DFSchema) -> Result<()> {
+    let mut names: Vec<&mut Ident> = match &mut options.opt_exclude {
+        Some(ExcludeSelectItem::Single(name)) => last_ident(name).into_iter().collect(),
+        Some(ExcludeSelectItem::Multiple(names)) => {
+            names.iter_mut().filter_map(last_ident).collect()
+        }
+        None => Vec::new(),
+    };
+    if let Some(except) = &mut options.opt_except {
+        names.push(&mut except.first_element);
+        names.extend(&mut except.additional_elements);
+    }
+    if let Some(replace) = &mut options.opt_replace {
+        names.extend(replace.items.iter_mut().map(|item| &mut item.column_name));
+    }
+    names.into_iter().try_for_each(|name| bind_column_name(name, columns))
+}
+
+/// Spells `name` as the one of `columns` that it must be.
+pub(super) fn bind_column_name(name: &mut Ident, columns: &DFSchema) -> Result<()> {
+    match respell(name, column_names(columns))? {
+        true => Ok(()),
+        false => Err(unknown("column", &name.value, column_names(columns), name.span)),
+    }
+}

@@ -1,0 +1,271 @@
+//! What each kind of statement asks the engine to do.
+
+use std::collections::HashSet;
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow::datatypes::SchemaRef;
+use datafusion::common::{DFSchema, DFSchemaRef, Result, TableReference, plan_err};
+use datafusion::datasource::TableProvider;
+use datafusion::logical_expr::{DescribeTable, LogicalPlan};
+use datafusion::sql::parser::{CreateExternalTable, Statement as Extended};
+use datafusion::sql::planner::object_name_to_table_reference;
+use sqlparser::ast::{
+    AssignmentTarget, FromTable, ObjectName, ObjectType, Set, SetExpr, Spanned, Statement,
+    TableFactor, TableObject, TableWithJoins,
+};
+use sqlparser::tokenizer::Span;
+
+use super::parse::Parsed;
+use super::query::bind_column_name;
+use super::scope::{Scope, last_ident};
+use super::summarize::summarize;
+use super::{CopyTarget, Planner, limits};
+use crate::source::Format;
+
+pub(crate) enum Action {
+    /// A query, or one of DataFusion's other statements.
+    Plan(LogicalPlan),
+    Copy(LogicalPlan, CopyTarget),
+    /// Makes a view, or a table that reads a file.
+    Register(TableReference, Arc<dyn TableProvider>),
+    Nothing,
+}
+
+impl Planner<'_> {
+    pub(super) fn statement(&self, parsed: Parsed, text: &str) -> Result<Action> {
+        let scope = &Scope::default();
+        let plan = match parsed {
+            Parsed::Copy(copy) => return self.copy(*copy),
+            Parsed::Summarize(query) => summarize(self.query(query, scope)?, self.context.state)?,
+            Parsed::Describe(query) => LogicalPlan::DescribeTable(DescribeTable {
+                schema: Arc::clone(self.query(query, scope)?.schema().inner()),
+                output_schema: Arc::new(LogicalPlan::describe_schema().try_into()?),
+            }),
+            Parsed::DataFusion(mut statement) => {
+                if let Some(action) = self.own_statement(&mut statement, text)? {
+                    return Ok(action);
+                }
+                self.bind_extended(&mut statement)?;
+                let plan = self.datafusion().statement_to_plan(*statement)?;
+                limits::check_plan(&plan)?;
+                plan
+            }
+        };
+        Ok(Action::Plan(plan))
+    }
+
+    /// The statements that never reach DataFusion.
+    fn own_statement(&self, statement: &mut Extended, text: &str) -> Result<Option<Action>> {
+        let statement = match statement {
+            Extended::Statement(statement) => &mut **statement,
+            Extended::CreateExternalTable(table) => return self.external_file(table),
+            _ => return Ok(None),
+        };
+        Ok(Some(match statement {
+            Statement::CreateView(view) => {
+                match self.new_name(&mut view.name, view.or_replace, view.if_not_exists)? {
+                    None => Action::Nothing,
+                    Some(name) => {
+                        let view = self.view(view.clone(), &name, text)?;
+                        Action::Register(name, Arc::new(view))
+                    }
+                }
+            }
+            Statement::Prepare { name, statement, .. } => match **statement {
+                Statement::Query(_)
+                | Statement::Insert(_)
+                | Statement::Update(_)
+                | Statement::Delete(_) => self.prepare(name, text)?,
+                _ => return plan_err!("only a query, INSERT, UPDATE or DELETE can be prepared"),
+            },
+            Statement::Execute { name: Some(name), parameters, .. } => match last_ident(name) {
+                Some(name) => self.execute(name, std::mem::take(parameters))?,
+                None => return Ok(None),
+            },
+            Statement::Deallocate { name, .. } => self.deallocate(name)?,
+            _ => return Ok(None),
+        }))
+    }
+
+    /// One file with nothing declared about it is better read by our readers than DataFusion's.
+    fn external_file(&self, table: &mut CreateExternalTable) -> Result<Option<Action>> {
+        self.environment.files.check_access("CREATE EXTERNAL TABLE", table.name.span())?;
+        let format = match table.file_type.as_str() {
+            "CSV" => Format::Csv,
+            "PARQUET" => Format::Parquet,
+            _ => return Ok(None),
+        };
+        let undeclared = table.columns.is_empty() && table.options.is_empty() && !table.unbounded;
+        let path = match &table.locations[..] {
+            [path] if undeclared && Path::new(path).is_file() => path,
+            _ => return Ok(None),
+        };
+        Ok(Some(match self.new_name(&mut table.name, table.or_replace, table.if_not_exists)? {
+            Some(name) => Action::Register(name, self.open_path(path, format)?),
+            None => Action::Nothing,
+        }))
+    }
+
+    /// The name to create, or `None` if `IF NOT EXISTS` leaves nothing to do.
+    fn new_name(
+        &self,
+        name: &mut ObjectName,
+        or_replace: bool,
+        if_not_exists: bool,
+    ) -> Result<Option<TableReference>> {
+        match self.find_table(name)? {
+            Some(_) if if_not_exists => Ok(None),
+            Some((name, _)) if !or_replace => Err(crate::error::already_exists(&name)),
+            _ => object_name_to_table_reference(name.clone(), false).map(Some),
+        }
+    }
+
+    fn bind_extended(&self, statement: &mut Extended) -> Result<()> {
+        let files = &self.environment.files;
+        match statement {
+            Extended::Statement(statement) => self.bind_statement(statement),
+            Extended::Explain(explain) => self.bind_extended(&mut explain.statement),
+            Extended::CreateExternalTable(table) => {
+                files.check_access("CREATE EXTERNAL TABLE", table.name.span())?;
+                self.find_table(&mut table.name).map(drop)
+            }
+            Extended::CopyTo(_) => {
+                files.check_access("COPY", Span::empty())?;
+                plan_err!("COPY cannot be explained: explain its query")
+            }
+            Extended::Reset(datafusion::sql::parser::ResetStatement::Variable(name)) => {
+                self.check_setting(name)
+            }
+        }
+    }
+
+    fn bind_statement(&self, statement: &mut Statement) -> Result<()> {
+        let scope = &Scope::default();
+        match statement {
+            Statement::Query(query) => {
+                // SELECT … INTO makes a table of the finished query, whatever that is rewritten to.
+                let into = select_of(query).and_then(|select| select.into.take());
+                self.bind_query(query, scope)?;
+                if let Some((select, mut into)) = select_of(query).zip(into) {
+                    self.find_table(&mut into.name)?;
+                    select.into = Some(into);
+                }
+            }
+            Statement::Explain { statement, .. } => self.bind_statement(statement)?,
+            Statement::CreateView(view) => self.bind_query(&mut view.query, scope)?,
+            Statement::CreateTable(table) => {
+                // Every table ends with the engine.
+                table.temporary = false;
+                self.find_table(&mut table.name)?;
+                table.query.iter_mut().try_for_each(|query| self.bind_query(query, scope))?;
+            }
+            Statement::Insert(insert) => {
+                if let TableObject::TableName(name) = &mut insert.table {
+                    let columns = self.existing(name)?;
+                    let mut names = insert.columns.iter_mut().filter_map(last_ident);
+                    names.try_for_each(|name| bind_column_name(name, &columns))?;
+                }
+                insert.source.iter_mut().try_for_each(|query| self.bind_query(query, scope))?;
+            }
+            Statement::Update(update) => {
+                let columns = self.target(&mut update.table)?;
+                for assignment in &mut update.assignments {
+                    if let AssignmentTarget::ColumnName(name) = &mut assignment.target {
+                        last_ident(name).map_or(Ok(()), |name| bind_column_name(name, &columns))?;
+                    }
+                }
+                self.binder(scope, &columns).bind(&mut update.assignments)?;
+                self.binder(scope, &columns).bind(&mut update.selection)?;
+            }
+            Statement::Delete(delete) => {
+                let (FromTable::WithFromKeyword(from) | FromTable::WithoutKeyword(from)) =
+                    &mut delete.from;
+                if let [table] = &mut from[..] {
+                    let columns = self.target(table)?;
+                    self.binder(scope, &columns).bind(&mut delete.selection)?;
+                }
+            }
+            Statement::Drop {
+                object_type: ObjectType::Table | ObjectType::View,
+                names,
+                if_exists,
+                ..
+            } => {
+                for name in names {
+                    if *if_exists {
+                        self.find_table(name).map(drop)?
+                    } else {
+                        self.existing(name).map(drop)?
+                    }
+                }
+            }
+            Statement::Truncate(truncate) => {
+                let mut tables = truncate.table_names.iter_mut();
+                tables.try_for_each(|table| self.existing(&mut table.name).map(drop))?;
+            }
+            Statement::ShowCreate { obj_name: name, .. } => drop(self.existing(name)?),
+            Statement::ShowColumns { show_options, .. } => {
+                if let Some(name) =
+                    show_options.show_in.as_mut().and_then(|s| s.parent_name.as_mut())
+                {
+                    self.existing(name)?;
+                }
+            }
+            Statement::Set(Set::SingleAssignment { variable, values, .. }) => {
+                self.check_setting(variable)?;
+                values.iter_mut().try_for_each(|value| self.bind_as_literal(value))?;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn check_setting(&self, name: &ObjectName) -> Result<()> {
+        let parts: Vec<_> = super::scope::idents(name).into_iter().map(|part| part.value).collect();
+        let setting = parts.join(".").to_lowercase();
+        if setting.starts_with("datafusion.runtime.") {
+            self.environment.files.check_access(&format!("changing {setting}"), name.span())?;
+        }
+        Ok(())
+    }
+
+    /// The columns of a table that must exist.
+    fn existing(&self, name: &mut ObjectName) -> Result<DFSchemaRef> {
+        let found = self.find_table(name)?;
+        let (reference, table) =
+            found.ok_or_else(|| self.unknown_table(name, &Scope::default()))?;
+        DFSchema::try_from_qualified_schema(reference, &table.schema()).map(Arc::new)
+    }
+
+    /// The columns of the table that an `UPDATE` or `DELETE` changes.
+    fn target(&self, table: &mut TableWithJoins) -> Result<DFSchemaRef> {
+        let TableFactor::Table { name, alias, args: None, .. } = &mut table.relation else {
+            return plan_err!("only a table can be changed");
+        };
+        let columns = self.existing(name)?;
+        Ok(match alias {
+            None => columns,
+            Some(alias) => {
+                let alias = TableReference::bare(&*alias.name.value);
+                Arc::new(Arc::unwrap_or_clone(columns).replace_qualifier(alias))
+            }
+        })
+    }
+}
+
+fn select_of(query: &mut sqlparser::ast::Query) -> Option<&mut sqlparser::ast::Select> {
+    match &mut *query.body {
+        SetExpr::Select(select) => Some(select),
+        _ => None,
+    }
+}
+
+/// The schema of a table or view with these columns, which must differ in name.
+pub(crate) fn table_schema(columns: &DFSchema) -> Result<SchemaRef> {
+    let mut seen = HashSet::new();
+    match columns.fields().iter().find(|field| !seen.insert(field.name())) {
+        Some(twin) => plan_err!("two columns are named '{}': rename one with AS", twin.name()),
+        None => Ok(Arc::clone(columns.inner())),
+    }
+}
