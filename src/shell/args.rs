@@ -1,0 +1,188 @@
+//! The command line's flags, checked and typed.
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+
+use clap::builder::{OsStringValueParser, PossibleValuesParser, TypedValueParser};
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, ValueHint};
+use clap_complete::Shell;
+use tallyql::Format;
+
+use crate::failure::{Failure, Result};
+use crate::paths::TablePath;
+
+const EXAMPLES: &str = "\
+Examples:
+  Open the shell, with the table `flights`:
+    tallyql flights.parquet
+  The values that occur exactly once:
+    tallyql -c \"SELECT singles(tailnum) FROM 'flights.parquet'\"
+  Every item tied for the lowest stock, over several files, as JSON:
+    tallyql 'w=stock/*.csv' --format json -c 'SELECT min_all(item, stock) FROM w'
+  The first row for each key, from a pipe into Parquet:
+    cat log.csv | tallyql - -o first.parquet -c 'SELECT DISTINCT ON (id) * FROM stdin'
+  A saved query with a parameter:
+    tallyql -f report.sql --param country=Peru
+
+Exit status: 0 done, 1 a query or a file failed, 2 bad usage, 130 interrupted.";
+
+/// SQL over CSV, Parquet and JSON files, with answers in file order.
+///
+/// With no -c or -f, runs the script on standard input or, on a terminal, the shell.
+#[derive(Debug, Parser)]
+#[command(name = "tallyql", version, after_help = EXAMPLES, args_override_self = true)]
+pub struct Args {
+    /// A file, folder or glob, as a table named NAME or by its stem; `-` is the table `stdin`
+    #[arg(value_name = "[NAME=]PATH", value_hint = ValueHint::AnyPath)]
+    #[arg(value_parser = OsStringValueParser::new().try_map(TablePath::from_argument))]
+    pub tables: Vec<TablePath>,
+
+    /// Run this SQL and exit; -c and -f repeat, run in order and stop at the first error
+    #[arg(short, long = "command", value_name = "SQL", allow_hyphen_values = true)]
+    commands: Vec<String>,
+
+    /// Run this script and exit
+    #[arg(short, long = "file", value_name = "FILE", value_hint = ValueHint::FilePath)]
+    files: Vec<PathBuf>,
+
+    /// The format of results [default: table on a terminal, otherwise csv]
+    #[arg(long, ignore_case = true, value_parser = format_parser())]
+    pub format: Option<Format>,
+
+    /// Leave out the header row
+    #[arg(long)]
+    pub no_header: bool,
+
+    /// Write results to FILE, in the format of its extension; it is replaced only on success
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub output: Option<PathBuf>,
+
+    /// Bind $NAME as a value, never as SQL; NAME alone binds NULL
+    #[arg(long = "param", value_name = "NAME[=VALUE]", value_parser = parse_parameter)]
+    pub parameters: Vec<Parameter>,
+
+    /// In CSV and TSV, put ' before text that a spreadsheet would run as a formula
+    #[arg(long)]
+    pub escape_formulas: bool,
+
+    /// The most rows that the table and bar formats show; 0 shows all
+    #[arg(long, value_name = "N", default_value_t = 40)]
+    pub max_rows: usize,
+
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub threads: Option<u16>,
+
+    /// The memory that queries may hold, such as 512M or 4G [default: 80% of the machine's]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    pub memory_limit: Option<usize>,
+
+    /// Start the shell without running ~/.config/tallyql/init.sql
+    #[arg(long)]
+    pub no_init: bool,
+
+    /// Print a completion script for this shell and exit
+    #[arg(long, value_name = "SHELL", exclusive = true)]
+    pub completions: Option<Shell>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Parameter {
+    pub name: String,
+    pub value: Option<String>,
+}
+
+/// Where a script comes from.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Input {
+    Text(String),
+    File(PathBuf),
+    Stdin,
+}
+
+impl Args {
+    /// This process's flags, and its scripts in the order given.
+    pub fn read() -> Result<(Self, Vec<Input>)> {
+        let matches = Self::command().try_get_matches().map_err(refusal)?;
+        let args = Self::from_arg_matches(&matches).map_err(refusal)?;
+        let mut names = HashSet::new();
+        if let Some(TablePath { name, .. }) = args.tables.iter().find(|t| !names.insert(&t.name)) {
+            let advice = "name one yourself, as NAME=PATH";
+            return Err(Failure::Usage(format!("two tables would be named '{name}': {advice}")));
+        }
+        let inputs = args.inputs(&matches);
+        Ok((args, inputs))
+    }
+
+    fn inputs(&self, matches: &ArgMatches) -> Vec<Input> {
+        let places = |id| matches.indices_of(id).into_iter().flatten();
+        let texts = self.commands.iter().cloned().map(Input::Text);
+        let files = self.files.iter().map(|path| match path.to_str() {
+            Some("-") => Input::Stdin,
+            _ => Input::File(path.clone()),
+        });
+        let mut inputs: Vec<_> =
+            places("commands").zip(texts).chain(places("files").zip(files)).collect();
+        inputs.sort_by_key(|(place, _)| *place);
+        inputs.into_iter().map(|(_, input)| input).collect()
+    }
+}
+
+pub fn completions(shell: Shell) -> String {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Args::command(), "tallyql", &mut script);
+    String::from_utf8_lossy(&script).into_owned()
+}
+
+/// clap's messages quote the arguments, so they are printed as any other untrusted text.
+fn refusal(error: clap::Error) -> Failure {
+    if !error.use_stderr() {
+        // --help or --version.
+        error.exit();
+    }
+    Failure::Usage(error.to_string().trim_start_matches("error: ").to_owned())
+}
+
+fn format_parser() -> impl TypedValueParser<Value = Format> {
+    PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name()))
+        .try_map(|name| Format::from_name(&name).ok_or("no such format"))
+}
+
+fn parse_parameter(text: &str) -> Result<Parameter, &'static str> {
+    let (name, value) = text.split_once('=').map_or((text, None), |(name, v)| (name, Some(v)));
+    let name = name.strip_prefix('$').unwrap_or(name);
+    if name.is_empty() || !name.chars().all(|c| c.is_alphanumeric() || c == '_') {
+        return Err("a parameter's name is letters, digits and underscores");
+    }
+    Ok(Parameter { name: name.to_owned(), value: value.map(str::to_owned) })
+}
+
+fn parse_size(text: &str) -> Result<usize, &'static str> {
+    const EXPECTED: &str = "expected a size such as 512M or 1.5G";
+    let number = text.trim_end_matches(char::is_alphabetic);
+    let shift = match text[number.len()..].to_ascii_lowercase().as_str() {
+        "" | "b" => 0,
+        "k" | "kb" | "kib" => 10,
+        "m" | "mb" | "mib" => 20,
+        "g" | "gb" | "gib" => 30,
+        "t" | "tb" | "tib" => 40,
+        _ => return Err(EXPECTED),
+    };
+    let bytes = number.trim().parse::<f64>().map_err(|_| EXPECTED)? * f64::from(shift).exp2();
+    if (1.0..usize::MAX as f64).contains(&bytes) { Ok(bytes as usize) } else { Err(EXPECTED) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::parse_size;
+
+    #[test]
+    fn sizes_are_powers_of_two_in_any_spelling() {
+        for (text, bytes) in [("4096", 4096), ("64M", 64 << 20), ("1.5 gib", 3 << 29)] {
+            assert_eq!(parse_size(text), Ok(bytes), "{text}");
+        }
+        for text in ["", "0", "-1G", "G", "12 parsecs", "1e30", "NaN", "80%"] {
+            assert!(parse_size(text).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! Where results go, and in what format: standard output, or the file of `--output` or `.output`.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+use arrow::array::{AsArray, RecordBatch};
+use arrow::datatypes::Schema;
+use tallyql::{Format, OutputFile, WriteOptions, Writer};
+
+use crate::args::Args;
+use crate::failure::{Failure, Result};
+use crate::paths::has_extension;
+use crate::progress::Progress;
+use crate::{console, process};
+
+/// CSV under one of these names would only mislead.
+const FOREIGN_EXTENSIONS: &[&str] = &[
+    "arrow", "avro", "bz2", "db", "feather", "html", "ipc", "ods", "orc", "sqlite", "xls", "xlsx",
+    "xml", "xz", "zip",
+];
+
+/// How a result is best read, when the format is `table`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Shape {
+    Rows,
+    /// A description of something, of which no row can be spared.
+    Listing,
+    /// The several-line texts of `EXPLAIN`.
+    Plan,
+}
+
+pub struct Destination {
+    /// What `--format` or `.mode` chose.
+    format: Option<Format>,
+    /// 0 is no limit.
+    pub max_rows: usize,
+    header: bool,
+    escape_formulas: bool,
+    file: Option<FileTarget>,
+}
+
+struct FileTarget {
+    path: PathBuf,
+    format: Format,
+    draft: Option<OutputFile>,
+    draft_has_result: bool,
+    /// Whether earlier results are in the file already, so that a new draft must keep them.
+    committed: bool,
+}
+
+impl Destination {
+    pub fn new(args: &Args) -> Result<Self> {
+        let path = args.output.as_deref().filter(|path| path.as_os_str() != "-");
+        let file = path.map(|path| {
+            let format = args.format.map_or_else(|| format_of(path, None), Ok);
+            FileTarget::new(path, format.map_err(Failure::Usage)?)
+        });
+        Ok(Self {
+            format: args.format,
+            max_rows: args.max_rows,
+            header: !args.no_header,
+            escape_formulas: args.escape_formulas,
+            file: file.transpose()?,
+        })
+    }
+
+    pub fn format(&self) -> Format {
+        let usual = || if io::stdout().is_terminal() { Format::Table } else { Format::Csv };
+        self.file.as_ref().map(|file| file.format).or(self.format).unwrap_or_else(usual)
+    }
+
+    pub fn set_format(&mut self, format: Format) {
+        self.format = Some(format);
+        if let Some(file) = &mut self.file {
+            file.format = format;
+        }
+    }
+
+    /// Completes the current file, and sends later results to `path` or to standard output.
+    pub fn redirect(&mut self, path: Option<&Path>) -> Result {
+        self.commit()?;
+        let next = path.map(|path| {
+            FileTarget::new(path, format_of(path, self.format).map_err(Failure::Error)?)
+        });
+        let last = std::mem::replace(&mut self.file, next.transpose()?);
+        if let Some(FileTarget { path, committed: false, .. }) = last {
+            console::warning(&format!("there was no result, so {} is untouched", path.display()));
+        }
+        Ok(())
+    }
+
+    /// Makes the results so far appear in the file.
+    pub fn commit(&mut self) -> Result {
+        let Some(file) = &mut self.file else { return Ok(()) };
+        if std::mem::take(&mut file.draft_has_result)
+            && let Some(draft) = file.draft.take()
+        {
+            process::check_interrupt()?;
+            draft.commit()?;
+            file.committed = true;
+        }
+        Ok(())
+    }
+
+    pub fn show(
+        &mut self,
+        schema: &Schema,
+        batches: impl Iterator<Item = Result<RecordBatch>>,
+        shape: Shape,
+        progress: &mut Progress,
+    ) -> Result {
+        let format = self.format();
+        let max_rows = Some(self.max_rows).filter(|&rows| rows > 0 && shape == Shape::Rows);
+        let options = WriteOptions::new(format)
+            .header(self.header)
+            .escape_formulas(self.escape_formulas)
+            .max_rows(max_rows);
+        let is_plan = shape == Shape::Plan && format == Format::Table;
+        let write = |mut outlet: Outlet<'_>, options, failed: fn(io::Error) -> Failure| {
+            if is_plan {
+                return batches
+                    .into_iter()
+                    .try_for_each(|b| write_plan(&b?, &mut outlet).map_err(failed));
+            }
+            let mut writer = Writer::new(outlet, schema, &options).map_err(failed)?;
+            for batch in batches {
+                writer.write(&batch?).map_err(failed)?;
+            }
+            writer.finish().map(drop).map_err(failed)
+        };
+
+        let Some(file) = &mut self.file else {
+            let terminal = io::stdout().is_terminal();
+            let color = terminal && console::color_allowed();
+            let options = options.terminal(terminal).color(color).width(console::width());
+            // What goes into a pipe may well come out on the terminal.
+            let unseen = progress.is_active() && Path::new("/dev/stdout").is_file();
+            let outlet =
+                Outlet { out: &mut io::stdout().lock(), progress: (!unseen).then_some(progress) };
+            return write(outlet, options, Failure::of_stdout);
+        };
+        let mut draft = file.take_draft()?;
+        let terminal = draft.is_terminal();
+        let outlet = Outlet { out: &mut draft, progress: terminal.then_some(progress) };
+        write(outlet, options.terminal(terminal), Failure::from)?;
+        (file.draft, file.draft_has_result) = (Some(draft), true);
+        Ok(())
+    }
+}
+
+impl FileTarget {
+    /// Opens the draft at once, so that a bad path is known before a long query and not after it.
+    fn new(path: &Path, format: Format) -> Result<Self> {
+        let draft = Some(OutputFile::create(path)?);
+        Ok(Self { path: path.to_owned(), format, draft, draft_has_result: false, committed: false })
+    }
+
+    /// The draft comes back only with a whole result in it.
+    fn take_draft(&mut self) -> Result<OutputFile> {
+        let Self { path, format, .. } = &*self;
+        if matches!(format, Format::Parquet | Format::Json)
+            && (self.draft_has_result || self.committed)
+        {
+            let path = path.display();
+            return Err(Failure::Error(format!("{path} can hold only one {format} result")));
+        }
+        self.draft_has_result = false;
+        Ok(match self.draft.take() {
+            Some(draft) => draft,
+            None if self.committed => OutputFile::append(&self.path)?,
+            None => OutputFile::create(&self.path)?,
+        })
+    }
+}
+
+/// The format that the extension names, or else the chosen one, or else CSV.
+fn format_of(path: &Path, chosen: Option<Format>) -> Result<Format, String> {
+    if let Some(foreign) = FOREIGN_EXTENSIONS.iter().find(|foreign| has_extension(path, foreign)) {
+        let known = ".csv, .tsv, .json, .jsonl, .md or .parquet";
+        return Err(format!("cannot write a .{foreign} file: use {known}"));
+    }
+    Ok(Format::from_path(path).or(chosen).unwrap_or(Format::Csv))
+}
+
+fn write_plan(batch: &RecordBatch, out: &mut impl Write) -> io::Result<()> {
+    let columns: Vec<_> = batch.columns().iter().filter_map(|c| c.as_string_opt::<i32>()).collect();
+    for row in 0..batch.num_rows() {
+        for column in &columns {
+            out.write_all(console::printable_lines(column.value(row)).as_bytes())?;
+        }
+        out.write_all(b"\n")?;
+    }
+    out.flush()
+}
+
+/// A writer that stops at an interrupt, and clears a progress bar that it would run into.
+struct Outlet<'a> {
+    out: &'a mut dyn Write,
+    progress: Option<&'a mut Progress>,
+}
+
+impl Write for Outlet<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        /// One list can be gigabytes of text.
+        const BYTES_BETWEEN_CHECKS: usize = 128 * 1024;
+        if let Some(progress) = self.progress.take() {
+            progress.stop();
+        }
+        if process::is_interrupted() {
+            return Err(io::Error::other("interrupted"));
+        }
+        self.out.write(&bytes[..bytes.len().min(BYTES_BETWEEN_CHECKS)])
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}

@@ -1,0 +1,116 @@
+//! The binary, run as users run it.
+
+mod arguments;
+mod commands;
+mod results;
+mod signals;
+mod terminal;
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+
+use tempfile::TempDir;
+
+/// A query that would run for hours.
+const ENDLESS: &str = "SELECT max(x % 7) FROM range(1000000000000000) t(x)";
+
+/// An empty folder that is the binary's working, home and temporary folder.
+struct Home(TempDir);
+
+impl Home {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    fn with(self, name: &str, contents: impl AsRef<[u8]>) -> Self {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+        self
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    fn entries(&self) -> Vec<String> {
+        let name = |entry: std::io::Result<fs::DirEntry>| entry.unwrap().file_name().into_string();
+        let mut names: Vec<_> = fs::read_dir(&self.0).unwrap().flat_map(name).collect();
+        names.sort();
+        names
+    }
+
+    fn program(&self, program: impl AsRef<Path>, arguments: &[&str]) -> Command {
+        let mut command = Command::new(program.as_ref());
+        command.args(arguments).current_dir(&self.0).env_clear();
+        command.env("HOME", self.0.path()).env("TMPDIR", self.0.path());
+        command.env("PATH", std::env::var_os("PATH").unwrap_or_default());
+        command.env("TALLYQL", env!("CARGO_BIN_EXE_tallyql"));
+        command
+    }
+
+    fn command(&self, arguments: &[&str]) -> Command {
+        self.program(env!("CARGO_BIN_EXE_tallyql"), arguments)
+    }
+
+    fn spawn(&self, arguments: &[&str]) -> Child {
+        piped(self.command(arguments))
+    }
+
+    fn run(&self, arguments: &[&str]) -> Outcome {
+        self.pipe("", arguments)
+    }
+
+    fn pipe(&self, input: &str, arguments: &[&str]) -> Outcome {
+        let mut child = self.spawn(arguments);
+        // A child that refuses its arguments never reads.
+        let _ = child.stdin.take().unwrap().write_all(input.as_bytes());
+        Outcome::of(child)
+    }
+
+    /// Runs a `sh` script, in which `$TALLYQL` is the binary.
+    fn sh(&self, script: &str) -> Outcome {
+        Outcome::of(piped(self.program("sh", &["-c", script])))
+    }
+}
+
+fn piped(mut command: Command) -> Child {
+    command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
+}
+
+#[derive(Debug)]
+struct Outcome {
+    status: Option<i32>,
+    stdout: String,
+    stderr: String,
+}
+
+impl Outcome {
+    fn of(child: Child) -> Self {
+        let output = child.wait_with_output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Self {
+            status: output.status.code(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        }
+    }
+
+    /// Standard output, of a run that had nothing else to say.
+    #[track_caller]
+    fn success(self) -> String {
+        assert!(self.status == Some(0) && self.stderr.is_empty(), "{self:?}");
+        self.stdout
+    }
+
+    #[track_caller]
+    fn fails(&self, status: i32, message: &str) {
+        assert!(self.status == Some(status) && self.stderr.contains(message), "{self:?}");
+    }
+}
