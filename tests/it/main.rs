@@ -4,5 +4,8 @@
 mod cli;
 mod output;
 mod output_file;
+mod order;
+mod reference;
+mod slt;
 mod sql;
 mod support;
