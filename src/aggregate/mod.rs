@@ -36,6 +36,7 @@ use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
 use tallyql_udfs::internal::{Call, KeyCodec, Reducer, follows_order};
 
 use self::exec::{Aggregation, BucketedAggregateExec};
+pub(crate) use self::resources::TempFolder;
 
 /// Adds the rule that plans our operator to a session.
 pub(crate) fn install(mut builder: SessionStateBuilder) -> SessionStateBuilder {

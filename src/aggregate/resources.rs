@@ -1,13 +1,24 @@
 //! One run's share of memory and disk.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use datafusion::execution::TaskContext;
-use datafusion::execution::disk_manager::DiskManager;
 use datafusion::execution::memory_pool::{
     MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation,
 };
 use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricBuilder};
+
+/// As an extension of a session's config: where to spill, if not where its disk manager does.
+pub(crate) struct TempFolder(pub PathBuf);
+
+fn temp_folder(context: &TaskContext) -> Option<PathBuf> {
+    if let Some(folder) = context.session_config().get_extension::<TempFolder>() {
+        return Some(folder.0.clone());
+    }
+    let disk = &context.runtime_env().disk_manager;
+    disk.tmp_files_enabled().then(|| disk.temp_dir_paths().pop().unwrap_or_else(std::env::temp_dir))
+}
 
 pub(super) struct Resources {
     pub threads: usize,
@@ -15,7 +26,8 @@ pub(super) struct Resources {
     pub bucket_bytes: usize,
     /// How large one thread's table may grow before it is split.
     pub table_bytes: usize,
-    pub disk: Arc<DiskManager>,
+    /// None if the session may not use the disk.
+    pub temp_folder: Option<PathBuf>,
     pub spilled_bytes: Count,
     pool: Arc<dyn MemoryPool>,
 }
@@ -32,7 +44,7 @@ impl Resources {
             threads,
             bucket_bytes: share / 2,
             table_bytes: (share / 4).min(MAX_TABLE_BYTES),
-            disk: Arc::clone(&context.runtime_env().disk_manager),
+            temp_folder: temp_folder(context),
             spilled_bytes: MetricBuilder::new(metrics).spilled_bytes(0),
             pool,
         }

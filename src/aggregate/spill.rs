@@ -1,39 +1,46 @@
 //! A temporary file of batches, each of which can be read back alone.
 
 use std::fs::File;
-use std::io::{BufReader, Read, Seek, SeekFrom, Write};
+use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::ipc::reader::StreamReader;
 use arrow::ipc::writer::StreamWriter;
-use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
-use datafusion::execution::{SpillFile, SpillWriter};
+use datafusion::common::{DataFusionError, Result, resources_err};
+use parking_lot::Mutex;
 
 use super::resources::Resources;
 
+/// The file has no name: nobody else can open it, and it is gone however the process ends.
+///
+/// DataFusion's spill files will not do, since they can be read only from the start.
 pub(super) struct Spill {
-    file: Arc<dyn SpillFile>,
-    writer: Box<dyn SpillWriter>,
-    len: u64,
+    file: Arc<Mutex<File>>,
+    folder: PathBuf,
     encoded: Vec<u8>,
 }
 
 /// A batch on disk. The file goes when its last batch does.
 pub(super) struct Spilled {
-    file: Arc<dyn SpillFile>,
+    file: Arc<Mutex<File>>,
     start: u64,
-    len: u64,
+    len: usize,
 }
 
-fn cannot(verb: &str, error: impl std::fmt::Display) -> DataFusionError {
-    exec_datafusion_err!("cannot {verb} a temporary file for data beyond the memory limit: {error}")
+fn cannot_spill(folder: &std::path::Path, cause: &io::Error) -> DataFusionError {
+    let message = format!("cannot spill to the temporary folder {}: {cause}", folder.display());
+    io::Error::new(cause.kind(), message).into()
 }
 
 impl Spill {
     pub fn create(resources: &Resources) -> Result<Self> {
-        let file = resources.disk.create_tmp_file("aggregating")?;
-        Ok(Self { writer: file.open_writer()?, file, len: 0, encoded: vec![] })
+        let Some(folder) = resources.temp_folder.clone() else {
+            return resources_err!("an aggregate has to spill, but the disk manager is disabled");
+        };
+        let file = tempfile::tempfile_in(&folder).map_err(|cause| cannot_spill(&folder, &cause))?;
+        Ok(Self { file: Arc::new(Mutex::new(file)), folder, encoded: vec![] })
     }
 
     pub fn write(&mut self, batch: &RecordBatch, resources: &Resources) -> Result<Spilled> {
@@ -41,21 +48,20 @@ impl Spill {
         let mut encoder = StreamWriter::try_new(&mut self.encoded, batch.schema_ref())?;
         encoder.write(batch)?;
         encoder.finish()?;
-        let written = self.writer.write_all(&self.encoded).and_then(|()| self.writer.flush());
-        written.map_err(|error| cannot("write", error))?;
+        let mut file = self.file.lock();
+        let start = file.seek(SeekFrom::End(0))?;
+        file.write_all(&self.encoded).map_err(|cause| cannot_spill(&self.folder, &cause))?;
         resources.spilled_bytes.add(self.encoded.len());
-        let (start, len) = (self.len, self.encoded.len() as u64);
-        self.len += len;
-        Ok(Spilled { file: Arc::clone(&self.file), start, len })
+        Ok(Spilled { file: Arc::clone(&self.file), start, len: self.encoded.len() })
     }
 }
 
 impl Spilled {
     pub fn read(&self) -> Result<RecordBatch> {
-        let path = self.file.path().ok_or_else(|| cannot("read", "it has no path"))?;
-        let mut file = File::open(path).map_err(|error| cannot("read", error))?;
+        let mut file = self.file.lock();
         file.seek(SeekFrom::Start(self.start))?;
-        let mut batches = StreamReader::try_new(BufReader::new(file.take(self.len)), None)?;
-        Ok(batches.next().ok_or_else(|| cannot("read", "it is cut short"))??)
+        let encoded = BufReader::new((&mut *file).take(self.len as u64));
+        let batch = StreamReader::try_new(encoded, None)?.next();
+        Ok(batch.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))??)
     }
 }

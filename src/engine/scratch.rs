@@ -24,6 +24,10 @@ impl SpillFolder {
         Self(Mutex::new(folder))
     }
 
+    pub fn path(&self) -> PathBuf {
+        self.0.lock().clone()
+    }
+
     pub fn move_to(&self, folder: PathBuf) {
         *self.0.lock() = folder;
     }

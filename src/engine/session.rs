@@ -17,6 +17,7 @@ use super::builder::{MAX_BATCH_SIZE, MAX_THREADS, within};
 use super::extend::extended;
 use super::memory::Pool;
 use super::scratch::SpillFolder;
+use crate::aggregate::TempFolder;
 use crate::arithmetic;
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::{Report, Warning};
@@ -78,6 +79,7 @@ impl Session {
     pub fn environment(&self, report: &Arc<Report>, files: &Arc<Files>) -> Environment {
         let mut state = self.state();
         state.config_mut().set_extension(Arc::clone(report));
+        state.config_mut().set_extension(Arc::new(TempFolder(self.spill_folder.path())));
         let limit = self.pool.limit();
         let execution = &mut state.config_mut().options_mut().execution;
         let partitions = execution.target_partitions.min(limit / PARTITION_BYTES).max(1);

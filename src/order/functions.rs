@@ -26,8 +26,10 @@ pub(super) fn ordinals(list: Expr, depth: usize) -> Expr {
 }
 
 /// `value`, which keeps the optimizer from dropping whatever computes `needed`.
-pub(super) fn after(value: Expr, needed: Expr) -> Expr {
-    Kind::After.udf().call(vec![value, needed])
+///
+/// Each use has its own `serial`, or two equal ones would be moved to below what they need.
+pub(super) fn after(value: Expr, needed: Expr, serial: usize) -> Expr {
+    Kind::After.udf().call(vec![value, needed, lit(serial as u64)])
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -71,6 +71,14 @@ impl Ordered {
     }
 }
 
+/// The column that an expression is, under any aliases.
+pub(super) fn as_column(expr: &Expr) -> Option<&Column> {
+    match expr {
+        Expr::Alias(alias) => as_column(&alias.expr),
+        other => other.try_as_col(),
+    }
+}
+
 pub(super) fn columns_of(schema: &DFSchema) -> Vec<Expr> {
     schema.columns().into_iter().map(Expr::Column).collect()
 }

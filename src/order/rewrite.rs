@@ -10,7 +10,7 @@ use datafusion::logical_expr::{
     Distinct, Expr, Limit, LogicalPlan, Projection, Sort, Window, WriteOp,
 };
 
-use super::keys::{HIDDEN, Key, Ordered, ends_in_position, extend, project, restore};
+use super::keys::{HIDDEN, Key, Ordered, as_column, ends_in_position, extend, project, restore};
 use super::unique::has_no_ties;
 
 pub(super) struct Rewrite {
@@ -61,12 +61,9 @@ impl Rewrite {
             | LogicalPlan::Explain(_) => {
                 map_inputs(plan, |input| self.statement(input, preserve_order))
             }
-            _ => match final_order(&plan) {
-                Some(LogicalPlan::Sort(_)) => self.in_sort_order(plan, preserve_order),
-                Some(_) => self.in_order(plan),
-                None if preserve_order => self.in_order(plan),
-                None => self.in_any_order(plan),
-            },
+            _ if ends_in_sort(&plan) => self.in_sort_order(plan, preserve_order),
+            _ if preserve_order || asks_for_order(&plan) => self.in_order(plan),
+            _ => self.in_any_order(plan),
         }
     }
 
@@ -196,18 +193,33 @@ fn has_ties(sort: &Sort) -> bool {
     !ends_in_position(&sort.expr) && !has_no_ties(&sort.input, &sort.expr)
 }
 
-/// The operator that holds the query's last `ORDER BY`, if it ends in one.
-fn final_order(mut plan: &LogicalPlan) -> Option<&LogicalPlan> {
-    loop {
-        plan = match plan {
-            LogicalPlan::Sort(_) => return Some(plan),
-            LogicalPlan::Distinct(Distinct::On(on)) if on.sort_expr.is_some() => return Some(plan),
-            LogicalPlan::Projection(projection) => &projection.input,
-            LogicalPlan::SubqueryAlias(alias) => &alias.input,
-            LogicalPlan::Limit(limit) => &limit.input,
-            _ => return None,
-        };
-    }
+/// The plan, and the operators below it for as long as each only shows the rows of the next.
+fn top_operators(plan: &LogicalPlan) -> impl Iterator<Item = &LogicalPlan> {
+    std::iter::successors(Some(plan), |plan| match plan {
+        LogicalPlan::Projection(projection) => Some(&projection.input),
+        LogicalPlan::SubqueryAlias(alias) => Some(&alias.input),
+        LogicalPlan::Limit(limit) => Some(&limit.input),
+        _ => None,
+    })
+}
+
+fn asks_for_order(plan: &LogicalPlan) -> bool {
+    top_operators(plan).any(|operator| match operator {
+        LogicalPlan::Distinct(Distinct::On(distinct)) => distinct.sort_expr.is_some(),
+        other => matches!(other, LogicalPlan::Sort(_)),
+    })
+}
+
+/// DataFusion spreads a projection that computes over several threads, even above the last sort.
+fn ends_in_sort(plan: &LogicalPlan) -> bool {
+    let computes = |operator: &LogicalPlan| match operator {
+        LogicalPlan::Projection(projection) => {
+            projection.expr.iter().any(|it| as_column(it).is_none())
+        }
+        _ => false,
+    };
+    let mut plain = top_operators(plan).take_while(|operator| !computes(operator));
+    plain.any(|operator| matches!(operator, LogicalPlan::Sort(_)))
 }
 
 fn map_inputs(

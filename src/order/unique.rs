@@ -4,6 +4,8 @@
 
 use datafusion::logical_expr::{Distinct, Expr, LogicalPlan, SortExpr};
 
+use super::keys::as_column;
+
 pub(super) fn has_no_ties(plan: &LogicalPlan, keys: &[SortExpr]) -> bool {
     let mut plan = plan;
     let mut columns = places(plan, keys.iter().map(|key| &key.expr));
@@ -33,13 +35,7 @@ pub(super) fn has_no_ties(plan: &LogicalPlan, keys: &[SortExpr]) -> bool {
 
 /// The places among the plan's columns of those expressions that are just a column.
 fn places<'a>(plan: &LogicalPlan, exprs: impl Iterator<Item = &'a Expr>) -> Vec<usize> {
-    let place = |mut expr: &Expr| {
-        while let Expr::Alias(alias) = expr {
-            expr = &alias.expr;
-        }
-        plan.schema().maybe_index_of_column(expr.try_as_col()?)
-    };
-    exprs.filter_map(place).collect()
+    exprs.filter_map(|expr| plan.schema().maybe_index_of_column(as_column(expr)?)).collect()
 }
 
 fn covers(columns: &[usize], first: usize) -> bool {

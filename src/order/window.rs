@@ -31,43 +31,61 @@ impl Rewrite {
         let Window { input, window_expr, schema } = window;
         let ties_of = |expr: &Expr| call_of(expr).map_or(Ties::Unseen, ties);
         let sees_order = window_expr.iter().any(|expr| ties_of(expr) != Ties::Unseen);
-        let names = &schema.fields()[input.schema().fields().len()..];
+        let inputs = input.schema().fields().len();
         let input = self.rewrite(Arc::unwrap_or_clone(input), wanted || sees_order)?;
         let order = input.sort_exprs()?;
-        let outputs = columns_of(&schema).into_iter().chain(input.columns()?).collect();
+        let mut outputs: Vec<_> = columns_of(&schema).into_iter().chain(input.columns()?).collect();
 
         // The lower window sorts by input order too. The upper one finds its rows sorted already.
-        let (mut lower, mut upper) = (vec![], vec![]);
-        for (expr, field) in window_expr.into_iter().zip(names) {
+        let (mut lower, mut upper) = (Lower::default(), vec![]);
+        for (at, (expr, output)) in window_expr.into_iter().zip(&mut outputs[inputs..]).enumerate()
+        {
             let call =
                 call_of(&expr).filter(|call| !order.is_empty() && ties(call) != Ties::Unseen);
             let Some(mut call) = call.cloned() else {
                 upper.push(expr);
                 continue;
             };
+            let name = schema.field(inputs + at).name();
             if ties(&call) == Ties::Broken {
-                lower.push(break_ties(call, &order).alias(field.name()));
+                *output = lower.add(break_ties(call, &order), self).alias(name);
                 continue;
             }
-            let name = self.hidden_name();
             let mut numbering = WindowFunction::new(row_number_udwf(), vec![]);
             numbering.params.partition_by.clone_from(&call.params.partition_by);
             numbering.params.order_by.clone_from(&call.params.order_by);
-            lower.push(break_ties(numbering, &order).alias(&name));
+            let number = lower.add(break_ties(numbering, &order), self);
             if let Some(value) = call.params.args.first_mut() {
-                *value = after(value.clone(), ident(name));
+                *value = after(value.clone(), number, at);
             }
-            upper.push(Expr::from(call).alias(field.name()));
+            upper.push(Expr::from(call).alias(name));
         }
+        let lower: Vec<_> = lower.0.into_iter().map(|(call, name)| call.alias(name)).collect();
+        let is_split = !lower.is_empty();
         let mut plan = input.plan;
-        let is_reordered = !lower.is_empty() && !upper.is_empty();
         for calls in [lower, upper].into_iter().filter(|calls| !calls.is_empty()) {
             plan = LogicalPlan::Window(Window::try_new(calls, Arc::new(plan))?);
         }
         Ok(Ordered {
-            plan: if is_reordered { project(plan, outputs)? } else { plan },
+            plan: if is_split { project(plan, outputs)? } else { plan },
             keys: input.keys,
         })
+    }
+}
+
+/// Window calls and their hidden names. DataFusion cannot plan a window that has one call twice.
+#[derive(Default)]
+struct Lower(Vec<(Expr, String)>);
+
+impl Lower {
+    /// The column that holds this call's answer.
+    fn add(&mut self, call: Expr, rewrite: &mut Rewrite) -> Expr {
+        if let Some((_, name)) = self.0.iter().find(|(known, _)| *known == call) {
+            return ident(name);
+        }
+        let name = rewrite.hidden_name();
+        self.0.push((call, name.clone()));
+        ident(name)
     }
 }
 

@@ -2,9 +2,9 @@
 
 #[cfg(feature = "cli")]
 mod cli;
+mod order;
 mod output;
 mod output_file;
-mod order;
 mod reference;
 mod slt;
 mod sql;

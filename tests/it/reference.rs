@@ -16,7 +16,10 @@ fn ours() -> Vec<FunctionInfo> {
     let mut functions = engine().functions();
     functions.retain(|function| function.category.starts_with("tallyql"));
     functions.sort_by_key(|function| (function.category.clone(), function.name.clone()));
-    assert_eq!(functions.len(), tallyql_udfs::aggregate_functions().len() + tallyql_udfs::array_functions().len());
+    assert_eq!(
+        functions.len(),
+        tallyql_udfs::aggregate_functions().len() + tallyql_udfs::array_functions().len()
+    );
     functions
 }
 
@@ -25,8 +28,13 @@ fn every_example_gives_its_answer() {
     let engine = engine();
     for function in ours() {
         let example = function.example.unwrap();
-        let (sql, answer) = example.trim_start_matches("```sql").trim_end_matches('`').split_once("\n--").unwrap();
-        assert_eq!(rows(&engine, sql), json!([[serde_json::from_str::<Value>(answer).unwrap()]]), "{sql}");
+        let (sql, answer) =
+            example.trim_start_matches("```sql").trim_end_matches('`').split_once("\n--").unwrap();
+        assert_eq!(
+            rows(&engine, sql),
+            json!([[serde_json::from_str::<Value>(answer).unwrap()]]),
+            "{sql}"
+        );
     }
 }
 
@@ -41,12 +49,16 @@ fn the_page_is_current() {
             let FunctionInfo { name, syntax, description, aliases, example, .. } = function;
             let also: String = aliases.iter().map(|alias| format!(" Also `{alias}`.")).collect();
             let example = example.as_deref().unwrap();
-            writeln!(expected, "\n### {name}\n\n`{syntax}`\n\n{description}{also}\n\n{example}").unwrap();
+            writeln!(expected, "\n### {name}\n\n`{syntax}`\n\n{description}{also}\n\n{example}")
+                .unwrap();
         }
     }
     if std::env::var_os("TALLYQL_UPDATE_DOCS").is_some() {
         std::fs::write(PAGE, &expected).unwrap();
     } else {
-        assert!(page == expected, "docs/functions.md is out of date: run this test with TALLYQL_UPDATE_DOCS=1");
+        assert!(
+            page == expected,
+            "docs/functions.md is out of date: run this test with TALLYQL_UPDATE_DOCS=1"
+        );
     }
 }

@@ -15,9 +15,14 @@ impl DB for Database {
         let result = self.0.query(sql).run()?;
         let types = vec![DefaultColumnType::Any; result.schema().fields().len()];
         let returns_rows = result.returns_rows();
-        let rows: Vec<Vec<serde_json::Value>> = serde_json::from_value(to_json(&result.batches()?)).unwrap();
+        let rows: Vec<Vec<serde_json::Value>> =
+            serde_json::from_value(to_json(&result.batches()?)).unwrap();
         let rows = rows.iter().map(|row| row.iter().map(ToString::to_string).collect()).collect();
-        Ok(if returns_rows { DBOutput::Rows { types, rows } } else { DBOutput::StatementComplete(0) })
+        Ok(if returns_rows {
+            DBOutput::Rows { types, rows }
+        } else {
+            DBOutput::StatementComplete(0)
+        })
     }
 }
 

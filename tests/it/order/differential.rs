@@ -21,13 +21,16 @@ fn table(random: &mut StdRng, rows: usize) -> RecordBatch {
     let (a, b) = (numbers(), numbers());
     let text = |_| *[Some("p"), Some("q"), Some("r"), None].choose(random).unwrap();
     let s: ArrayRef = Arc::new((0..rows).map(text).collect::<StringArray>());
-    RecordBatch::try_from_iter_with_nullable([("a", a, true), ("b", b, true), ("s", s, true)]).unwrap()
+    RecordBatch::try_from_iter_with_nullable([("a", a, true), ("b", b, true), ("s", s, true)])
+        .unwrap()
 }
 
 fn compare(seed: u64, queries: usize, settled: bool) {
     let mut random = StdRng::seed_from_u64(seed);
-    let stock = Stock::new(SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1)));
-    let engine = |(threads, rows)| Engine::builder().threads(threads).batch_size(rows).build().unwrap();
+    let stock =
+        Stock::new(SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1)));
+    let engine =
+        |(threads, rows)| Engine::builder().threads(threads).batch_size(rows).build().unwrap();
     let engines = [(1, 8192), (2, 5), (7, 4)].map(engine);
     for (name, rows) in [("t", 40), ("u", 12)] {
         let batch = table(&mut random, rows);
@@ -43,7 +46,7 @@ fn compare(seed: u64, queries: usize, settled: bool) {
         let Ok(expected) = settled.then(|| stock.run(&sql)).transpose() else { continue };
         let answer = rows(&engines[0], &sql);
         for engine in &engines[1..] {
-            assert_eq!(rows(engine, &sql), answer, "{engine:?}: {sql}");
+            assert_eq!(rows(engine, &sql).to_string(), answer.to_string(), "{engine:?}: {sql}");
         }
         if let Some((names, batches)) = expected {
             assert_eq!(unordered(&answer), unordered(&to_json(&batches)), "{sql}");

@@ -8,7 +8,8 @@ use super::Stock;
 use crate::support::{Folder, to_json};
 
 fn extended() -> Stock {
-    let config = SessionConfig::new().with_target_partitions(4).with_repartition_file_min_size(1000);
+    let config =
+        SessionConfig::new().with_target_partitions(4).with_repartition_file_min_size(1000);
     let context = SessionContext::new_with_config(config);
     tallyql::extend_session(&context).unwrap();
     Stock::new(context)
@@ -17,7 +18,8 @@ fn extended() -> Stock {
 #[test]
 fn files_come_by_path_and_in_order_across_ranges() {
     let (folder, session) = (Folder::new(), extended());
-    let numbers = |range: std::ops::Range<i32>| range.rev().map(|n| format!("{n}\n")).collect::<String>();
+    let numbers =
+        |range: std::ops::Range<i32>| range.rev().map(|n| format!("{n}\n")).collect::<String>();
     folder.write("b.csv", format!("x\n{}", numbers(0..3000)));
     folder.write("a.csv", format!("x\n{}", numbers(3000..3010)));
     session.rows(&format!("CREATE EXTERNAL TABLE t STORED AS CSV LOCATION '{}'", folder.path("")));
@@ -29,7 +31,8 @@ fn files_come_by_path_and_in_order_across_ranges() {
 #[test]
 fn a_plan_that_is_optimized_twice_keeps_its_order() {
     let session = extended();
-    let sql = "SELECT x % 3 AS g, max_by(x, x % 2) AS best FROM range(20000, 0, -1) t(x) GROUP BY g";
+    let sql =
+        "SELECT x % 3 AS g, max_by(x, x % 2) AS best FROM range(20000, 0, -1) t(x) GROUP BY g";
     let batches = session.runtime.block_on(async {
         let once = session.context.sql(sql).await?.into_optimized_plan()?;
         let again = session.context.execute_logical_plan(once).await?;

@@ -9,7 +9,12 @@ use crate::support::{Folder, batches, error, rows};
 const ROWS: &str = "(SELECT i, i * 7919 % 75011 AS x FROM range(150000) r(i))";
 
 fn engine(threads: usize, memory: usize, folder: &Folder) -> Engine {
-    Engine::builder().threads(threads).memory_limit(memory).temp_dir(folder.path("")).build().unwrap()
+    Engine::builder()
+        .threads(threads)
+        .memory_limit(memory)
+        .temp_dir(folder.path(""))
+        .build()
+        .unwrap()
 }
 
 #[track_caller]
@@ -20,7 +25,8 @@ fn assert_spills_to_the_same_answer(sql: &str) {
     let tight = engine(2, 4 << 20, &folder);
     assert_eq!(rows(&tight, &sql), expected);
     let analysis = rows(&tight, &format!("EXPLAIN ANALYZE {sql}")).to_string();
-    let operator = analysis.split("\\n").filter(|line| line.contains("BucketedAggregateExec")).last();
+    let operator =
+        analysis.split("\\n").filter(|line| line.contains("BucketedAggregateExec")).last();
     assert!(!operator.unwrap().contains("spilled_bytes=0.0 B"), "{analysis}");
 }
 
@@ -29,12 +35,16 @@ fn a_tally_with_no_groups() {
     let (sql, folder) = (format!("SELECT singles(x) FROM {ROWS}"), Folder::new());
     let singles: Vec<_> = (150_000 - 75_011..75_011).map(|i| i * 7919 % 75_011).collect();
     assert_eq!(rows(&engine(2, 4 << 20, &folder), &sql), json!([[singles]]));
-    assert_spills_to_the_same_answer("SELECT odd_count('a longer text ' || x), mode(x), count(*) FROM {}");
+    assert_spills_to_the_same_answer(
+        "SELECT odd_count('a longer text ' || x), mode(x), count(*) FROM {}",
+    );
 }
 
 #[test]
 fn tallies_of_a_few_large_groups() {
-    assert_spills_to_the_same_answer("SELECT x % 2, singles(x), mode(i), sum(x) FROM {} GROUP BY 1");
+    assert_spills_to_the_same_answer(
+        "SELECT x % 2, singles(x), mode(i), sum(x) FROM {} GROUP BY 1",
+    );
 }
 
 #[test]
@@ -56,7 +66,9 @@ fn the_first_row_for_each_composite_key() {
 fn keys_that_drift_out_of_a_narrow_range_stay_apart() {
     let engine = Engine::builder().threads(1).batch_size(100).build().unwrap();
     let key = "CASE WHEN i % 50 = 7 THEN NULL WHEN i < 900 THEN i / 2 - 200 ELSE (i % 3 - 1) * 9223372036854775807 END";
-    let counts = |count: &str| rows(&engine, &format!("SELECT {key}, {count} FROM range(1000) r(i) GROUP BY 1"));
+    let counts = |count: &str| {
+        rows(&engine, &format!("SELECT {key}, {count} FROM range(1000) r(i) GROUP BY 1"))
+    };
     assert_eq!(counts("cardinality(group_list(i))"), counts("count(*)"));
 }
 
@@ -64,7 +76,10 @@ fn keys_that_drift_out_of_a_narrow_range_stay_apart() {
 fn only_a_single_result_that_cannot_fit_is_an_error() {
     let folder = Folder::new();
     let engine = engine(2, 4 << 20, &folder);
-    for sql in ["SELECT singles(i) FROM range(400000) r(i)", "SELECT group_list(i) FROM range(400000) r(i) GROUP BY i / 400000"] {
+    for sql in [
+        "SELECT singles(i) FROM range(400000) r(i)",
+        "SELECT group_list(i) FROM range(400000) r(i) GROUP BY i / 400000",
+    ] {
         assert_eq!(error(&engine, sql).kind(), ErrorKind::Memory);
     }
     assert_eq!(batches(&engine, "SELECT singles(i) FROM range(4) r(i)").len(), 1);
