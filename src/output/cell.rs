@@ -69,8 +69,7 @@ impl Cell {
         let count = count.filter(|count| count.len() < width).unwrap_or_default();
         let mut start = prefix(&self.text, width.saturating_sub(count.len() + 1));
         if self.items.is_some() {
-            // Half a number reads as another number.
-            start = start.rfind(", ").map_or(start, |comma| &start[..comma + 2]);
+            start = whole_items(start).unwrap_or(start);
         }
         Cow::Owned(format!("{start}{ELLIPSIS}{count}"))
     }
@@ -84,6 +83,24 @@ fn prefix(text: &str, width: usize) -> &str {
         used > width
     });
     overflow.map_or(text, |(end, _)| &text[..end])
+}
+
+/// The start of a list's text up to its last whole item: half a number reads as another number.
+fn whole_items(start: &str) -> Option<&str> {
+    let (mut depth, mut in_text, mut end) = (0, false, None);
+    let mut bytes = start.bytes().enumerate();
+    while let Some((at, byte)) = bytes.next() {
+        match byte {
+            b'\\' => drop(bytes.next()),
+            b'"' => in_text = !in_text,
+            _ if in_text => {}
+            b'[' | b'{' => depth += 1,
+            b']' | b'}' => depth -= 1,
+            b' ' if depth == 1 && start[..at].ends_with(',') => end = Some(at + 1),
+            _ => {}
+        }
+    }
+    end.map(|end| &start[..end])
 }
 
 #[derive(Clone, Copy)]

@@ -10,7 +10,8 @@ use tallyql::{Engine, Format, FunctionKind, printable};
 use crate::commands::{self, Argument, COMMANDS};
 use crate::paths::expand_home;
 use crate::tokens::{
-    CONNECTIVES, Kind, OPENERS, Token, VERBS, always_quote_name, quote_name, quote_string, tokenize,
+    BRANCHES, CONNECTIVES, Kind, OPENERS, Token, VERBS, always_quote_name, quote_name,
+    quote_string, tokenize,
 };
 use crate::{help, script};
 
@@ -90,6 +91,9 @@ fn complete_sql(engine: &Engine, line: &str, cursor: usize) -> (usize, Vec<Pair>
         Some(_) => return (cursor, Vec::new()),
     }
 
+    if before.iter().rfind(|token| token.is("CASE END")).is_some_and(|token| token.is("CASE")) {
+        offer.add_keywords(BRANCHES);
+    }
     match before {
         [] => offer.add_keywords(VERBS),
         [.., qualifier, dot] if dot.is(".") => {

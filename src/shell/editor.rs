@@ -19,7 +19,7 @@ use crate::args::{Args, Input};
 use crate::console::{self, Style};
 use crate::failure::{Failure, Result, catch_panic};
 use crate::session::Session;
-use crate::{complete, process, script, tokens};
+use crate::{commands, complete, process, script, tokens};
 
 const PROMPT: &str = "tallyql> ";
 const HISTORY_ENTRIES: usize = 10_000;
@@ -59,13 +59,16 @@ pub fn run(session: &mut Session, args: &Args) -> Result {
             }
             Err(error) => return Err(error.into()),
         };
-        if editor.add_history_entry(entry.trim_end())? {
+        let entry = bare_command(&entry).unwrap_or(entry.trim_end());
+        // Otherwise Up and Enter would leave every new shell at once.
+        let leaves = commands::find(entry).is_some_and(|command| command.name == ".quit");
+        if !leaves && editor.add_history_entry(entry)? {
             keep_history(&mut history, |path| {
                 path.parent().map_or(Ok(()), fs::create_dir_all)?;
                 editor.append_history(path)
             });
         }
-        attempt(session, &Input::Text(bare_command(&entry).map_or(entry, str::to_owned)))?;
+        attempt(session, &Input::Text(entry.to_owned()))?;
     }
 }
 

@@ -19,6 +19,7 @@ A statement ends with a semicolon. Try:
   SELECT singles(x) FROM (VALUES (4), (7), (4)) t(x);
 
 Tab completes, Ctrl-R searches the history, and Ctrl-C stops a query.
+`.mode line` shows wide rows and long lists whole, and `.mode bar` draws a chart.
 psql's \\?, \\d and \\q work too.
 ";
 
@@ -48,8 +49,21 @@ pub fn names(function: &FunctionInfo) -> impl Iterator<Item = &str> {
     [&function.name].into_iter().chain(&function.aliases).map(String::as_str)
 }
 
+fn kind_name(function: &FunctionInfo) -> &'static str {
+    match function.kind {
+        FunctionKind::Aggregate => "Aggregate",
+        FunctionKind::Window => "Window",
+        FunctionKind::Table => "Table",
+        _ => "Scalar",
+    }
+}
+
 fn page(function: &FunctionInfo) -> String {
-    let mut page = format!("{}\n\n{}", function.syntax, wrap(&function.description, "  ", "  "));
+    let description = match function.description.as_str() {
+        "" => &format!("{} function.", kind_name(function)),
+        description => description,
+    };
+    let mut page = format!("{}\n\n{}", function.syntax, wrap(description, "  ", "  "));
     if !function.arguments.is_empty() {
         page.push('\n');
     }
@@ -72,12 +86,7 @@ pub fn functions(engine: &Engine) -> String {
     let functions = engine.functions();
     let mut sections: BTreeMap<_, Vec<_>> = BTreeMap::new();
     for function in &functions {
-        let kind = match function.kind {
-            FunctionKind::Aggregate => "Aggregate",
-            FunctionKind::Window => "Window",
-            FunctionKind::Table => "Table",
-            _ => "Scalar",
-        };
+        let kind = kind_name(function);
         let heading = match function.category.as_str() {
             "" => format!("{kind} functions"),
             category => format!("{kind}: {category}"),

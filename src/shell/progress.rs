@@ -1,6 +1,6 @@
 //! The progress bar, shown on standard error once a query has run for a second.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -62,6 +62,9 @@ fn paint(query: &QueryHandle, stopped: &Receiver<()>) {
             bar.set_style(style);
         }
         bar.set_position((share.unwrap_or(0.0) * STEPS as f64) as u64);
+        // The bar leaves the cursor at the right edge, where an echoed ^C would wrap the line and
+        // put the bar out of reach of clearing.
+        let _ = io::stderr().write_all(b"\r");
         if !still_runs_after(REDRAW) {
             return bar.finish_and_clear();
         }

@@ -13,13 +13,16 @@ pub const VERBS: &str =
 
 /// The keywords that may open an expression.
 pub const OPENERS: &str =
-    "ALL CASE CAST DISTINCT EXISTS FALSE INTERVAL NOT NULL SELECT TRUE TRY_CAST WHEN";
+    "ALL CASE CAST DISTINCT EXISTS FALSE INTERVAL NOT NULL SELECT TRUE TRY_CAST";
 
-/// The other keywords in common use. The parser's own list has hundreds, `name` and `year` among them.
-pub const CONNECTIVES: &str = "AND ANALYZE AS ASC BETWEEN BY CROSS DESC ELSE END EXCEPT EXCLUDE \
-    FETCH FILTER FIRST FOLLOWING FROM FULL GROUP HAVING ILIKE IN INNER INTERSECT INTO IS JOIN LAST \
-    LEFT LIKE LIMIT NOT NULLS OFFSET ON ONLY OR ORDER OUTER OVER PARTITION PRECEDING QUALIFY \
-    RECURSIVE REPLACE RIGHT ROWS TABLE THEN TIES TO UNBOUNDED UNION USING VIEW WHEN WHERE WINDOW WITH";
+/// The keywords that make sense only after `CASE`.
+pub const BRANCHES: &str = "ELSE END THEN WHEN";
+
+/// The other keywords in common use. The parser's own list has hundreds, `name` among them.
+pub const CONNECTIVES: &str = "AND ANALYZE AS ASC BETWEEN BY CROSS DESC EXCEPT EXCLUDE FETCH \
+    FILTER FIRST FOLLOWING FROM FULL GROUP HAVING ILIKE IN INNER INTERSECT INTO IS JOIN LAST LEFT \
+    LIKE LIMIT NOT NULLS OFFSET ON ONLY OR ORDER OUTER OVER PARTITION PRECEDING QUALIFY RECURSIVE \
+    REPLACE RIGHT ROWS TABLE TIES TO UNBOUNDED UNION USING VIEW WHERE WINDOW WITH";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
@@ -65,7 +68,7 @@ fn is_among(word: &str, words: &str) -> bool {
 }
 
 fn is_keyword(word: &str) -> bool {
-    [VERBS, OPENERS, CONNECTIVES].iter().any(|words| is_among(word, words))
+    [VERBS, OPENERS, BRANCHES, CONNECTIVES].iter().any(|words| is_among(word, words))
 }
 
 /// Everything but white space. What is left open runs to the end.

@@ -234,6 +234,17 @@ fn a_shortened_table_marks_each_cut_and_gives_true_counts() {
 }
 
 #[test]
+fn a_list_is_cut_between_its_items() {
+    let names = texts([Some("a"), Some("\"], b"), Some("and a long one")]);
+    let items: ArrayRef =
+        Arc::new(StructArray::from(batch([("s", names), ("n", integers(1..=3))])));
+    let item = Arc::new(Field::new_list_field(items.data_type().clone(), true));
+    let rows = batch([("l", Arc::new(FixedSizeListArray::new(item, 3, items, None)))]);
+    let table = render(&rows, WriteOptions::new(Format::Table).width(Some(50)));
+    assert!(table.contains(r#"│ [{s: "a", n: 1}, … (3 items)  "#), "{table}");
+}
+
+#[test]
 fn an_unlimited_table_goes_out_in_pages() {
     let rows = batch([("n", integers(0..10_001))]);
     let table = String::from_utf8(bytes(&rows, &WriteOptions::new(Format::Table), 4096)).unwrap();
