@@ -77,10 +77,10 @@ impl Delimited {
         out.push('"');
     }
 
-    /// Quotes also tell empty text from NULL, and keep outer spaces from being trimmed.
+    /// Quotes also tell empty text from NULL, and keep outer white space from being trimmed.
     fn needs_quotes(&self, text: &str) -> bool {
         let is_special = |byte| (byte == self.delimiter) | matches!(byte, b'"' | b'\n' | b'\r');
-        matches!(text.as_bytes(), [] | [b' ', ..] | [.., b' '])
+        matches!(text.as_bytes(), [] | [..=b' ', ..] | [.., ..=b' '])
             || text.bytes().fold(false, |found, byte| found | is_special(byte))
     }
 }
@@ -93,6 +93,10 @@ impl Layout for Delimited {
             for (index, column) in columns.iter().enumerate() {
                 self.separate(index, sink.text);
                 match column.get(row) {
+                    // Readers skip a line that is blank or only separators, which would lose the row.
+                    Value::Null if index == 0 && is_all_null(&columns, row) => {
+                        sink.text.push_str("\"\"");
+                    }
                     Value::Null => {}
                     Value::Text(text) => self.write_text(text, sink.text),
                     Value::Literal(spell, row) | Value::Spelled(spell, row)
@@ -111,6 +115,10 @@ impl Layout for Delimited {
         }
         Ok(())
     }
+}
+
+fn is_all_null(columns: &[Column<'_>], row: usize) -> bool {
+    columns.iter().all(|column| matches!(column.get(row), Value::Null))
 }
 
 /// Spreadsheets look past leading white space, and some take the full-width signs too.

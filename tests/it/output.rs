@@ -141,6 +141,8 @@ fn csv_quotes_only_what_would_be_misread() {
     let csv = "\"n,\",s\n1,a b\n2,\"a,b\"\n3,\"\"\"\r\n\"\n4,\" a\"\n5,\"\"\n6,\n";
     assert_eq!(plain(&rows, Format::Csv), csv);
     assert_eq!(plain(&rows.slice(1, 1), Format::Tsv), "n,\ts\n2\ta,b\n");
+    let nulls = batch([("a", texts([None, None])), ("b", texts([None, Some("x")]))]);
+    assert_eq!(plain(&nulls, Format::Csv), "a,b\n\"\",\n,x\n");
     let dashed = WriteOptions::new(Format::Csv).header(false).delimiter('-');
     assert_eq!(
         render(&batch([("n", integers([-1])), ("l", lists(&[2]))]), dashed),

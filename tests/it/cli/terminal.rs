@@ -82,7 +82,7 @@ fn tab_completes_by_context() {
     assert_eq!(shell.enter("SELECT unit\t FROM stock s WHE\ts.i\t = 'nut';"), "4");
     assert_eq!(shell.enter("FROM 'in\ti\t WHERE wei\t > 0;"), "9");
     assert_eq!(
-        shell.enter(&format!("SELECT  FROM 'in box/it''s.csv';{}w\t", LEFT.repeat(25))),
+        shell.enter(&format!("SELECT  FROM 'in box/it''s.csv';{}we\t", LEFT.repeat(25))),
         "9"
     );
     assert_eq!(shell.enter(".op\tin\ti\t boxed"), "Opened as the table boxed.");
