@@ -130,7 +130,8 @@ impl Job {
             Action::Plan(definition @ LogicalPlan::Ddl(_)) => {
                 self.session.context.execute_logical_plan(definition).await?.collect().await?;
             }
-            Action::Plan(LogicalPlan::Dml(change)) => tables::change(self, change, state).await?,
+            Action::Plan(LogicalPlan::Dml(insert)) => tables::insert(self, insert, state).await?,
+            Action::Replace(table, rows) => tables::replace(self, &*table, rows, state).await?,
             Action::Plan(query) if wanted => {
                 let mut rows = self.start(query, state).await?;
                 return Ok(Some((next_rows(&mut rows).await?, rows)));

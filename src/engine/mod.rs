@@ -28,7 +28,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::TableReference;
 use datafusion::datasource::MemTable;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 pub use builder::EngineBuilder;
 pub use extend::extend_session;
@@ -125,9 +125,15 @@ impl Engine {
 
     /// Makes serde structs a table with a column for each field, replacing any of that name.
     ///
+    /// `Deserialize` gives the columns their types where the rows cannot, as when there are none.
+    ///
     /// # Errors
     /// If the rows are not structs, or have a field that Arrow cannot hold.
-    pub fn register_rows<T: Serialize>(&self, name: &str, rows: &[T]) -> Result<()> {
+    pub fn register_rows<'de, T: Serialize + Deserialize<'de>>(
+        &self,
+        name: &str,
+        rows: &[T],
+    ) -> Result<()> {
         let batch = value::rows_to_batch(rows)?;
         self.register_batches(name, batch.schema(), [batch])
     }

@@ -27,6 +27,9 @@ use crate::sql::{Environment, Files, Prepared};
 /// Less memory than this for each partition, and its batches alone would fill the limit.
 const PARTITION_BYTES: usize = 8 << 20;
 
+/// A partition has at least this much memory for each row of a batch: room for several wide ones.
+const BATCH_ROW_BYTES: usize = 4 << 10;
+
 pub(super) struct Settings {
     pub threads: usize,
     pub batch_size: usize,
@@ -40,6 +43,8 @@ pub(super) struct Session {
     pub pool: Arc<Pool>,
     /// Held for reading while a statement is planned, so that none sees a table half replaced.
     pub catalog: RwLock<()>,
+    /// Held while a table in memory changes, so that no change is lost to another.
+    pub changing: tokio::sync::Mutex<()>,
     settings: Settings,
     spill_folder: Arc<SpillFolder>,
     prepared: Arc<Mutex<HashMap<String, Prepared>>>,
@@ -63,8 +68,8 @@ impl Session {
         let mut state = extended(builder.with_default_features())?;
         arithmetic::install(&mut state);
         let context = SessionContext::new_with_state(state);
-        let (catalog, prepared) = Default::default();
-        Ok(Self { context, pool, catalog, settings, spill_folder, prepared })
+        let (catalog, changing, prepared) = Default::default();
+        Ok(Self { context, pool, catalog, changing, settings, spill_folder, prepared })
     }
 
     pub fn state(&self) -> SessionState {
@@ -75,7 +80,7 @@ impl Session {
         Arc::new(Files::new(self.settings.file_access))
     }
 
-    /// What one plan of a statement is made against, with its parallelism fitted to the memory.
+    /// What one plan of a statement is made against, with its threads and batches fitted to the memory.
     pub fn environment(&self, report: &Arc<Report>, files: &Arc<Files>) -> Environment {
         let mut state = self.state();
         state.config_mut().set_extension(Arc::clone(report));
@@ -86,6 +91,9 @@ impl Session {
         execution.target_partitions = partitions;
         let for_merging = &mut execution.sort_spill_reservation_bytes;
         *for_merging = (*for_merging).min(limit / partitions / 8);
+        let batch_size =
+            state.config().batch_size().min((limit / partitions / BATCH_ROW_BYTES).max(1));
+        *state.config_mut() = state.config().clone().with_batch_size(batch_size);
         Environment { state, files: Arc::clone(files), prepared: Arc::clone(&self.prepared) }
     }
 
@@ -116,7 +124,7 @@ impl Session {
         let (name, value) = match &statement {
             Statement::SetVariable(set) => (set.variable.as_str(), Some(set.value.as_str())),
             Statement::ResetVariable(reset) => (reset.variable.as_str(), None),
-            _ => return plan_err!("transactions are not supported: each statement stands alone"),
+            _ => return plan_err!("{} is not supported", statement.name()),
         };
         let execution = name.strip_prefix("datafusion.execution.");
         let count = value.and_then(|value| value.parse().ok());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
 use datafusion::common::utils::memory::RecordBatchMemoryCounter;
-use datafusion::common::{Result, exec_err};
+use datafusion::common::{Result, exec_err, internal_err};
 use datafusion::datasource::{MemTable, TableProvider, source_as_provider};
 use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
@@ -33,17 +33,33 @@ pub(super) async fn create(job: &Job, table: CreateMemoryTable, state: SessionSt
     job.session.register(name, Arc::new(table))
 }
 
-pub(super) async fn change(job: &Job, change: DmlStatement, state: SessionState) -> Result<()> {
-    let target = source_as_provider(&change.target)?;
-    match (target.downcast_ref::<MemTable>(), &change.op) {
-        (Some(table), WriteOp::Insert(InsertOp::Append)) => {
-            let rows = job.start(Arc::unwrap_or_clone(change.input), state).await?;
-            let added = collect(job, rows, &table.schema()).await?;
-            table.batches[0].write().await.extend(added);
-            Ok(())
-        }
-        _ => job.finish(LogicalPlan::Dml(change), state).await,
-    }
+pub(super) async fn insert(job: &Job, insert: DmlStatement, state: SessionState) -> Result<()> {
+    let target = source_as_provider(&insert.target)?;
+    let (Some(table), WriteOp::Insert(InsertOp::Append)) =
+        (target.downcast_ref::<MemTable>(), &insert.op)
+    else {
+        return job.finish(LogicalPlan::Dml(insert), state).await;
+    };
+    let rows = job.start(Arc::unwrap_or_clone(insert.input), state).await?;
+    let added = collect(job, rows, &table.schema()).await?;
+    let _alone = job.session.changing.lock().await;
+    table.batches[0].write().await.extend(added);
+    Ok(())
+}
+
+pub(super) async fn replace(
+    job: &Job,
+    table: &dyn TableProvider,
+    rows: LogicalPlan,
+    state: SessionState,
+) -> Result<()> {
+    let Some(table) = table.downcast_ref::<MemTable>() else {
+        return internal_err!("only a table in memory can be changed");
+    };
+    let _alone = job.session.changing.lock().await;
+    let rows = collect(job, job.start(rows, state).await?, &table.schema()).await?;
+    *table.batches[0].write().await = rows;
+    Ok(())
 }
 
 fn nullable(schema: &SchemaRef) -> SchemaRef {

@@ -3,8 +3,8 @@
 use arrow::array::RecordBatch;
 use arrow::datatypes::FieldRef;
 use datafusion::common::ScalarValue;
-use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 use serde_arrow::schema::{SchemaLike, TracingOptions};
 
 use crate::error::{Error, ErrorKind, Result};
@@ -57,13 +57,17 @@ impl<T: Into<Value>> From<Option<T>> for Value {
     }
 }
 
-pub(super) fn rows_to_batch<T: Serialize>(rows: &[T]) -> Result<RecordBatch> {
+pub(super) fn rows_to_batch<'de, T: Serialize + Deserialize<'de>>(
+    rows: &[T],
+) -> Result<RecordBatch> {
     let options = TracingOptions::default()
-        .allow_null_fields(true)
         .enums_without_data_as_strings(true)
         .strings_as_large_utf8(false)
         .sequence_as_large_list(false);
-    Vec::<FieldRef>::from_samples(rows, options)
+    // The rows cannot tell the type of a field that is always `None`, nor the type that of a date.
+    Vec::<FieldRef>::from_samples(rows, options.clone())
+        .or_else(|_| Vec::from_type::<T>(options.clone()))
+        .or_else(|_| Vec::from_samples(rows, options.allow_null_fields(true)))
         .and_then(|fields| serde_arrow::to_record_batch(&fields, &rows))
         .map_err(|cause| conversion("the rows cannot become a table", &cause))
 }
@@ -75,5 +79,8 @@ pub(super) fn batch_to_rows<T: DeserializeOwned>(batch: &RecordBatch) -> Result<
 }
 
 fn conversion(what: &str, cause: &serde_arrow::Error) -> Error {
-    Error::new(ErrorKind::Usage, format!("{what}: {cause}"))
+    Error::new(
+        ErrorKind::Usage,
+        format!("{what}: {}", cause.to_string().trim_start_matches("Error: ")),
+    )
 }

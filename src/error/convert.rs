@@ -182,5 +182,8 @@ fn without_boilerplate(mut message: String) -> String {
         let cause = quoted.split(" No function matches").next().unwrap_or(quoted);
         message = cause.trim_end_matches('.').to_owned();
     }
+    if let Some((_, fault)) = message.split_once("While expanding wildcard, ") {
+        message = fault.split(", currently only").next().unwrap_or(fault).to_owned();
+    }
     BOILERPLATE.iter().fold(message, |message, label| message.replace(label, ""))
 }

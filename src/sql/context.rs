@@ -38,11 +38,23 @@ pub(super) struct Planned {
 }
 
 impl Planned {
-    pub fn relation(&self, plan: LogicalPlan, lateral: bool) -> TableFactor {
+    pub fn relation(&self, plan: LogicalPlan) -> TableFactor {
         let mut relations = self.relations.lock();
         let name = Ident::new(format!("{STAND_IN}{}", relations.len())).into();
         relations.push(plan);
-        TableFactor::Function { lateral, name, args: vec![], with_ordinality: false, alias: None }
+        TableFactor::Function {
+            lateral: false,
+            name,
+            args: vec![],
+            with_ordinality: false,
+            alias: None,
+        }
+    }
+
+    /// The plan that `relation` stands for, if it is a stand-in.
+    pub fn plan_of(&self, relation: &TableFactor) -> Option<LogicalPlan> {
+        let TableFactor::Function { name, .. } = relation else { return None };
+        Some(self.relations.lock()[index(&name.to_string())?].clone())
     }
 
     pub fn expr(&self, expr: Expr, span: Span) -> ast::Expr {
@@ -72,13 +84,10 @@ impl RelationPlanner for Planned {
         relation: TableFactor,
         _: &mut dyn RelationPlannerContext,
     ) -> Result<RelationPlanning> {
-        if let TableFactor::Function { name, .. } = &relation
-            && let Some(index) = index(&name.to_string())
-        {
-            let plan = self.relations.lock()[index].clone();
-            return Ok(RelationPlanning::Planned(Box::new(PlannedRelation::new(plan, None))));
-        }
-        Ok(RelationPlanning::Original(Box::new(relation)))
+        Ok(match self.plan_of(&relation) {
+            Some(plan) => RelationPlanning::Planned(Box::new(PlannedRelation::new(plan, None))),
+            None => RelationPlanning::Original(Box::new(relation)),
+        })
     }
 }
 

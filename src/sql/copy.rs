@@ -10,8 +10,8 @@ use sqlparser::parser::{IsOptional, Parser};
 use sqlparser::tokenizer::Token;
 
 use super::parse::select_all;
-use super::query::bind_column_name;
-use super::scope::Scope;
+
+use super::scope::{Scope, bind_column_name};
 use super::{Action, Planner};
 use crate::error::{ErrorKind, refusal};
 

@@ -3,19 +3,19 @@
 use std::ops::ControlFlow;
 
 use arrow::datatypes::DataType;
-use datafusion::common::{Column, DFSchemaRef, DataFusionError, Result, ScalarValue};
-use datafusion::functions::core::expr_fn::named_struct;
+use datafusion::common::{DataFusionError, Result, ScalarValue};
+use datafusion::logical_expr::lit;
 use datafusion::logical_expr::planner::ContextProvider;
-use datafusion::logical_expr::{self as logical, lit};
 use sqlparser::ast::{
     AccessExpr, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident,
     NamedWindowDefinition, OneOrManyWithParens, Query, Spanned, Subscript, UnaryOperator, Value,
     ValueWithSpan, VisitMut, VisitorMut,
 };
-use sqlparser::tokenizer::Span;
 
+use super::columns::Columns;
+use super::names::{Names, Referent};
 use super::parameters::{reading, whole_number};
-use super::scope::{self, Scope, column_names, columns_of, qualifier, respell, spelling};
+use super::scope::{self, Scope};
 use super::{Planner, windows};
 use crate::error::{ErrorKind, refusal, unknown};
 
@@ -23,11 +23,13 @@ use crate::error::{ErrorKind, refusal, unknown};
 pub(super) struct Binder<'a> {
     planner: &'a Planner<'a>,
     scope: &'a Scope,
-    columns: &'a DFSchemaRef,
+    columns: &'a Columns,
     /// The select list's aliases, in a clause that can see them.
     pub aliases: &'a [String],
-    /// Whether an alias hides a column of the same name, outside aggregates.
-    pub aliases_first: bool,
+    /// Those that hide a column of the same name, outside aggregates.
+    pub preferred: &'a [String],
+    /// How many calls of aggregates have been bound.
+    pub aggregates: usize,
     pub windows: &'a [NamedWindowDefinition],
     lambda_parameters: Vec<String>,
     /// The expressions being visited, the outermost first.
@@ -46,13 +48,14 @@ struct Open {
 }
 
 impl<'a> Planner<'a> {
-    pub(super) fn binder(&'a self, scope: &'a Scope, columns: &'a DFSchemaRef) -> Binder<'a> {
+    pub(super) fn binder(&'a self, scope: &'a Scope, columns: &'a Columns) -> Binder<'a> {
         Binder {
             planner: self,
             scope,
             columns,
             aliases: &[],
-            aliases_first: false,
+            preferred: &[],
+            aggregates: 0,
             windows: &[],
             lambda_parameters: Vec::new(),
             open: Vec::new(),
@@ -108,8 +111,8 @@ impl Binder<'_> {
         } else if let Some(number) = long_integer(expr) {
             *expr = planner.context.planned.expr(lit(number), expr.span());
         }
-        if let Some(mut path) = self.take_path(expr) {
-            *expr = self.path(&mut path)?;
+        if let Some(path) = self.take_path(expr) {
+            *expr = self.path(&path)?;
             open.done = true;
             return Ok(open);
         }
@@ -140,6 +143,7 @@ impl Binder<'_> {
         if let Expr::Lambda(lambda) = expr {
             self.lambda_parameters.truncate(self.lambda_parameters.len() - lambda.params.len());
         }
+        self.aggregates += usize::from(open.aggregate);
         if !open.texts.is_empty() {
             self.retype(expr, open.texts);
         }
@@ -200,89 +204,31 @@ impl Binder<'_> {
         }
     }
 
-    fn path(&self, path: &mut [Ident]) -> Result<Expr> {
-        let (root, length) = self.root(path)?;
+    fn path(&self, path: &[Ident]) -> Result<Expr> {
+        let names = Names {
+            lambda_parameters: &self.lambda_parameters,
+            aliases: self.aliases,
+            preferred: if self.open.iter().any(|open| open.aggregate) {
+                &[]
+            } else {
+                self.preferred
+            },
+            columns: self.columns,
+            scope: self.scope,
+        };
+        let (referent, length) = names.resolve(path)?;
+        let span = path[0].span.union(&path[length - 1].span);
+        let root = match referent {
+            Referent::LambdaParameter(name) => {
+                Expr::Identifier(Ident::with_quote_and_span('"', span, name))
+            }
+            Referent::Value(value) => self.planner.context.planned.expr(value, span),
+        };
         if length == path.len() {
             return Ok(root);
         }
         let access_chain = path[length..].iter().map(field_access).collect();
         Ok(Expr::CompoundFieldAccess { root: Box::new(Expr::Nested(root.into())), access_chain })
-    }
-
-    /// What the start of `path` refers to, and how many parts that takes.
-    fn root(&self, path: &mut [Ident]) -> Result<(Expr, usize)> {
-        let lambda_parameters = self.lambda_parameters.iter().map(String::as_str);
-        let aliases = self.aliases.iter().map(String::as_str);
-        let aliases_first = self.aliases_first && !self.open.iter().any(|open| open.aggregate);
-        if respell(&mut path[0], lambda_parameters)?
-            || aliases_first && path.len() == 1 && respell(&mut path[0], aliases.clone())?
-        {
-            return Ok((Expr::Identifier(path[0].clone()), 1));
-        }
-        let levels = || std::iter::once(self.columns).chain(self.scope.outer()).enumerate();
-        for (depth, columns) in levels() {
-            if let Some(found) = self.column(path, columns)? {
-                return Ok(found);
-            }
-            if depth == 0 && respell(&mut path[0], aliases.clone())? {
-                return Ok((Expr::Identifier(path[0].clone()), 1));
-            }
-        }
-        let span = Span::union_iter(path.iter().map(|part| part.span));
-        let (name, table) = (&path[path.len() - 1].value, &path[..path.len() - 1]);
-        for (depth, columns) in levels() {
-            if let Some(relation) = qualifier(path, columns)? {
-                let row = whole_row(columns_of(&relation, columns), columns, depth > 0)?;
-                let row = self.planner.context.planned.expr(row.alias(relation.table()), span);
-                return Ok((row, path.len()));
-            }
-            if let Some(relation) = qualifier(table, columns)? {
-                let own = columns_of(&relation, columns);
-                return Err(unknown("column", name, own.iter().map(Column::name), span));
-            }
-        }
-        match &*path {
-            // ORDER BY "count(*)" names a result column that only DataFusion knows.
-            [ident] if self.aliases_first && ident.value.contains('(') => {
-                Ok((Expr::Identifier(ident.clone()), 1))
-            }
-            [_] => {
-                let visible = levels().flat_map(|(_, columns)| column_names(columns));
-                Err(unknown("column", name, visible.chain(aliases), span))
-            }
-            _ => {
-                let tables = self.columns.iter().filter_map(|(table, _)| Some(table?.table()));
-                Err(unknown("table or column", &path[0].value, tables, path[0].span))
-            }
-        }
-    }
-
-    /// The column of `columns` that `path` starts with, and how many parts name it.
-    fn column(&self, path: &[Ident], columns: &DFSchemaRef) -> Result<Option<(Expr, usize)>> {
-        let exact = |relation: Option<_>, name: &str, length: usize| {
-            let mut parts = relation.map(scope::quoted).unwrap_or_default();
-            parts.push(Ident::with_quote_and_span('"', path[length - 1].span, name));
-            let expr = match parts.len() {
-                1 => Expr::Identifier(parts.remove(0)),
-                _ => Expr::CompoundIdentifier(parts),
-            };
-            Ok(Some((expr, length)))
-        };
-        for length in (2..=path.len().min(4)).rev() {
-            if let Some(relation) = qualifier(&path[..length - 1], columns)? {
-                let own = columns_of(&relation, columns);
-                if let Some(name) = spelling(&path[length - 1], own.iter().map(Column::name))? {
-                    return exact(Some(&relation), name, length);
-                }
-            }
-        }
-        let Some(name) = spelling(&path[0], column_names(columns))? else { return Ok(None) };
-        // Left bare, DataFusion would take it for the alias, or a struct for the table.
-        let hidden = path.len() > 1 || self.aliases.iter().any(|alias| alias == name);
-        match columns.qualified_fields_with_unqualified_name(name)[..] {
-            [(relation, _)] if hidden => exact(relation, name, 1),
-            _ => exact(None, name, 1),
-        }
     }
 
     /// Prepares `root.a[1].b`: the leading names become its root, and later ones become strings.
@@ -299,7 +245,6 @@ impl Binder<'_> {
             match access {
                 AccessExpr::Dot(Expr::Identifier(field)) => *access = field_access(field),
                 AccessExpr::Subscript(Subscript::Index { index }) => {
-                    self.planner.bind_as_typed(index)?;
                     self.planner.bind_as_literal(index)?;
                 }
                 _ => {}
@@ -335,13 +280,14 @@ impl Binder<'_> {
         windows::inline(call, self.windows, self.planner)?;
 
         // An aggregate checks its count when it runs, which is too late for `retype`.
-        let documented = aggregate.as_ref().and_then(|f| f.documentation()?.arguments.as_ref());
-        if let FunctionArguments::List(list) = &mut call.args {
-            for (arg, (name, _)) in list.args.iter_mut().zip(documented.into_iter().flatten()) {
-                if let (FunctionArg::Unnamed(FunctionArgExpr::Expr(count)), "n") = (arg, &**name) {
-                    self.planner.bind_as_typed(count)?;
-                }
-            }
+        let syntax = aggregate.as_ref().and_then(|f| Some(&f.documentation()?.syntax_example));
+        if let Some(syntax) =
+            syntax.filter(|syntax| syntax.ends_with(" n)") || syntax.ends_with(" n])"))
+            && let FunctionArguments::List(list) = &mut call.args
+            && let Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(count))) =
+                list.args.get_mut(syntax.matches(',').count())
+        {
+            self.planner.bind_as_typed(count)?;
         }
         Ok(aggregate.is_some() && call.over.is_none())
     }
@@ -403,17 +349,4 @@ fn long_integer(expr: &Expr) -> Option<ScalarValue> {
     };
     (digits.len() > DIGITS_OF_ANY_BIGINT)
         .then(|| whole_number(&format!("{sign}{}", digits.replace('_', ""))))?
-}
-
-fn whole_row(own: Vec<Column>, columns: &DFSchemaRef, outer: bool) -> Result<logical::Expr> {
-    let mut args = Vec::new();
-    for column in own {
-        let field = columns.qualified_field_from_column(&column)?.1;
-        args.push(lit(&column.name));
-        args.push(match outer {
-            true => logical::Expr::OuterReferenceColumn(field.clone(), column),
-            false => logical::Expr::Column(column),
-        });
-    }
-    Ok(named_struct(args))
 }

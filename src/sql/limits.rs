@@ -47,8 +47,21 @@ pub(super) fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
         longest: usize,
     }
     let (mut level, mut outer) = (Level::default(), Vec::new());
-    let mut set_operations = 0;
+    let (mut set_operations, mut previous) = (0, &Token::EOF);
+    // The depth of a type, as in `INT[][]` and `ARRAY<ARRAY<INT>>`.
+    let (mut suffixes, mut angles) = (0, 0_usize);
     for TokenWithSpan { token, span } in tokens {
+        match token {
+            Token::LBracket if *previous == Token::RBracket => suffixes += 1,
+            Token::LBracket => suffixes = 0,
+            Token::Lt if matches!(keyword(previous), Keyword::ARRAY | Keyword::STRUCT) => {
+                angles += 1
+            }
+            Token::Gt => angles = angles.saturating_sub(1),
+            Token::ShiftRight => angles = angles.saturating_sub(2),
+            _ => {}
+        }
+        previous = token;
         match (token, keyword(token)) {
             (Token::LParen | Token::LBracket | Token::LBrace, _) => {
                 level.chain.0 += 1;
@@ -64,7 +77,7 @@ pub(super) fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
             _ => level.chain.0 += 1,
         }
         level.longest = level.longest.max(level.chain.0 + level.chain.1);
-        check(outer.len(), MAX_BRACKETS, "levels of nested brackets", *span)?;
+        check(outer.len() + suffixes + angles, MAX_BRACKETS, "levels of nested brackets", *span)?;
         check(level.longest, MAX_CHAIN_TOKENS, "tokens in a row without a comma", *span)?;
         check(set_operations, MAX_SET_OPERATIONS, "set operations and pipes", *span)?;
     }

@@ -6,11 +6,15 @@
 //! parameters, and only then gives the query to DataFusion's planner. What DataFusion lacks
 //! (`LIMIT BY`, `WITH TIES`) is added to the resulting plan by `picks`.
 
+mod change;
+mod columns;
 mod context;
 mod copy;
 mod dialect;
 mod expr;
+mod join;
 mod limits;
+mod names;
 mod parameters;
 mod parse;
 mod picks;
@@ -24,6 +28,7 @@ mod split;
 mod statement;
 mod stored;
 mod summarize;
+mod wildcard;
 mod windows;
 
 pub(crate) use copy::CopyTarget;

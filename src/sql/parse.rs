@@ -99,11 +99,7 @@ fn source(parser: &mut Parser) -> Result<Box<Query>> {
 
 /// `SELECT * FROM relation`.
 pub(super) fn select_all(relation: ast::TableFactor) -> Box<Query> {
-    select(vec![ast::SelectItem::Wildcard(Default::default())], relation)
-}
-
-/// `SELECT projection FROM relation`.
-pub(super) fn select(projection: Vec<ast::SelectItem>, relation: ast::TableFactor) -> Box<Query> {
+    let projection = vec![ast::SelectItem::Wildcard(Default::default())];
     let blank = Parser::new(&Tallyql).try_with_sql("SELECT 1").and_then(|mut p| p.parse_select());
     let from = vec![ast::TableWithJoins { relation, joins: Vec::new() }];
     let select = ast::Select { projection, from, ..blank.expect("SELECT 1 parses") };

@@ -128,7 +128,8 @@ impl Picks {
 
         let mut rows = LogicalPlanBuilder::from(sort.input);
         if !distinct_keys.is_empty() {
-            rows = distinct_on(rows, distinct_keys, order)?;
+            let all = rows.schema().columns().into_iter().map(Expr::Column).collect();
+            rows = sorted_by(rows, order)?.distinct_on(distinct_keys.to_vec(), all, None)?;
         }
         if !limit_keys.is_empty() {
             rows = keep_ranks(rows, row_number(), limit_keys, order, self.each_key)?;
@@ -138,9 +139,7 @@ impl Picks {
             let last = count.take().map(|count| count.saturating_add(skip));
             rows = keep_ranks(rows, rank(), &[], order, Range { skip: 0, count: last })?;
         }
-        if !order.is_empty() {
-            rows = rows.sort(order.to_vec())?;
-        }
+        rows = sorted_by(rows, order)?;
         if skip > 0 || count.is_some() {
             rows = rows.limit_by_expr(Some(lit(skip)), count.map(lit))?;
         }
@@ -175,19 +174,8 @@ fn take_limit(query: &mut Query, planner: &Planner) -> Result<(Range, Vec<ast::E
     Ok((Range { skip: value(skip)?.unwrap_or(0), count: value(count)? }, keys))
 }
 
-fn distinct_on(
-    rows: LogicalPlanBuilder,
-    keys: &[Expr],
-    order: &[SortExpr],
-) -> Result<LogicalPlanBuilder> {
-    let all = rows.schema().columns().into_iter().map(Expr::Column).collect();
-    if order.is_empty() {
-        return rows.distinct_on(keys.to_vec(), all, None);
-    }
-    if order.iter().map(|key| &key.expr).take(keys.len()).eq(keys) {
-        return rows.distinct_on(keys.to_vec(), all, Some(order.to_vec()));
-    }
-    keep_ranks(rows, row_number(), keys, order, Range { skip: 0, count: Some(1) })
+fn sorted_by(rows: LogicalPlanBuilder, order: &[SortExpr]) -> Result<LogicalPlanBuilder> {
+    if order.is_empty() { Ok(rows) } else { rows.sort(order.to_vec()) }
 }
 
 /// Keeps the rows whose `ranking`, within their `keys`, is in `range`.

@@ -4,13 +4,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::datatypes::DataType;
-use datafusion::common::{DFSchema, DataFusionError, Result, ScalarValue};
+use datafusion::common::{DFSchema, Result, ScalarValue};
 use datafusion::execution::SessionState;
-use datafusion::logical_expr::{ExprSchemable, LogicalPlan};
+use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 use datafusion::sql::planner::{ParserOptions, SqlToRel};
 use parking_lot::Mutex;
 use sqlparser::ast::{self, Query, Spanned};
 
+use super::columns::Columns;
 use super::context::Context;
 use super::parse::parse;
 use super::scope::Scope;
@@ -96,17 +97,25 @@ impl<'a> Planner<'a> {
         expr: &ast::Expr,
         columns: &DFSchema,
         scope: &Scope,
-    ) -> Result<DataType, DataFusionError> {
+    ) -> Result<DataType> {
         let context = &mut scope.planner_context();
         self.datafusion().sql_to_expr(expr.clone(), columns, context)?.get_type(columns)
     }
 
     /// Binds and evaluates an expression that reads no columns.
-    pub(super) fn constant(&self, mut expr: ast::Expr) -> Result<ScalarValue> {
-        let (scope, span) = (Scope::default(), expr.span());
-        self.binder(&scope, &Arc::new(DFSchema::empty())).bind(&mut expr)?;
-        let context = &mut scope.planner_context();
-        self.context
-            .constant(self.datafusion().sql_to_expr(expr, &DFSchema::empty(), context)?, span)
+    pub(super) fn constant(&self, expr: ast::Expr) -> Result<ScalarValue> {
+        let span = expr.span();
+        self.context.constant(self.expr(expr, &Columns::default(), &Scope::default())?, span)
+    }
+
+    /// Binds and plans an expression over `columns`.
+    pub(super) fn expr(
+        &self,
+        mut expr: ast::Expr,
+        columns: &Columns,
+        scope: &Scope,
+    ) -> Result<Expr> {
+        self.binder(scope, columns).bind(&mut expr)?;
+        self.datafusion().sql_to_expr(expr, columns, &mut scope.planner_context())
     }
 }

@@ -4,21 +4,23 @@ use std::sync::Arc;
 
 use arrow::datatypes::Schema;
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::common::{DFSchema, DFSchemaRef, Result, TableReference};
+use datafusion::common::{Result, TableReference};
 use datafusion::logical_expr::planner::ContextProvider;
-use datafusion::logical_expr::{self as logical, LogicalPlan, LogicalPlanBuilder};
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use sqlparser::ast::{
-    Cte, ExcludeSelectItem, Expr, Ident, OrderBy, PipeOperator, Query, Select, SelectItem,
-    SelectItemQualifiedWildcardKind, SetExpr, SetOperator, SetQuantifier, Spanned, Values,
-    WildcardAdditionalOptions, With,
+    Cte, Ident, OrderBy, PipeOperator, Query, Select, SelectItem, SetExpr, SetOperator,
+    SetQuantifier, Spanned, TableWithJoins, Values, With,
 };
 
 use super::Planner;
-use super::parse::{query_of, select};
+use super::columns::Columns;
+
+use super::join::Relation;
+use super::parse::{query_of, select_all};
 use super::picks::Picks;
 use super::relation::{aliased, renamed};
-use super::scope::{self, Scope, column_names, last_ident, qualifier, respell};
-use crate::error::{ErrorKind, refusal, unknown};
+use super::scope::Scope;
+use crate::error::{ErrorKind, refusal};
 
 /// A query to leave behind when one is moved out of a tree.
 pub(super) fn blank() -> Box<Query> {
@@ -46,7 +48,7 @@ impl Planner<'_> {
             SetExpr::Select(select) => self.bind_select(select, &mut query.order_by, scope)?,
             body => self.bind_body(body, scope)?,
         }
-        self.binder(scope, &Arc::new(DFSchema::empty())).bind(&mut query.limit_clause)?;
+
         if picks.is_none() && pipes.is_empty() {
             return Ok(());
         }
@@ -61,13 +63,9 @@ impl Planner<'_> {
         Ok(())
     }
 
-    /// A query that gives the rows of `plan`. `*` would drop the right key of a `USING` join.
-    pub(super) fn stand_in(&self, plan: LogicalPlan) -> Box<Query> {
-        let planned = &self.context.planned;
-        let span = sqlparser::tokenizer::Span::empty();
-        let item = |column| SelectItem::UnnamedExpr(planned.expr(logical::col(column), span));
-        let columns = plan.schema().columns().into_iter().map(item).collect();
-        select(columns, planned.relation(plan, false))
+    /// A query that gives the rows of `plan`.
+    fn stand_in(&self, plan: LogicalPlan) -> Box<Query> {
+        select_all(self.context.planned.relation(plan))
     }
 
     fn with_ctes(&self, with: Option<With>, scope: &Scope) -> Result<Scope> {
@@ -139,7 +137,7 @@ impl Planner<'_> {
                 self.bind_body(left, scope)?;
                 self.bind_body(right, scope)
             }
-            SetExpr::Values(rows) => self.binder(scope, &Arc::new(DFSchema::empty())).bind(rows),
+            SetExpr::Values(rows) => self.binder(scope, &Columns::default()).bind(rows),
             other => Err(refusal(ErrorKind::Plan, "only a query can stand here", other.span())),
         }
     }
@@ -150,7 +148,10 @@ impl Planner<'_> {
         order_by: &mut Option<OrderBy>,
         scope: &Scope,
     ) -> Result<()> {
-        let columns = self.bind_from(&mut select.from, scope)?;
+        let from = self.from(std::mem::take(&mut select.from), scope)?;
+        let columns = from.as_ref().map(Relation::columns).unwrap_or_default();
+        let relations = from.map(|from| self.context.planned.relation(from.plan));
+        select.from.extend(relations.map(|relation| TableWithJoins { relation, joins: vec![] }));
         let windows = std::mem::take(&mut select.named_window);
         let mut binder = self.binder(scope, &columns);
         binder.windows = &windows;
@@ -158,49 +159,37 @@ impl Planner<'_> {
             self.bind_as_typed(condition)?;
             binder.bind(condition)?;
         }
-        self.bind_items(&mut select.projection, &columns)?;
-        binder.bind(&mut select.projection)?;
-
-        let alias = |item: &SelectItem| match item {
-            SelectItem::ExprWithAlias { alias, .. } => Some(alias.value.clone()),
-            _ => None,
-        };
-        let aliases: Vec<_> = select.projection.iter().filter_map(alias).collect();
+        self.prepare_items(&mut select.projection, &columns)?;
+        let (mut aliases, mut of_aggregates) = (Vec::new(), Vec::new());
+        for item in &mut select.projection {
+            let aggregates = binder.aggregates;
+            binder.bind(item)?;
+            if let SelectItem::ExprWithAlias { alias, .. } = item {
+                aliases.push(alias.value.clone());
+                of_aggregates.extend((binder.aggregates > aggregates).then(|| alias.value.clone()));
+            }
+        }
         binder.aliases = &aliases;
         binder.bind(&mut select.group_by)?;
         binder.bind(&mut select.distribute_by)?;
-        binder.aliases_first = true;
+        binder.preferred = &of_aggregates;
         binder.bind(&mut select.having)?;
         binder.bind(&mut select.qualify)?;
+        binder.preferred = &aliases;
         binder.bind(order_by)
     }
 
-    /// Binds the names in a select list that are not expressions.
-    fn bind_items(&self, items: &mut [SelectItem], columns: &DFSchemaRef) -> Result<()> {
-        for item in items {
-            match item {
-                SelectItem::Wildcard(options) => bind_wildcard(options, columns)?,
-                SelectItem::QualifiedWildcard(
-                    SelectItemQualifiedWildcardKind::ObjectName(name),
-                    options,
-                ) => {
-                    let Some(table) = qualifier(&scope::idents(name), columns)? else {
-                        let tables = columns.iter().filter_map(|(table, _)| Some(table?.table()));
-                        return Err(unknown("table", &name.to_string(), tables, name.span()));
-                    };
-                    *name = scope::quoted(&table).into();
-                    bind_wildcard(options, columns)?;
-                }
-                SelectItem::UnnamedExpr(expr @ Expr::Value(_))
-                    if self.parameter(expr)?.is_some() =>
-                {
-                    let alias = Ident::with_quote('"', expr.to_string());
-                    *item = SelectItem::ExprWithAlias { expr: expr.clone(), alias };
-                }
-                _ => {}
+    /// Expands wildcards, and names the column of a parameter after it rather than its value.
+    fn prepare_items(&self, items: &mut Vec<SelectItem>, columns: &Columns) -> Result<()> {
+        for item in &mut *items {
+            if let SelectItem::UnnamedExpr(expr) = item
+                && self.parameter(expr)?.is_some()
+            {
+                let alias = Ident::new(expr.to_string());
+                *item = SelectItem::ExprWithAlias { expr: expr.clone(), alias };
             }
         }
-        Ok(())
+        self.expand_wildcards(items, columns)
     }
 
     fn pipe(
@@ -209,17 +198,22 @@ impl Planner<'_> {
         mut pipe: PipeOperator,
         scope: &Scope,
     ) -> Result<LogicalPlan> {
-        let columns = Arc::clone(input.schema());
+        if let PipeOperator::Join(join) = pipe {
+            let joined = self.join(input.into(), join, None, scope)?;
+            let columns = joined.columns();
+            let shown = columns.shown().map(|column| columns.value_of(&column));
+            return LogicalPlanBuilder::from(joined.plan).project(shown)?.build();
+        }
+        let columns = Columns::from(Arc::clone(input.schema()));
         let mut binder = self.binder(scope, &columns);
         match &mut pipe {
-            PipeOperator::Join(join) => drop(self.bind_join(join, &columns, &columns, scope)?),
             PipeOperator::Union { queries, .. }
             | PipeOperator::Intersect { queries, .. }
             | PipeOperator::Except { queries, .. } => {
                 queries.iter_mut().try_for_each(|query| self.bind_query(query, scope))?;
             }
             PipeOperator::Select { exprs } | PipeOperator::Extend { exprs } => {
-                self.bind_items(exprs, &columns)?;
+                self.prepare_items(exprs, &columns)?;
                 binder.bind(exprs)?;
             }
             PipeOperator::Limit { expr, offset } => {
@@ -232,31 +226,5 @@ impl Planner<'_> {
         let mut query = self.stand_in(input);
         query.pipe_operators.push(pipe);
         self.plan_bound(query, scope)
-    }
-}
-
-fn bind_wildcard(options: &mut WildcardAdditionalOptions, columns: &DFSchema) -> Result<()> {
-    let mut names: Vec<&mut Ident> = match &mut options.opt_exclude {
-        Some(ExcludeSelectItem::Single(name)) => last_ident(name).into_iter().collect(),
-        Some(ExcludeSelectItem::Multiple(names)) => {
-            names.iter_mut().filter_map(last_ident).collect()
-        }
-        None => Vec::new(),
-    };
-    if let Some(except) = &mut options.opt_except {
-        names.push(&mut except.first_element);
-        names.extend(&mut except.additional_elements);
-    }
-    if let Some(replace) = &mut options.opt_replace {
-        names.extend(replace.items.iter_mut().map(|item| &mut item.column_name));
-    }
-    names.into_iter().try_for_each(|name| bind_column_name(name, columns))
-}
-
-/// Spells `name` as the one of `columns` that it must be.
-pub(super) fn bind_column_name(name: &mut Ident, columns: &DFSchema) -> Result<()> {
-    match respell(name, column_names(columns))? {
-        true => Ok(()),
-        false => Err(unknown("column", &name.value, column_names(columns), name.span)),
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use datafusion::common::{DFSchema, Result, ScalarValue, TableReference};
+use datafusion::common::{Result, ScalarValue, TableReference};
 use datafusion::datasource::{TableProvider, provider_as_source};
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::SessionConfig;
@@ -13,6 +13,7 @@ use sqlparser::ast::{BinaryOperator, Expr, FunctionArg, FunctionArgExpr, Spanned
 use sqlparser::tokenizer::Span;
 
 use super::Planner;
+use super::columns::Columns;
 use crate::error::{ErrorKind, at, refusal};
 use crate::source::{self, Format, Request};
 
@@ -87,7 +88,7 @@ impl Planner<'_> {
     pub(super) fn read_path(
         &self,
         path: &str,
-        earlier: &DFSchema,
+        earlier: &Columns,
         span: Span,
     ) -> Result<LogicalPlan> {
         let request = Request { paths: vec![path.to_owned()], format: None, options: Vec::new() };
@@ -98,7 +99,7 @@ impl Planner<'_> {
         &self,
         reader: &Reader,
         args: Vec<FunctionArg>,
-        earlier: &DFSchema,
+        earlier: &Columns,
         span: Span,
     ) -> Result<LogicalPlan> {
         let usage = |span| {
@@ -149,18 +150,11 @@ impl Planner<'_> {
         &self,
         reader: &Reader,
         request: Request,
-        earlier: &DFSchema,
+        earlier: &Columns,
         span: Span,
     ) -> Result<LogicalPlan> {
-        let stem = request.paths.first().map_or("file", |path| stem(path)).to_owned();
-        let taken = |name: &str| earlier.iter().any(|(q, _)| q.is_some_and(|q| q.table() == name));
-        let mut name = stem.clone();
-        for repeat in 1.. {
-            if !taken(&name) {
-                break;
-            }
-            name = format!("{stem}_{repeat}");
-        }
+        let name =
+            earlier.unused_qualifier(request.paths.first().map_or("file", |path| stem(path)));
         let table = provider_as_source(self.open(reader, request, span)?);
         LogicalPlanBuilder::scan(TableReference::bare(name), table, None)?.build()
     }

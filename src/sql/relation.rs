@@ -1,93 +1,37 @@
-//! Planning what a `FROM` clause names.
+//! Planning one table, file, function or subquery of a `FROM` clause.
 
 use std::sync::Arc;
 
-use datafusion::common::{Column, DFSchema, DFSchemaRef, Result, TableReference, plan_err};
+use datafusion::common::{Column, DataFusionError, Result, Spans, TableReference, plan_err};
 use datafusion::datasource::{TableProvider, provider_as_source};
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Subquery};
+use datafusion::sql::planner::object_name_to_table_reference;
 use sqlparser::ast::{
-    FunctionArg, FunctionArgExpr, Ident, Join, JoinConstraint, JoinOperator, ObjectName, Spanned,
-    TableAlias, TableFactor, TableWithJoins,
+    FunctionArg, FunctionArgExpr, Ident, ObjectName, Query, Spanned, TableAlias, TableFactor,
+    TableFunctionArgs,
 };
-use sqlparser::tokenizer::Span;
 
+use super::columns::Columns;
+use super::join::Relation;
 use super::parse::select_all;
-use super::query::{bind_column_name, blank};
-use super::scope::{self, Scope, column_names, last_ident, respell, spelling};
+use super::scope::{self, Scope, respell};
 use super::stored::View;
-use super::{Planner, READERS, limits};
+use super::{Planner, READERS};
 use crate::error::{ErrorKind, at, refusal, unknown};
 use crate::source;
 
 impl Planner<'_> {
-    /// Replaces each relation with a stand-in for its plan, and returns all their columns.
-    pub(super) fn bind_from(
+    /// `earlier` holds the columns to its left, which a lateral subquery may read.
+    pub(super) fn relation(
         &self,
-        from: &mut [TableWithJoins],
+        mut relation: TableFactor,
+        earlier: &Columns,
         scope: &Scope,
-    ) -> Result<DFSchemaRef> {
-        let tables = from.iter().map(|table| 1 + table.joins.len()).sum();
-        limits::check(tables, limits::MAX_JOINED_TABLES, "tables in one FROM", Span::empty())?;
-        let mut all = Arc::new(DFSchema::empty());
-        for table in from {
-            let (plan, lateral) = self.relation(&mut table.relation, &all, scope)?;
-            let mut joined = Arc::clone(plan.schema());
-            table.relation = self.context.planned.relation(plan, lateral);
-            for join in &mut table.joins {
-                joined = self.bind_join(join, &joined, &merged(&all, &joined), scope)?;
-            }
-            all = merged(&all, &joined);
+    ) -> Result<Relation> {
+        if let Some(plan) = self.context.planned.plan_of(&relation) {
+            return Ok(plan.into());
         }
-        Ok(all)
-    }
-
-    /// Binds a join onto `left`, and returns the columns of both. `earlier` is all before it.
-    pub(super) fn bind_join(
-        &self,
-        join: &mut Join,
-        left: &DFSchemaRef,
-        earlier: &DFSchemaRef,
-        scope: &Scope,
-    ) -> Result<DFSchemaRef> {
-        let (mut right, lateral) = self.relation(&mut join.relation, earlier, scope)?;
-        let keys = match constraint(&mut join.join_operator) {
-            Some(JoinConstraint::Using(names)) => {
-                let mut keys = Vec::new();
-                for name in names.iter_mut().filter_map(last_ident) {
-                    let mut theirs = name.clone();
-                    bind_column_name(name, left)?;
-                    bind_column_name(&mut theirs, right.schema())?;
-                    keys.push((theirs.value, name.value.clone()));
-                }
-                keys
-            }
-            Some(JoinConstraint::Natural) => {
-                let mut keys = Vec::new();
-                for theirs in column_names(right.schema()) {
-                    let ours = spelling(&Ident::new(theirs), column_names(left))?;
-                    keys.extend(ours.map(|ours| (theirs.to_owned(), ours.to_owned())));
-                }
-                keys
-            }
-            _ => Vec::new(),
-        };
-        if keys.iter().any(|(theirs, ours)| theirs != ours) {
-            right = respell_keys(right, &keys)?;
-        }
-        let both = merged(left, right.schema());
-        join.relation = self.context.planned.relation(right, lateral);
-        self.binder(scope, &both).bind(&mut join.join_operator)?;
-        Ok(both)
-    }
-
-    /// A relation's plan, and whether it is a subquery that may read the columns `earlier`.
-    fn relation(
-        &self,
-        relation: &mut TableFactor,
-        earlier: &DFSchemaRef,
-        scope: &Scope,
-    ) -> Result<(LogicalPlan, bool)> {
-        let (plan, alias, lateral) = match relation {
+        let (plan, alias) = match relation {
             TableFactor::Table { sample: Some(_), .. }
             | TableFactor::Derived { sample: Some(_), .. } => {
                 return plan_err!("TABLESAMPLE is not supported: use WHERE random() < share");
@@ -96,54 +40,64 @@ impl Planner<'_> {
             | TableFactor::Function { with_ordinality: true, .. } => {
                 return plan_err!("WITH ORDINALITY is not supported: use row_number() OVER ()");
             }
-            TableFactor::Table { name, args: None, alias, .. } => {
-                (self.named(name, earlier, scope)?, alias.take(), false)
+            TableFactor::Table { mut name, args: None, alias, .. } => {
+                (self.named(&mut name, earlier, scope)?, alias)
             }
             TableFactor::Table {
-                name,
-                alias,
-                args: Some(sqlparser::ast::TableFunctionArgs { args, .. }),
+                ref mut name,
+                ref mut alias,
+                args: Some(TableFunctionArgs { ref mut args, .. }),
                 ..
             }
-            | TableFactor::Function { name, alias, args, .. } => {
-                match self.table_function(name, args, earlier)? {
-                    Some(plan) => (plan, alias.take(), false),
-                    None => (self.stock_relation(relation, earlier, scope)?, None, false),
-                }
+            | TableFactor::Function { ref mut name, ref mut alias, ref mut args, .. } => {
+                let alias = alias.take();
+                let plan = self.table_function(name, args, earlier)?;
+                (plan.map_or_else(|| self.stock_relation(relation, scope), Ok)?, alias)
             }
-            TableFactor::Derived { lateral, subquery, alias, .. } => {
-                let scope = if *lateral { &scope.within(earlier) } else { scope };
-                (self.query(std::mem::replace(subquery, blank()), scope)?, alias.take(), *lateral)
+            TableFactor::UNNEST { .. } => (self.stock_relation(relation, scope)?, None),
+            TableFactor::Derived { lateral: false, subquery, alias, .. } => {
+                (self.query(subquery, scope)?, alias)
             }
-            TableFactor::NestedJoin { table_with_joins, .. } => {
-                self.bind_from(std::slice::from_mut(table_with_joins), scope)?;
-                (self.plan_relation(relation, scope)?, None, false)
+            TableFactor::Derived { subquery, mut alias, .. } => {
+                (self.lateral(subquery, alias.as_mut(), &scope.within(earlier))?, alias)
             }
-            TableFactor::UNNEST { .. } => {
-                (self.stock_relation(relation, earlier, scope)?, None, false)
+            TableFactor::NestedJoin { table_with_joins, alias: None } => {
+                let joined = self.from(vec![*table_with_joins], scope)?;
+                return joined.map_or_else(|| plan_err!("a join needs a table"), Ok);
+            }
+            TableFactor::NestedJoin { ref mut alias, .. } => {
+                let alias = alias.take();
+                (self.query(select_all(relation), scope)?, alias)
             }
             other => {
                 let message = "this kind of table is not supported";
                 return Err(refusal(ErrorKind::Plan, message, other.span()));
             }
         };
-        Ok((alias.into_iter().try_fold(plan, aliased)?, lateral))
+        alias.into_iter().try_fold(plan, aliased).map(Relation::from)
+    }
+
+    /// Applies the column names of `alias`, since the optimiser knows only this shape.
+    fn lateral(
+        &self,
+        query: Box<Query>,
+        alias: Option<&mut TableAlias>,
+        scope: &Scope,
+    ) -> Result<LogicalPlan> {
+        let names = alias.map(|alias| std::mem::take(&mut alias.columns)).unwrap_or_default();
+        let plan = renamed(self.query(query, scope)?, names.iter().map(|column| &column.name))?;
+        let outer_ref_columns = plan.all_out_ref_exprs();
+        if outer_ref_columns.is_empty() {
+            return Ok(plan);
+        }
+        let (subquery, spans) = (Arc::new(plan), Spans::new());
+        Ok(LogicalPlan::Subquery(Subquery { subquery, outer_ref_columns, spans }))
     }
 
     /// Plans a relation whose arguments are expressions, as DataFusion does.
-    fn stock_relation(
-        &self,
-        relation: &mut TableFactor,
-        earlier: &DFSchemaRef,
-        scope: &Scope,
-    ) -> Result<LogicalPlan> {
-        let scope = &scope.within(earlier);
-        self.binder(scope, &Arc::new(DFSchema::empty())).bind(relation)?;
-        self.plan_relation(relation, scope)
-    }
-
-    fn plan_relation(&self, relation: &TableFactor, scope: &Scope) -> Result<LogicalPlan> {
-        Ok(match self.plan_bound(select_all(relation.clone()), scope)? {
+    fn stock_relation(&self, mut relation: TableFactor, scope: &Scope) -> Result<LogicalPlan> {
+        self.binder(scope, &Columns::default()).bind(&mut relation)?;
+        Ok(match self.plan_bound(select_all(relation), scope)? {
             LogicalPlan::Projection(all) => Arc::unwrap_or_clone(all.input),
             other => other,
         })
@@ -154,7 +108,7 @@ impl Planner<'_> {
         &self,
         name: &mut ObjectName,
         args: &mut Vec<FunctionArg>,
-        earlier: &DFSchema,
+        earlier: &Columns,
     ) -> Result<Option<LogicalPlan>> {
         let (function, span) = (name.to_string().to_lowercase(), name.span());
         if let Some(reader) = READERS.iter().find(|reader| reader.name == function) {
@@ -178,7 +132,7 @@ impl Planner<'_> {
     fn named(
         &self,
         name: &mut ObjectName,
-        earlier: &DFSchema,
+        earlier: &Columns,
         scope: &Scope,
     ) -> Result<LogicalPlan> {
         let (parts, span) = (scope::idents(name), name.span());
@@ -212,9 +166,8 @@ impl Planner<'_> {
     ) -> Result<Option<(TableReference, Arc<dyn TableProvider>)>> {
         let state = self.context.state;
         let mut parts = scope::idents(name);
-        let reference = |parts: &[Ident]| {
-            datafusion::sql::planner::object_name_to_table_reference(parts.to_vec().into(), false)
-        };
+        let reference =
+            |parts: &[Ident]| object_name_to_table_reference(parts.to_vec().into(), false);
         let mut catalog = state.config_options().catalog.default_catalog.clone();
         if let [given, _, _] = &mut parts[..] {
             respell(given, state.catalog_list().catalog_names().iter().map(String::as_str))?;
@@ -234,51 +187,25 @@ impl Planner<'_> {
         Ok(self.context.table(&found)?.map(|table| (found, table)))
     }
 
+    /// As [`find_table`](Self::find_table), for a table that must be there.
+    pub(super) fn existing_table(
+        &self,
+        name: &mut ObjectName,
+    ) -> Result<(TableReference, Arc<dyn TableProvider>)> {
+        self.find_table(name)?.ok_or_else(|| self.unknown_table(name, &Scope::default()))
+    }
+
     fn table_names(&self, beside: TableReference) -> Vec<String> {
         let schema = self.context.state.schema_for_ref(beside);
         schema.map(|schema| schema.table_names()).unwrap_or_default()
     }
 
-    pub(super) fn unknown_table(
-        &self,
-        name: &ObjectName,
-        scope: &Scope,
-    ) -> datafusion::common::DataFusionError {
+    fn unknown_table(&self, name: &ObjectName, scope: &Scope) -> DataFusionError {
         let written: Vec<_> = scope::idents(name).into_iter().map(|part| part.value).collect();
         let tables = self.table_names(TableReference::bare(""));
         let names = tables.iter().map(String::as_str).chain(scope.cte_names());
         unknown("table", &written.join("."), names, name.span())
     }
-}
-
-fn merged(left: &DFSchemaRef, right: &DFSchemaRef) -> DFSchemaRef {
-    if left.fields().is_empty() {
-        return Arc::clone(right);
-    }
-    let mut both = DFSchema::clone(left);
-    both.merge(right);
-    Arc::new(both)
-}
-
-fn constraint(operator: &mut JoinOperator) -> Option<&mut JoinConstraint> {
-    use JoinOperator as J;
-    match operator {
-        J::Join(on) | J::Inner(on) | J::FullOuter(on) => Some(on),
-        J::Left(on) | J::LeftOuter(on) | J::LeftSemi(on) | J::LeftAnti(on) => Some(on),
-        J::Right(on) | J::RightOuter(on) | J::RightSemi(on) | J::RightAnti(on) => Some(on),
-        _ => None,
-    }
-}
-
-/// DataFusion joins `USING` only keys that are spelt alike. `keys` holds old and new spellings.
-fn respell_keys(plan: LogicalPlan, keys: &[(String, String)]) -> Result<LogicalPlan> {
-    let columns = plan.schema().columns().into_iter().map(|column| {
-        match keys.iter().find(|(old, new)| *old == column.name && old != new) {
-            Some((_, new)) => Expr::Column(column.clone()).alias_qualified(column.relation, new),
-            None => Expr::Column(column),
-        }
-    });
-    LogicalPlanBuilder::from(plan).project(columns)?.build()
 }
 
 pub(super) fn aliased(plan: LogicalPlan, alias: TableAlias) -> Result<LogicalPlan> {

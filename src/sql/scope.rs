@@ -1,20 +1,20 @@
 //! The names that a part of a query can see, in any letter case.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
-use datafusion::common::{Column, DFSchema, DFSchemaRef, Result, TableReference};
+use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::planner::PlannerContext;
 use sqlparser::ast::{Ident, ObjectName, ObjectNamePart};
 
-use crate::error::{ErrorKind, refusal};
+use super::columns::Columns;
+use crate::error::{ErrorKind, refusal, unknown};
 
 #[derive(Clone, Default)]
 pub(super) struct Scope {
     ctes: Vec<Rc<Cte>>,
     /// The columns of each enclosing `FROM` clause, the outermost first.
-    outer: Vec<DFSchemaRef>,
+    outer: Vec<Columns>,
 }
 
 pub(super) struct Cte {
@@ -38,20 +38,22 @@ impl Scope {
     }
 
     /// The scope of a subquery that may refer to `columns`.
-    pub fn within(&self, columns: &DFSchemaRef) -> Self {
+    pub fn within(&self, columns: &Columns) -> Self {
         let mut inner = self.clone();
-        inner.outer.push(Arc::clone(columns));
+        inner.outer.push(columns.clone());
         inner
     }
 
     /// The columns of the enclosing queries, the nearest first.
-    pub fn outer(&self) -> impl Iterator<Item = &DFSchemaRef> {
+    pub fn outer(&self) -> impl Iterator<Item = &Columns> {
         self.outer.iter().rev()
     }
 
     pub fn planner_context(&self) -> PlannerContext {
         let mut context = PlannerContext::new();
-        self.outer.iter().for_each(|columns| context.append_outer_query_schema(columns.clone()));
+        self.outer
+            .iter()
+            .for_each(|columns| context.append_outer_query_schema(columns.schema.clone()));
         context
     }
 }
@@ -99,23 +101,12 @@ pub(super) fn column_names(columns: &DFSchema) -> impl Iterator<Item = &str> + C
     columns.fields().iter().map(|field| field.name().as_str())
 }
 
-/// The qualifier in `columns` that `name` (`t`, or `schema.t`) means.
-pub(super) fn qualifier(name: &[Ident], columns: &DFSchema) -> Result<Option<TableReference>> {
-    let Some((table, schema)) = name.split_last() else { return Ok(None) };
-    let in_schema = |qualifier: &&TableReference| {
-        let parts = [qualifier.schema(), qualifier.catalog()];
-        let agree = |(ident, part): (_, Option<&str>)| part.is_none_or(|part| matches(ident, part));
-        schema.len() <= parts.len() && schema.iter().rev().zip(parts).all(agree)
-    };
-    let indices = 0..columns.fields().len();
-    let mut qualifiers = indices.filter_map(|i| columns.qualified_field(i).0).filter(in_schema);
-    let found = spelling(table, qualifiers.clone().map(TableReference::table))?;
-    Ok(qualifiers.find(|qualifier| Some(qualifier.table()) == found).cloned())
-}
-
-/// The columns of the relation called `qualifier`.
-pub(super) fn columns_of(qualifier: &TableReference, columns: &DFSchema) -> Vec<Column> {
-    columns.iter().filter(|(own, _)| *own == Some(qualifier)).map(Column::from).collect()
+/// Spells `name` as the one of `columns` that it must be.
+pub(super) fn bind_column_name(name: &mut Ident, columns: &DFSchema) -> Result<()> {
+    match respell(name, column_names(columns))? {
+        true => Ok(()),
+        false => Err(unknown("column", &name.value, column_names(columns), name.span)),
+    }
 }
 
 pub(super) fn idents(name: &ObjectName) -> Vec<Ident> {
@@ -127,8 +118,4 @@ pub(super) fn last_ident(name: &mut ObjectName) -> Option<&mut Ident> {
         ObjectNamePart::Identifier(ident) => Some(ident),
         ObjectNamePart::Function(_) => None,
     }
-}
-
-pub(super) fn quoted(name: &TableReference) -> Vec<Ident> {
-    name.to_vec().into_iter().map(|part| Ident::with_quote('"', part)).collect()
 }

@@ -5,20 +5,17 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
-use datafusion::common::{DFSchema, DFSchemaRef, Result, TableReference, plan_err};
+use datafusion::common::{DFSchema, Result, TableReference, plan_err};
 use datafusion::datasource::TableProvider;
 use datafusion::logical_expr::{DescribeTable, LogicalPlan};
 use datafusion::sql::parser::{CreateExternalTable, Statement as Extended};
 use datafusion::sql::planner::object_name_to_table_reference;
-use sqlparser::ast::{
-    AssignmentTarget, FromTable, ObjectName, ObjectType, Set, SetExpr, Spanned, Statement,
-    TableFactor, TableObject, TableWithJoins,
-};
+use sqlparser::ast::{ObjectName, ObjectType, Set, SetExpr, Spanned, Statement, TableObject};
 use sqlparser::tokenizer::Span;
 
 use super::parse::Parsed;
-use super::query::bind_column_name;
-use super::scope::{Scope, last_ident};
+
+use super::scope::{Scope, bind_column_name, last_ident};
 use super::summarize::summarize;
 use super::{CopyTarget, Planner, limits};
 use crate::source::Format;
@@ -29,6 +26,8 @@ pub(crate) enum Action {
     Copy(LogicalPlan, CopyTarget),
     /// Makes a view, or a table that reads a file.
     Register(TableReference, Arc<dyn TableProvider>),
+    /// Puts the rows of a query in place of those of a table in memory.
+    Replace(Arc<dyn TableProvider>, LogicalPlan),
     Nothing,
 }
 
@@ -83,6 +82,14 @@ impl Planner<'_> {
                 Some(name) => self.execute(name, std::mem::take(parameters))?,
                 None => return Ok(None),
             },
+            Statement::Update(update) => self.update(update)?,
+            Statement::Delete(delete) => self.delete(delete)?,
+            Statement::Truncate(truncate) => self.truncate(truncate)?,
+            Statement::StartTransaction { .. }
+            | Statement::Commit { .. }
+            | Statement::Rollback { .. } => {
+                return plan_err!("transactions are not supported: each statement stands alone");
+            }
             Statement::Deallocate { name, .. } => self.deallocate(name)?,
             _ => return Ok(None),
         }))
@@ -162,30 +169,16 @@ impl Planner<'_> {
             }
             Statement::Insert(insert) => {
                 if let TableObject::TableName(name) = &mut insert.table {
-                    let columns = self.existing(name)?;
+                    let columns = DFSchema::try_from(self.existing_table(name)?.1.schema())?;
                     let mut names = insert.columns.iter_mut().filter_map(last_ident);
                     names.try_for_each(|name| bind_column_name(name, &columns))?;
                 }
                 insert.source.iter_mut().try_for_each(|query| self.bind_query(query, scope))?;
             }
-            Statement::Update(update) => {
-                let columns = self.target(&mut update.table)?;
-                for assignment in &mut update.assignments {
-                    if let AssignmentTarget::ColumnName(name) = &mut assignment.target {
-                        last_ident(name).map_or(Ok(()), |name| bind_column_name(name, &columns))?;
-                    }
-                }
-                self.binder(scope, &columns).bind(&mut update.assignments)?;
-                self.binder(scope, &columns).bind(&mut update.selection)?;
+            Statement::Update(_) | Statement::Delete(_) | Statement::Truncate(_) => {
+                return plan_err!("UPDATE, DELETE and TRUNCATE cannot be explained");
             }
-            Statement::Delete(delete) => {
-                let (FromTable::WithFromKeyword(from) | FromTable::WithoutKeyword(from)) =
-                    &mut delete.from;
-                if let [table] = &mut from[..] {
-                    let columns = self.target(table)?;
-                    self.binder(scope, &columns).bind(&mut delete.selection)?;
-                }
-            }
+            Statement::Merge(_) => return plan_err!("MERGE is not supported"),
             Statement::Drop {
                 object_type: ObjectType::Table | ObjectType::View,
                 names,
@@ -196,20 +189,16 @@ impl Planner<'_> {
                     if *if_exists {
                         self.find_table(name).map(drop)?
                     } else {
-                        self.existing(name).map(drop)?
+                        self.existing_table(name).map(drop)?
                     }
                 }
             }
-            Statement::Truncate(truncate) => {
-                let mut tables = truncate.table_names.iter_mut();
-                tables.try_for_each(|table| self.existing(&mut table.name).map(drop))?;
-            }
-            Statement::ShowCreate { obj_name: name, .. } => drop(self.existing(name)?),
+            Statement::ShowCreate { obj_name: name, .. } => drop(self.existing_table(name)?),
             Statement::ShowColumns { show_options, .. } => {
                 if let Some(name) =
                     show_options.show_in.as_mut().and_then(|s| s.parent_name.as_mut())
                 {
-                    self.existing(name)?;
+                    self.existing_table(name)?;
                 }
             }
             Statement::Set(Set::SingleAssignment { variable, values, .. }) => {
@@ -228,29 +217,6 @@ impl Planner<'_> {
             self.environment.files.check_access(&format!("changing {setting}"), name.span())?;
         }
         Ok(())
-    }
-
-    /// The columns of a table that must exist.
-    fn existing(&self, name: &mut ObjectName) -> Result<DFSchemaRef> {
-        let found = self.find_table(name)?;
-        let (reference, table) =
-            found.ok_or_else(|| self.unknown_table(name, &Scope::default()))?;
-        DFSchema::try_from_qualified_schema(reference, &table.schema()).map(Arc::new)
-    }
-
-    /// The columns of the table that an `UPDATE` or `DELETE` changes.
-    fn target(&self, table: &mut TableWithJoins) -> Result<DFSchemaRef> {
-        let TableFactor::Table { name, alias, args: None, .. } = &mut table.relation else {
-            return plan_err!("only a table can be changed");
-        };
-        let columns = self.existing(name)?;
-        Ok(match alias {
-            None => columns,
-            Some(alias) => {
-                let alias = TableReference::bare(&*alias.name.value);
-                Arc::new(Arc::unwrap_or_clone(columns).replace_qualifier(alias))
-            }
-        })
     }
 }
 

@@ -2,6 +2,8 @@
 
 #[cfg(feature = "cli")]
 mod cli;
+mod library;
+mod limits;
 mod order;
 mod output;
 mod output_file;

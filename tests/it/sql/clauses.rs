@@ -37,7 +37,7 @@ fn limit_by_keeps_the_first_rows_of_each_key() {
             &[
                 ("SELECT n FROM t LIMIT 1 BY k", r#"[["z"],["a"],["b"]]"#),
                 ("SELECT n FROM t ORDER BY s DESC LIMIT 2 BY s", r#"[["m"],["z"],["b"],["a"]]"#),
-                ("SELECT n FROM t LIMIT 1 OFFSET 1 BY s", r#"[["b"]]"#),
+                ("SELECT n FROM t OFFSET 1 LIMIT 1 BY s", r#"[["b"]]"#),
                 ("SELECT n FROM t ORDER BY n LIMIT 1 BY k LIMIT 2", r#"[["a"],["b"]]"#),
                 ("SELECT s + 1 AS u FROM t LIMIT 1 BY u", "[[8],[2],[10]]"),
                 ("SELECT n FROM t LIMIT 0 BY k", "[]"),

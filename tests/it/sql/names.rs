@@ -62,6 +62,48 @@ fn an_unquoted_name_matches_in_any_case() {
 }
 
 #[test]
+fn a_using_key_is_one_column_from_the_side_that_has_it() {
+    let query =
+        |select, join| format!("SELECT {select} FROM sales {join} JOIN items USING (itemid)");
+    expect_rows(
+        &shop(),
+        &[
+            (&query("*", "LEFT"), r#"[[1,30,"S"],[2,10,null],[1,5,"S"]]"#),
+            (&query("itemid", "RIGHT"), "[[1],[1],[3]]"),
+            (&query("* EXCLUDE (größe)", "FULL"), "[[1,30],[2,10],[1,5],[3,null]]"),
+            (
+                &(query("itemid, count(*)", "FULL") + " GROUP BY itemid ORDER BY itemid DESC"),
+                "[[3,1],[2,1],[1,2]]",
+            ),
+            (
+                &(query("*", "FULL") + " WHERE itemid > 1 ORDER BY -itemid"),
+                r#"[[3,null,"L"],[2,10,null]]"#,
+            ),
+            (&(query("itemid", "FULL") + " JOIN (SELECT 3 itemid) USING (itemid)"), "[[3]]"),
+            ("FROM (SELECT 1 k, 2 a) JOIN (SELECT 1 K, 3 b) USING (k)", "[[1,2,3]]"),
+            ("SELECT j.itemid FROM (items LEFT JOIN sales USING (itemid)) j", "[[1],[1],[3]]"),
+        ],
+    );
+}
+
+#[test]
+fn a_relation_may_read_the_columns_to_its_left() {
+    expect_rows(
+        &shop(),
+        &[
+            (
+                "SELECT k, X FROM (VALUES (1, [5, 6]), (2, [])) t(k, l), unnest(L) u(x)",
+                "[[1,5],[1,6]]",
+            ),
+            (
+                "SELECT n FROM items i, LATERAL (SELECT count(*) FROM sales WHERE itemid = I.itemid) c(n)",
+                "[[2],[0]]",
+            ),
+        ],
+    );
+}
+
+#[test]
 fn output_keeps_the_spelling_of_the_table_or_the_alias() {
     let sql = "SELECT unitprice, itemid AS MyKey FROM sales";
     assert_eq!(columns(&shop(), sql), ["UnitPrice", "MyKey"]);

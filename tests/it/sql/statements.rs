@@ -42,7 +42,7 @@ fn a_failed_statement_leaves_the_table_as_it_was() {
         &[
             ("CREATE OR REPLACE TABLE t AS SELECT 1 / x FROM t", "division by zero"),
             ("INSERT INTO t SELECT 1 / (9000 - x) FROM range(10000) r(x)", "division by zero"),
-            ("INSERT INTO t VALUES (2), (NULL)", "cannot hold NULL"),
+            ("INSERT INTO t SELECT NULL", "'x' cannot hold NULL"),
             ("UPDATE t SET x = 5 / x", "division by zero"),
         ],
     );

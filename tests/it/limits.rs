@@ -1,0 +1,136 @@
+//! Memory, cancelling, panics, and statements of great size.
+
+use serde_json::json;
+use tallyql::{Engine, ErrorKind};
+
+use crate::support::{Folder, batches, engine, error, rows};
+
+fn small_engine(folder: &Folder) -> Engine {
+    Engine::builder().threads(2).memory_limit(8 << 20).temp_dir(folder.path("")).build().unwrap()
+}
+
+fn repeated(count: usize, separator: &str, item: impl Fn(usize) -> String) -> String {
+    (0..count).map(item).collect::<Vec<_>>().join(separator)
+}
+
+#[test]
+fn sorts_groups_and_joins_spill_and_leave_nothing_behind() {
+    let folder = Folder::new();
+    let engine = small_engine(&folder);
+    batches(
+        &engine,
+        "CREATE VIEW t AS SELECT x, repeat('-', 200) || x AS s FROM range(60000) r(x)",
+    );
+    for (sql, expected) in [
+        ("SELECT x FROM t ORDER BY s DESC OFFSET 59999", 0),
+        ("SELECT count(*) FROM (SELECT s FROM t GROUP BY s HAVING sum(x) >= 0)", 60000),
+        ("SELECT count(*) FROM t a JOIN t b USING (s)", 60000),
+    ] {
+        assert_eq!(rows(&engine, sql), json!([[expected]]), "{sql}");
+    }
+    assert_eq!(folder.names(), [""; 0]);
+
+    drop(folder);
+    let failed = error(&engine, "SELECT x FROM t ORDER BY s");
+    assert_eq!(failed.kind(), ErrorKind::File);
+    assert!(failed.to_string().starts_with("cannot spill to the temporary folder"), "{failed}");
+}
+
+#[test]
+fn what_cannot_fit_names_the_limit_and_the_flag() {
+    let folder = Folder::new();
+    let engine = small_engine(&folder);
+    for sql in
+        ["CREATE TABLE t AS FROM range(9000000)", "SELECT median(x) FROM range(9000000) t(x)"]
+    {
+        let error = error(&engine, sql);
+        assert_eq!(error.kind(), ErrorKind::Memory);
+        assert!(error.to_string().contains("limit of 8.0 MB"), "{error}");
+        assert!(error.to_string().contains("--memory-limit"), "{error}");
+    }
+    assert_eq!(rows(&engine, "SELECT median(x) FROM range(3) t(x)"), json!([[1.0]]));
+}
+
+const ENDLESS: &[&str] = &[
+    "SELECT singles(x % 10) FROM range(1000000000000000) t(x)",
+    "SELECT sum(a.x % b.x) FROM range(1, 300000) a(x), range(1, 1000000000000) b(x)",
+    "WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT n FROM r) SELECT count(*) FROM r",
+];
+
+#[test]
+fn cancelling_stops_a_query_and_frees_its_thread() {
+    let engine = Engine::builder().threads(1).build().unwrap();
+    for sql in ENDLESS {
+        let query = engine.query(*sql);
+        let handle = query.handle();
+        let running = std::thread::spawn(|| query.run());
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        handle.cancel();
+        assert_eq!(running.join().unwrap().unwrap_err().kind(), ErrorKind::Cancelled);
+        assert_eq!(rows(&engine, "SELECT 1"), json!([[1]]));
+    }
+}
+
+#[test]
+fn a_query_cancelled_beforehand_does_nothing() {
+    let engine = engine();
+    let query = engine.query("CREATE TABLE t (x INT)");
+    query.handle().cancel();
+    assert_eq!(query.run().unwrap_err().kind(), ErrorKind::Cancelled);
+    assert!(engine.tables().is_empty());
+}
+
+#[test]
+fn dropping_a_result_stops_its_query() {
+    let engine = Engine::builder().threads(1).build().unwrap();
+    let mut result =
+        engine.query("FROM range(1000000000000000) t(x) WHERE x < 9000").run().unwrap();
+    assert!(result.next().is_some());
+    drop(result);
+    assert_eq!(rows(&engine, "SELECT 1"), json!([[1]]));
+}
+
+#[test]
+fn a_statement_past_a_limit_is_refused() {
+    let engine = engine();
+    let doubling = repeated(40, ", ", |n| format!("t{} AS (FROM t{n} UNION ALL FROM t{n})", n + 1));
+    for (sql, limit) in [
+        (format!("SELECT {}1{}", "(".repeat(100_000), ")".repeat(100_000)), "nested brackets"),
+        (format!("SELECT 1{}", " + 1".repeat(200_000)), "tokens in a row"),
+        (format!("SELECT 1{}", " + 1".repeat(24_000)), "levels of operators"),
+        (format!("SELECT 1{}", "::INT".repeat(24_000)), "levels of operators"),
+        (format!("SELECT {}1", "- ".repeat(24_000)), "nested too deeply"),
+        (format!("SELECT 1::INT{}", "[]".repeat(24_000)), "nested brackets"),
+        (format!("SELECT 1::{}INT", "ARRAY<".repeat(24_000)), "nested brackets"),
+        (format!("SELECT 1, 2{}", " UNION SELECT 1, 2".repeat(20_000)), "set operations"),
+        (format!("FROM {}", repeated(200, ", ", |n| format!("range(1) t{n}"))), "tables"),
+        (format!("WITH t0 AS (SELECT 1), {doubling} FROM t40"), "steps in its plan"),
+        (format!("SELECT '{}'", "x".repeat(17 << 20)), "bytes"),
+    ] {
+        let error = error(&engine, &sql);
+        assert!(error.to_string().contains(limit), "{limit}: {error}");
+        assert_eq!(error.kind(), ErrorKind::Limit);
+    }
+}
+
+#[test]
+fn generated_statements_of_real_size_run() {
+    let engine = engine();
+    let count = |condition| format!("SELECT count(*) FROM range(100) t(x) WHERE {condition}");
+    let union = repeated(200, " UNION ALL ", |n| format!("SELECT {n} AS x"));
+    for (sql, expected) in [
+        (count(format!("x IN ({})", repeated(50_000, ", ", |n| (2 * n).to_string()))), 50),
+        (count(repeated(1_000, " OR ", |n| format!("x % 1000 = {}", 2 * n))), 50),
+        (count(format!("{}x{} = 7", "(".repeat(120), ")".repeat(120))), 1),
+        (
+            format!(
+                "SELECT sum(x) FROM (VALUES {}) t(x)",
+                repeated(10_000, ", ", |_| "(1)".into())
+            ),
+            10_000,
+        ),
+        (format!("SELECT count(*) FROM ({union})"), 200),
+    ] {
+        assert_eq!(rows(&engine, &sql), json!([[expected]]));
+    }
+}
