@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{Result, internal_datafusion_err};
+use datafusion::common::{Column, Result, internal_datafusion_err};
+use datafusion::functions::math::expr_fn::random;
 use datafusion::functions_aggregate::array_agg::ArrayAgg;
 use datafusion::functions_aggregate::first_last::{FirstValue, LastValue, first_value};
 use datafusion::functions_aggregate::min_max::min;
@@ -16,6 +17,7 @@ use datafusion::logical_expr::{
 };
 use tallyql_udfs::internal::{follows_order, stand_in};
 
+use super::functions::after;
 use super::keys::{Key, Ordered, columns_of, ends_in_position, extend, project};
 use super::rewrite::Rewrite;
 
@@ -43,8 +45,8 @@ impl Rewrite {
             calls.push(first);
         }
         let has_sets = matches!(group_expr.as_slice(), [Expr::GroupingSet(_)]);
-        let mut plan =
-            LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(input.plan), group_expr, calls)?);
+        let input = if has_sets { disguise_keys(input.plan, &group_expr[0])? } else { input.plan };
+        let mut plan = LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(input), group_expr, calls)?);
         if wanted && has_sets {
             // A subtotal shares its first row with a group, and comes after it.
             let name = self.hidden_name();
@@ -89,6 +91,18 @@ impl Rewrite {
         outputs.extend(firsts.columns()?);
         Ok(Ordered { plan: project(firsts.plan, outputs)?, keys: firsts.keys })
     }
+}
+
+/// DataFusion takes a key that is constant or sorted below grouping sets to be so above them, where
+/// it is also NULL, and then splits groups in a way that depends on the thread count.
+fn disguise_keys(input: LogicalPlan, sets: &Expr) -> Result<LogicalPlan> {
+    let keys = sets.column_refs();
+    let disguise = |(at, column): (usize, Column)| match keys.contains(&column) {
+        true => after(column.clone().into(), random(), at).alias_qualified(column.relation, column.name),
+        false => column.into(),
+    };
+    let exprs = input.schema().columns().into_iter().enumerate().map(disguise).collect();
+    project(input, exprs)
 }
 
 /// Whether an aggregate's answer depends on the order of its rows.
