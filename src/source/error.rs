@@ -42,8 +42,8 @@ impl FileError {
         Self { column: Some(column.to_owned()), ..self }
     }
 
-    pub(super) fn on_line(self, line: u64) -> Self {
-        Self { line: Some(line), ..self }
+    pub(super) fn on_line(self, line: Option<u64>) -> Self {
+        Self { line, ..self }
     }
 
     pub(super) fn outdated(self) -> Self {

@@ -1,15 +1,15 @@
 //! Telling a file's format from its first bytes.
 
 use std::fmt;
-use std::io::{self, Read};
 
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
+use super::delimited::Content;
 use super::error::FileResult;
-use super::input::{Input, Window};
+use super::input::Input;
 
-const HEAD_BYTES: u64 = 4096;
+const HEAD_BYTES: usize = 4096;
 
 /// Files that people mistake for tables, by their first bytes.
 const FOREIGN: [(&[u8], &str); 8] = [
@@ -48,9 +48,10 @@ impl Format {
     /// it is, but does not overrule a binary format's mark.
     pub(super) fn of(input: &Input, expected: Option<Self>) -> FileResult<Option<Self>> {
         let file = input.open()?;
-        let head = read_head(&file).map_err(|error| input.failure(error))?;
-        let text = head.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&head).trim_ascii_start();
-        if text.is_empty() && (head.len() as u64) < HEAD_BYTES {
+        let head = file.bytes(0, HEAD_BYTES).map_err(|error| input.failure(error))?;
+        let (text, _, _) = encoding_rs::UTF_8.decode(&head);
+        let text = text.as_bytes().trim_ascii_start();
+        if text.is_empty() && head.len() < HEAD_BYTES {
             return Ok(None);
         }
         if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
@@ -68,8 +69,7 @@ impl Format {
             _ if is_json(text) => Self::Json,
             _ => Self::Csv,
         };
-        let compression = file.compression().map_err(|error| input.failure(error))?;
-        match compression.filter(|_| matches!(found, Self::Parquet | Self::Arrow)) {
+        match file.compression().filter(|_| matches!(found, Self::Parquet | Self::Arrow)) {
             Some(outer) => Err(input.error(format_args!(
                 "this is a {found} file packed with {}; unpack it first",
                 outer.name()
@@ -77,12 +77,6 @@ impl Format {
             None => Ok(Some(found)),
         }
     }
-}
-
-fn read_head(file: &Window) -> io::Result<Vec<u8>> {
-    let mut head = Vec::with_capacity(HEAD_BYTES as usize);
-    file.content(0..HEAD_BYTES)?.read_to_end(&mut head)?;
-    Ok(head)
 }
 
 /// Whether `text` starts with an object or an array of objects, and no separator follows that.

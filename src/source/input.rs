@@ -9,6 +9,7 @@ use std::time::SystemTime;
 
 use flate2::read::MultiGzDecoder;
 
+use super::Format;
 use super::error::{FileError, FileResult};
 
 /// One version of a file. It is opened anew for each read, so a big folder holds no descriptors.
@@ -101,6 +102,12 @@ impl Input {
         FileError::caused_by(&self.name, &error)
     }
 
+    /// A failure of the decoder of this format.
+    pub fn damaged(&self, format: Format, error: impl std::error::Error + 'static) -> FileError {
+        let cause = self.failure(error).cause;
+        self.error(format_args!("not valid {format}, perhaps damaged or truncated: {cause}"))
+    }
+
     /// The file's bytes as they are stored, provided that it is still this version.
     pub fn open(&self) -> FileResult<Window> {
         let file = match &self.place {
@@ -114,7 +121,11 @@ impl Input {
                 Arc::new(file)
             }
         };
-        Ok(Window { file, position: 0, end: self.size() })
+        let mut window = Window { file, position: 0, end: self.size(), compression: None };
+        let mut magic = Vec::new();
+        window.narrow(0..4).read_to_end(&mut magic).map_err(|error| self.failure(error))?;
+        window.compression = Compression::of(&magic);
+        Ok(window)
     }
 }
 
@@ -124,6 +135,7 @@ pub(super) struct Window {
     file: Arc<File>,
     position: u64,
     end: u64,
+    compression: Option<Compression>,
 }
 
 impl Window {
@@ -132,18 +144,16 @@ impl Window {
     }
 
     pub fn narrow(&self, range: Range<u64>) -> Self {
-        Self { file: Arc::clone(&self.file), position: range.start, end: range.end.min(self.end) }
+        Self { position: range.start, end: range.end.min(self.end), ..self.clone() }
     }
 
-    pub fn compression(&self) -> io::Result<Option<Compression>> {
-        let mut magic = Vec::new();
-        self.narrow(0..4).read_to_end(&mut magic)?;
-        Ok(Compression::of(&magic))
+    pub fn compression(&self) -> Option<Compression> {
+        self.compression
     }
 
     /// A range of the content. In a compressed file, all that precedes it has to be unpacked.
     pub fn content(&self, range: Range<u64>) -> io::Result<Box<dyn Read + Send>> {
-        let Some(compression) = self.compression()? else {
+        let Some(compression) = self.compression else {
             return Ok(Box::new(self.narrow(range)));
         };
         let decoder: Box<dyn Read + Send> = match compression {

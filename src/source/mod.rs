@@ -5,10 +5,13 @@
 //! of the table is the files' parts, in order, less those that a filter rules out (`prune`).
 
 mod csv;
+mod delimited;
 mod error;
 mod folders;
 mod format;
 mod input;
+mod ipc;
+mod json;
 mod listing;
 mod names;
 mod parallel;
@@ -50,7 +53,7 @@ pub(crate) fn sniff_csv(
     request: &Request,
     config: &SessionConfig,
 ) -> Result<Arc<dyn TableProvider>> {
-    open(request, config)
+    csv::describe(request, config)
 }
 
 /// Catches up with files that have changed since `table` was opened, so that a statement is

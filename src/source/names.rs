@@ -2,6 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
+/// The most columns that a table may have.
+pub const MAX_COLUMNS: usize = 65_536;
+
 /// Names a blank column `columnN`, and a repeat of a name `name_1`, `name_2`, ….
 pub fn unique(names: &[impl AsRef<str>]) -> Vec<String> {
     let written: HashSet<&str> = names.iter().map(AsRef::as_ref).collect();

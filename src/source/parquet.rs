@@ -22,16 +22,14 @@ use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::RowGroupMetaData;
 use parquet::file::reader::{ChunkReader, Length};
 
-use super::error::{FileError, FileResult, guarded};
+use super::error::{FileResult, guarded};
 use super::input::{Input, Window};
-use super::reader::{Bounds, Decoder, Part, Reader, Wanted};
-use super::unite;
+use super::reader::{BATCH_BYTES, Bounds, Decoder, Part, Reader, Wanted};
+use super::{Format, unite};
 
 /// In a file with fewer row groups than this, long ones are shared between threads.
 const FEW_ROW_GROUPS: usize = 16;
 const SLICE_ROWS: usize = 1 << 19;
-/// Rows that are very long come in shorter batches, of about this size.
-const BATCH_BYTES: usize = 16 << 20;
 /// A column being read holds about a dictionary and a page.
 const COLUMN_BYTES: usize = 2 << 20;
 
@@ -49,11 +47,12 @@ struct Slice {
 }
 
 pub(super) fn open(input: &Input) -> FileResult<ParquetFile> {
-    let metadata = load(&input.open()?).map_err(|error| damaged(input, &error))?;
+    let metadata = load(&input.open()?).map_err(|error| input.damaged(Format::Parquet, error))?;
     let groups = metadata.metadata().row_groups();
     let mut slices = Vec::new();
     for (row_group, group) in groups.iter().enumerate() {
-        let rows = usize::try_from(group.num_rows()).map_err(|error| damaged(input, &error))?;
+        let rows = usize::try_from(group.num_rows())
+            .map_err(|error| input.damaged(Format::Parquet, error))?;
         let count = (rows / SLICE_ROWS).clamp(1, FEW_ROW_GROUPS.div_ceil(groups.len()));
         let length = rows.div_ceil(count).max(1);
         let starts = (0..rows).step_by(length);
@@ -72,11 +71,6 @@ fn load(file: &Window) -> Result<ArrowReaderMetadata> {
     let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields)));
     // A type that cannot be decoded straight into its plain form is cast afterwards.
     Ok(ArrowReaderMetadata::try_new(Arc::clone(stored.metadata()), options).unwrap_or(stored))
-}
-
-fn damaged(input: &Input, error: &(dyn std::error::Error + 'static)) -> FileError {
-    let cause = FileError::caused_by(&input.name, error).cause;
-    input.error(format_args!("not valid Parquet, perhaps damaged or truncated: {cause}"))
 }
 
 impl ParquetFile {
@@ -154,7 +148,7 @@ impl Reader for ParquetFile {
             builder = builder.with_offset(slice.rows.start).with_limit(slice.rows.len());
         }
         Ok(Box::new(Rows {
-            batches: builder.build().map_err(|error| damaged(&self.input, &error))?,
+            batches: builder.build().map_err(|error| self.input.damaged(Format::Parquet, error))?,
             left: slice.rows.len(),
             memory: sizes.iter().map(|&size| size.min(COLUMN_BYTES)).sum(),
             file: self,
@@ -184,7 +178,11 @@ struct Rows {
 impl Decoder for Rows {
     fn next_batch(&mut self) -> FileResult<Option<RecordBatch>> {
         let input = &self.file.input;
-        let batch = self.batches.next().transpose().map_err(|error| damaged(input, &error))?;
+        let batch = self
+            .batches
+            .next()
+            .transpose()
+            .map_err(|error| input.damaged(Format::Parquet, error))?;
         let left = match &batch {
             Some(batch) => self.left.checked_sub(batch.num_rows()),
             None => (self.left == 0).then_some(0),

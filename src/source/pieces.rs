@@ -1,6 +1,5 @@
 //! A scan of files: their parts as [`Pieces`], in the table's columns and types.
 
-use std::future::ready;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
@@ -178,7 +177,28 @@ impl Scan {
                 let reading = Reading { scan, context, file: id.file, columns, decoder, memory };
                 stream::try_unfold(reading, Reading::advance).boxed()
             }
-            Err(error) => stream::once(ready(Err(error.into()))).boxed(),
+            Err(error) => {
+                let failure = Arc::clone(self).explain(id.file, error, Arc::clone(context));
+                stream::once(failure).map(Err).boxed()
+            }
+        }
+    }
+
+    /// A file that was only sampled may not be at fault, and is read whole to find out.
+    async fn explain(
+        self: Arc<Self>,
+        file: usize,
+        error: FileError,
+        context: Arc<TaskContext>,
+    ) -> DataFusionError {
+        if !self.snapshot.files[file].reader.is_sampled() {
+            return error.into();
+        }
+        let relearn = move || self.table.relearn(&self.snapshot, context.session_config());
+        match SpawnedTask::spawn_blocking(relearn).join_unwind().await {
+            Ok(Ok(())) => error.outdated().into(),
+            Ok(Err(real)) => real,
+            Err(_) => error.into(),
         }
     }
 }
@@ -202,8 +222,7 @@ impl Reading {
                 self.account(file, &batch)?;
                 Ok(Some((self.conform(file, &batch)?, self)))
             }
-            Err(error) if file.reader.is_sampled() => Err(self.relearn(error).await),
-            Err(error) => Err(error.into()),
+            Err(error) => Err(self.scan.explain(self.file, error, self.context).await),
         }
     }
 
@@ -244,15 +263,5 @@ impl Reading {
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
         RecordBatch::try_new_with_options(Arc::clone(schema), values, &options)
             .map_err(|error| file.input.failure(error))
-    }
-
-    async fn relearn(self, error: FileError) -> DataFusionError {
-        let Self { scan, context, .. } = self;
-        let relearn = move || scan.table.relearn(&scan.snapshot, context.session_config());
-        match SpawnedTask::spawn_blocking(relearn).join_unwind().await {
-            Ok(Ok(())) => error.outdated().into(),
-            Ok(Err(real)) => real,
-            Err(_) => error.into(),
-        }
     }
 }

@@ -11,6 +11,9 @@ use datafusion::common::stats::Precision;
 use super::error::FileResult;
 use crate::report::Report;
 
+/// Rows that are very long come in shorter batches, of about this size.
+pub(super) const BATCH_BYTES: usize = 8 << 20;
+
 /// One opened file.
 pub(super) trait Reader: Debug + Send + Sync {
     fn schema(&self) -> SchemaRef;

@@ -7,12 +7,10 @@ use datafusion::common::{Result, ScalarValue, plan_err};
 
 use super::error::{FileResult, guarded};
 use super::input::Input;
+use super::names::MAX_COLUMNS;
 use super::reader::{Part, Reader};
-use super::{Format, Request, csv, folders, names, parallel, parquet, unite};
+use super::{Format, Request, csv, folders, ipc, json, names, parallel, parquet, unite};
 use crate::report::Report;
-
-/// The most columns that a table may have.
-pub(super) const MAX_COLUMNS: usize = 65_536;
 
 #[derive(Debug)]
 pub(super) struct Snapshot {
@@ -85,16 +83,23 @@ impl Opening<'_> {
 
 impl Snapshot {
     pub fn open(listed: Vec<Input>, opening: Opening) -> Result<Self> {
-        let (format, inputs) = opening.identify(&listed)?;
+        let (format, mut inputs) = opening.identify(&listed)?;
         let readers = match (format, opening.request.options.first()) {
-            (Format::Csv, _) => opening.each(&inputs, csv::open)?,
+            (Format::Csv, _) => {
+                let files = csv::open(&mut inputs, opening)?;
+                files.into_iter().map(|file| Arc::new(file) as _).collect()
+            }
             (_, Some((option, _))) => {
                 return plan_err!("{format} files take no options, but {option} was given");
             }
             (Format::Parquet, None) => opening.each(&inputs, parquet::open)?,
-            (Format::Json | Format::Arrow, None) => return plan_err!("{format} is not read yet"),
+            (Format::Json, None) => opening.each(&inputs, json::open)?,
+            (Format::Arrow, None) => opening.each(&inputs, ipc::open)?,
         };
         let (schema, origins) = unite_columns(&inputs, &readers)?;
+        if schema.fields().is_empty() {
+            return Err(inputs[0].error("the file has no columns").into());
+        }
         let open_file = |((input, reader), origins): ((_, Arc<dyn Reader>), _)| OpenFile {
             input,
             parts: reader.parts(),
@@ -164,7 +169,7 @@ impl<'a> Columns<'a> {
         let places = self.names.add(&fields.iter().map(Field::name).collect::<Vec<_>>());
         let names = self.names.names();
         if names.len() > MAX_COLUMNS {
-            return Err(input.error(format_args!("a table may have at most {MAX_COLUMNS} columns")));
+            return Err(input.error(format_args!("it exceeds the limit of {MAX_COLUMNS} columns")));
         }
         let new = names[self.fields.len()..].iter();
         self.fields.extend(new.map(|name| Field::new(name, DataType::Null, false)));

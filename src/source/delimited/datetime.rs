@@ -1,0 +1,236 @@
+//! Dates and times as people write them.
+
+use chrono::format::{Parsed, StrftimeItems};
+use chrono::{NaiveDate, NaiveTime, Timelike};
+use serde::{Deserialize, Serialize};
+
+const MONTHS: [&str; 12] = [
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+];
+const SECOND: i64 = 1_000_000_000;
+const DAY: i64 = 86_400 * SECOND;
+
+/// How `03/04/2024` is meant.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub enum DateOrder {
+    DayFirst,
+    MonthFirst,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Moment {
+    /// Since 1970.
+    pub days: i32,
+    /// Nanoseconds from that day's start, in UTC if it has a zone.
+    pub time: Option<i64>,
+    pub has_zone: bool,
+    /// Whether the other [`DateOrder`] would not give the same day.
+    pub needs_order: bool,
+}
+
+impl Moment {
+    /// Without an `order`, only a date that needs none is read. `format` is tried first.
+    pub fn parse(text: &[u8], order: Option<DateOrder>, format: Option<&str>) -> Option<Self> {
+        match format {
+            Some(format) => Self::formatted(text, format).or_else(|| Cursor(text).moment(None, 4)),
+            None => Cursor(text).moment(order, 4),
+        }
+    }
+
+    fn formatted(text: &[u8], format: &str) -> Option<Self> {
+        let mut parsed = Parsed::new();
+        let text = str::from_utf8(text).ok()?;
+        let rest =
+            chrono::format::parse_and_remainder(&mut parsed, text, StrftimeItems::new(format));
+        let mut rest = Cursor(rest.ok()?.as_bytes());
+        // `%Y` takes `24` for the year 24, which nobody means.
+        if parsed.year().is_some_and(|year| year < 100) && !text.contains("00") {
+            return None;
+        }
+        if parsed.month().is_some() && parsed.day().is_none() {
+            parsed.set_day(1).ok()?;
+        }
+        let date = parsed.to_naive_date().ok()?;
+        if parsed.hour_mod_12().is_none() {
+            return rest.finish(date, false);
+        }
+        if parsed.minute().is_none() {
+            parsed.set_minute(0).ok()?;
+        }
+        let offset = i64::from(parsed.offset().unwrap_or(0)) * SECOND;
+        let time = Some(nanoseconds(parsed.to_naive_time().ok()?) - offset);
+        let (days, has_zone) = (date.to_epoch_days(), parsed.offset().is_some());
+        rest.0.is_empty().then_some(Self { days, time, has_zone, needs_order: false })
+    }
+
+    /// Whether it has digits beyond the microsecond.
+    pub fn is_fine(&self) -> bool {
+        self.time.is_some_and(|time| time % 1000 != 0)
+    }
+
+    pub fn microseconds(&self) -> Option<i64> {
+        let days = i64::from(self.days).checked_mul(DAY / 1000).filter(|_| !self.is_fine())?;
+        days.checked_add(self.time.unwrap_or(0) / 1000)
+    }
+
+    pub fn nanoseconds(&self) -> Option<i64> {
+        i64::from(self.days).checked_mul(DAY)?.checked_add(self.time.unwrap_or(0))
+    }
+}
+
+/// Whether `text` is a date in some reading, even one with a year of two digits.
+pub fn resembles_date(text: &[u8]) -> bool {
+    let reads = |order| [4, 2].iter().any(|&year| Cursor(text).moment(Some(order), year).is_some());
+    reads(DateOrder::DayFirst) || reads(DateOrder::MonthFirst)
+}
+
+/// A time of day, in nanoseconds.
+pub fn time_of_day(text: &[u8]) -> Option<i64> {
+    let mut cursor = Cursor(text);
+    cursor.time().filter(|_| cursor.0.is_empty())
+}
+
+fn nanoseconds(time: NaiveTime) -> i64 {
+    i64::from(time.num_seconds_from_midnight()) * SECOND + i64::from(time.nanosecond())
+}
+
+/// The text that is still to be read.
+struct Cursor<'a>(&'a [u8]);
+
+/// One of the three parts of a date.
+#[derive(Clone, Copy)]
+enum Item {
+    /// With the number of its digits.
+    Number(u32, usize),
+    Month(u32),
+}
+
+impl Cursor<'_> {
+    fn eat(&mut self, any_of: &[u8]) -> Option<u8> {
+        let (&first, rest) = self.0.split_first().filter(|(first, _)| any_of.contains(first))?;
+        self.0 = rest;
+        Some(first)
+    }
+
+    fn eat_word(&mut self, word: &str) -> bool {
+        let head = self.0.split_at_checked(word.len());
+        let found = head.filter(|(head, _)| head.eq_ignore_ascii_case(word.as_bytes()));
+        found.inspect(|(_, rest)| self.0 = rest).is_some()
+    }
+
+    /// A number of at most `most` digits, and how many it has.
+    fn digits(&mut self, most: usize) -> Option<(u32, usize)> {
+        let count = self.0.iter().take(most).take_while(|byte| byte.is_ascii_digit()).count();
+        let (digits, rest) = self.0.split_at(count);
+        self.0 = rest;
+        let value = digits.iter().fold(0, |value, digit| value * 10 + u32::from(digit - b'0'));
+        (count > 0).then_some((value, count))
+    }
+
+    fn two_digits(&mut self) -> Option<u32> {
+        self.digits(2).filter(|&(_, count)| count == 2).map(|(value, _)| value)
+    }
+
+    fn item(&mut self) -> Option<Item> {
+        if let Some((value, count)) = self.digits(4) {
+            return Some(Item::Number(value, count));
+        }
+        let month = MONTHS.iter().position(|name| {
+            self.eat_word(name)
+                || (*name == "september" && self.eat_word("sept"))
+                || self.eat_word(&name[..3])
+        })?;
+        Some(Item::Month(month as u32 + 1))
+    }
+
+    fn separator(&mut self) -> Option<u8> {
+        let mark = self.eat(b"-/., ")?;
+        Some(if matches!(mark, b'.' | b',') { self.eat(b" ").unwrap_or(mark) } else { mark })
+    }
+
+    fn moment(&mut self, order: Option<DateOrder>, year_digits: usize) -> Option<Moment> {
+        use Item::{Month, Number};
+        let (first, mark) = (self.item()?, self.separator()?);
+        let (second, second_mark, third) = (self.item()?, self.separator()?, self.item()?);
+        let is_punctuated = mark == second_mark && matches!(mark, b'-' | b'/' | b'.');
+        let (year, month, day, needs_order) = match (first, second, third) {
+            (Number(year, 4), Month(month), Number(day, 1..=2)) => (year, month, day, false),
+            (Number(year, 4), Number(month, a @ 1..=2), Number(day, b @ 1..=2))
+                if is_punctuated =>
+            {
+                // `2024.1.15` is as likely a version, and `1234-5-6` a part number.
+                let is_date = a + b == 4 || (mark != b'.' && (1800..2200).contains(&year));
+                is_date.then_some((year, month, day, false))?
+            }
+            (_, _, Number(_, digits)) if digits != year_digits => return None,
+            (Number(day, 1..=2), Month(month), Number(year, _))
+            | (Month(month), Number(day, 1..=2), Number(year, _)) => (year, month, day, false),
+            (Number(a, 1..=2), Number(b, 1..=2), Number(year, _)) if is_punctuated => match order {
+                _ if a == b => (year, a, b, false),
+                Some(DateOrder::DayFirst) => (year, b, a, true),
+                Some(DateOrder::MonthFirst) => (year, a, b, true),
+                None => return None,
+            },
+            _ => return None,
+        };
+        self.finish(NaiveDate::from_ymd_opt(year as i32, month, day)?, needs_order)
+    }
+
+    /// Reads what may follow a date: a time, and after that a zone.
+    fn finish(&mut self, date: NaiveDate, needs_order: bool) -> Option<Moment> {
+        let days = date.to_epoch_days();
+        if self.0.is_empty() {
+            return Some(Moment { days, time: None, has_zone: false, needs_order });
+        }
+        self.eat(b",");
+        self.eat(b"Tt ")?;
+        let time = self.time()?;
+        let has_zone = !self.0.is_empty();
+        let time = Some(time - if has_zone { self.zone()? } else { 0 });
+        self.0.is_empty().then_some(Moment { days, time, has_zone, needs_order })
+    }
+
+    fn time(&mut self) -> Option<i64> {
+        let (mut hour, _) = self.digits(2)?;
+        let minute = self.eat(b":").and_then(|_| self.two_digits())?;
+        let (mut second, mut fraction) = (0, 0);
+        if self.eat(b":").is_some() {
+            second = self.two_digits()?;
+            if self.eat(b".,").is_some() {
+                let (value, count) = self.digits(9)?;
+                fraction = value * 10_u32.pow(9 - count as u32);
+            }
+        }
+        if !self.0.is_empty() {
+            // Recent software puts a narrow no-break space before AM and PM.
+            let _ = self.eat_word(" ") || self.eat_word("\u{202f}");
+            if let Some(half) = ["am", "pm"].iter().position(|word| self.eat_word(word)) {
+                hour = (1..=12).contains(&hour).then_some(hour % 12 + 12 * half as u32)?;
+            }
+        }
+        NaiveTime::from_hms_nano_opt(hour, minute, second, fraction).map(nanoseconds)
+    }
+
+    /// The offset from UTC, in nanoseconds.
+    fn zone(&mut self) -> Option<i64> {
+        if ["z", "utc", "gmt"].iter().any(|word| self.eat_word(word)) {
+            return Some(0);
+        }
+        let sign = if self.eat(b"+-")? == b'-' { -1 } else { 1 };
+        let hours = self.two_digits().filter(|&hours| hours < 24)?;
+        let has_minutes = self.eat(b":").is_some() || !self.0.is_empty();
+        let minutes = if has_minutes { self.two_digits().filter(|&it| it < 60)? } else { 0 };
+        Some(sign * i64::from(hours * 60 + minutes) * 60 * SECOND)
+    }
+}

@@ -1,0 +1,116 @@
+//! How fields are separated and quoted.
+
+use memchr::{memchr, memchr_iter};
+use serde::{Deserialize, Serialize};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Dialect {
+    /// `None` in a file of one column.
+    pub delimiter: Option<u8>,
+    pub quote: Option<u8>,
+    /// Within quotes, it protects a quote or itself. A doubled quote is understood regardless.
+    pub escape: Option<u8>,
+    /// Whether a space follows each delimiter.
+    pub padded: bool,
+}
+
+impl Dialect {
+    /// Where the opening quote of the field at the start of `text` is, if it has one.
+    pub fn opening_quote(&self, text: &[u8]) -> Option<usize> {
+        let at = if self.padded { text.iter().position(|&byte| byte != b' ')? } else { 0 };
+        (*text.get(at)? == self.quote?).then_some(at)
+    }
+
+    /// Whether the two bytes at the start of `text`, which is within quotes, stand for the second.
+    pub fn is_escape(&self, text: &[u8]) -> bool {
+        let [first, second, ..] = *text else { return false };
+        let (first, second) = (Some(first), Some(second));
+        (first == self.quote || first == self.escape) && (second == self.quote || second == first)
+    }
+
+    /// Where the closing quote is in `text`, which starts within quotes.
+    pub fn closing_quote(&self, text: &[u8]) -> Option<usize> {
+        let quote = self.quote?;
+        let mut at = 0;
+        loop {
+            at += memchr::memchr2(quote, self.escape.unwrap_or(quote), &text[at..])?;
+            match self.is_escape(&text[at..]) {
+                true => at += 2,
+                false if text[at] == quote => return Some(at),
+                false => at += 1,
+            }
+        }
+    }
+
+    /// The value of a field. One that only begins with a quoted word is taken as it stands.
+    pub fn unquote<'a>(&self, field: &'a [u8], is_first: bool) -> Unquoted<'a> {
+        let is_padded = self.padded && !is_first && field.first() == Some(&b' ');
+        let bare = Unquoted::Within(usize::from(is_padded)..field.len());
+        let Some(open) = self.opening_quote(field) else { return bare };
+        let inner = &field[open + 1..];
+        match self.closing_quote(inner) {
+            Some(close) if inner[close + 1..].iter().all(|&byte| byte == b' ') => {
+                let inner = &inner[..close];
+                let has = |mark: Option<u8>| mark.is_some_and(|it| memchr(it, inner).is_some());
+                match has(self.quote) || has(self.escape) {
+                    true => Unquoted::Escaped(inner),
+                    false => Unquoted::Within(open + 1..open + 1 + close),
+                }
+            }
+            _ => bare,
+        }
+    }
+
+    pub fn unescape(&self, mut text: &[u8], value: &mut Vec<u8>) {
+        while !text.is_empty() {
+            let at = usize::from(self.is_escape(text));
+            value.push(text[at]);
+            text = &text[at + 1..];
+        }
+    }
+
+    pub fn value(&self, field: &[u8], is_first: bool) -> Vec<u8> {
+        match self.unquote(field, is_first) {
+            Unquoted::Within(range) => field[range].to_vec(),
+            Unquoted::Escaped(text) => {
+                let mut value = Vec::new();
+                self.unescape(text, &mut value);
+                value
+            }
+        }
+    }
+
+    /// Whether a row is only delimiters, blanks, or the mark that ends a DOS file.
+    pub fn is_blank(&self, row: &[u8]) -> bool {
+        row.iter().all(|&byte| matches!(byte, b' ' | b'\t' | 0x1a) || Some(byte) == self.delimiter)
+    }
+}
+
+pub enum Unquoted<'a> {
+    /// The value is this range of the field.
+    Within(std::ops::Range<usize>),
+    /// The value is this text, once unescaped.
+    Escaped(&'a [u8]),
+}
+
+#[inline]
+pub fn is_break(byte: u8) -> bool {
+    byte == b'\n' || byte == b'\r'
+}
+
+/// Where the next line starts, given where a line break starts.
+#[inline]
+pub fn after_break(text: &[u8], at: usize) -> usize {
+    at + 1 + usize::from(text[at] == b'\r' && text.get(at + 1) == Some(&b'\n'))
+}
+
+/// The length of the whole lines in `text`, where more may follow: a last CR may be half a CRLF.
+pub fn whole_lines(text: &[u8]) -> usize {
+    let text = text.strip_suffix(b"\r").unwrap_or(text);
+    memchr::memrchr2(b'\n', b'\r', text).map_or(0, |at| at + 1)
+}
+
+pub fn count_breaks(text: &[u8]) -> u64 {
+    let lone_returns = memchr_iter(b'\r', text).filter(|at| text.get(at + 1) != Some(&b'\n'));
+    (memchr_iter(b'\n', text).count() + lone_returns.count()) as u64
+}

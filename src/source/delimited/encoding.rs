@@ -1,0 +1,199 @@
+//! Telling a file's encoding, and decoding it to UTF-8.
+
+use std::io::{self, BufRead, BufReader, Read};
+
+use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use serde::{Deserialize, Serialize};
+
+use super::dialect::is_break;
+use super::{Cause, Content, Fault};
+
+const HEAD_BYTES: usize = 4096;
+const BUFFER_BYTES: usize = 64 << 10;
+/// A code page is guessed from at most this much text with accents in it.
+const GUESS_BYTES: usize = 64 << 10;
+/// Never part of UTF-8. It stands in for what cannot be decoded, to be reported with its line.
+const INVALID: u8 = 0xff;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(into = "&'static str", try_from = "String")]
+pub struct Charset(&'static Encoding);
+
+impl From<Charset> for &'static str {
+    fn from(charset: Charset) -> Self {
+        charset.name()
+    }
+}
+
+impl TryFrom<String> for Charset {
+    type Error = String;
+
+    /// Takes the names of the WHATWG Encoding Standard, and those that Python and Windows use.
+    fn try_from(label: String) -> Result<Self, String> {
+        let lower = label.to_ascii_lowercase();
+        let standard = match lower.replace(['-', '_'], "").as_str() {
+            "utf8sig" | "utf8bom" => "utf-8",
+            "utf16" | "utf16le" => "utf-16le",
+            "utf16be" => "utf-16be",
+            "latin1" => "latin1",
+            "cp874" => "windows-874",
+            "cp932" | "shiftjis" => "shift_jis",
+            "cp936" => "gbk",
+            "cp949" | "euckr" => "euc-kr",
+            "cp950" => "big5",
+            "eucjp" => "euc-jp",
+            "koi8r" => "koi8-r",
+            "macroman" => "macintosh",
+            _ => &lower,
+        };
+        let encoding = Encoding::for_label_no_replacement(standard.as_bytes());
+        encoding.map(Self).ok_or_else(|| format!("{label:?} is not a known encoding"))
+    }
+}
+
+impl Charset {
+    pub fn name(self) -> &'static str {
+        self.0.name()
+    }
+
+    pub fn is_utf8(self) -> bool {
+        self.0 == UTF_8
+    }
+
+    fn is_utf16(self) -> bool {
+        self.0 == UTF_16LE || self.0 == UTF_16BE
+    }
+
+    /// Whether a line can be decoded without those before it.
+    pub fn is_stateless(self) -> bool {
+        self.0.is_ascii_compatible() || self.is_utf16()
+    }
+
+    /// The size of a code unit.
+    pub fn unit(self) -> usize {
+        1 + usize::from(self.is_utf16())
+    }
+
+    /// One byte for each code unit, with ASCII as itself: enough to find rows by.
+    pub fn outline(self, bytes: Vec<u8>) -> Vec<u8> {
+        if !self.is_utf16() {
+            return bytes;
+        }
+        let unit = if self.0 == UTF_16LE { u16::from_le_bytes } else { u16::from_be_bytes };
+        bytes.as_chunks().0.iter().map(|&pair| unit(pair).min(0x80) as u8).collect()
+    }
+
+    pub fn decode(self, source: Box<dyn Read + Send>) -> Box<dyn Read + Send> {
+        if self.is_utf8() {
+            return source;
+        }
+        let source = BufReader::with_capacity(BUFFER_BYTES, source);
+        let decoder = Some(self.0.new_decoder_without_bom_handling());
+        Box::new(Decoded { source, decoder, text: io::Cursor::default() })
+    }
+
+    /// The encoding that the file marks as its own or, if none, the one that the user has named.
+    /// `None` stands for UTF-8 or a code page.
+    pub fn evident(content: &dyn Content, named: Option<Self>) -> Result<Option<Self>, Fault> {
+        let head = content.bytes(0, HEAD_BYTES)?;
+        if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
+            let why = "the encoding UTF-32 is not read; save the file as UTF-8";
+            return Err(Cause::Unreadable(why.into()).into());
+        }
+        let marked = Encoding::for_bom(&head).map(|(encoding, _)| Self(encoding));
+        // A name counts for more than a mark, except that "UTF-16" leaves the byte order open.
+        if let Some(charset) = named.filter(|it| !it.is_utf16()).or(marked).or(named) {
+            return Ok(Some(charset));
+        }
+        let zeros = |from| head.iter().skip(from).step_by(2).filter(|&&byte| byte == 0).count();
+        let has = |pair: &[u8; 2]| head.as_chunks().0.contains(pair);
+        let is_wide = |high, low, breaks: [&[u8; 2]; 2]| {
+            zeros(high) > 8 * zeros(low)
+                && (3 * zeros(high) > head.len() || breaks.into_iter().any(has))
+                && 10 * zeros(high) > head.len()
+        };
+        if is_wide(1, 0, [b"\n\0", b"\r\0"]) {
+            return Ok(Some(Self(UTF_16LE)));
+        }
+        if is_wide(0, 1, [b"\0\n", b"\0\r"]) {
+            return Ok(Some(Self(UTF_16BE)));
+        }
+        let controls = head.iter().filter(|byte| matches!(byte, 0 | 2..9 | 14..26)).count();
+        let is_utf8 = str::from_utf8(&head).err().is_none_or(|error| error.error_len().is_none());
+        match controls > head.len() / if is_utf8 { 2 } else { 32 } {
+            true => Err(Cause::NotText.into()),
+            false => Ok(None),
+        }
+    }
+
+    pub fn utf8() -> Self {
+        Self(UTF_8)
+    }
+
+    /// The code page of a file that is not valid UTF-8, or `None` if too much of it is UTF-8 for
+    /// any code page to be right.
+    pub fn guess_legacy(content: &dyn Content) -> io::Result<Option<Self>> {
+        let text = accented_lines(content.read(0..u64::MAX)?)?;
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(&text, false);
+        let guess = detector.guess(None, Utf8Detection::Deny);
+        let runs = text.split(u8::is_ascii).filter(|run| !run.is_empty());
+        let (valid, invalid): (Vec<_>, Vec<_>) = runs.partition(|run| str::from_utf8(run).is_ok());
+        // Short words in the East Asian code pages are often valid UTF-8 by chance.
+        let is_mixed = match guess.is_single_byte() {
+            true => 20 * valid.len() >= invalid.len(),
+            false => valid.iter().map(|run| run.len()).sum::<usize>() > invalid.concat().len(),
+        };
+        Ok((!is_mixed && !invalid.is_empty()).then_some(Self(guess)))
+    }
+}
+
+/// The first lines that are not plain ASCII.
+fn accented_lines(source: impl Read) -> io::Result<Vec<u8>> {
+    let (mut source, mut lines, mut block) = (BufReader::new(source), Vec::new(), Vec::new());
+    while lines.len() < GUESS_BYTES {
+        block.clear();
+        source.by_ref().take(BUFFER_BYTES as u64).read_to_end(&mut block)?;
+        source.by_ref().take(BUFFER_BYTES as u64).read_until(b'\n', &mut block)?;
+        if block.is_empty() {
+            break;
+        }
+        if !block.is_ascii() {
+            let accented =
+                block.split_inclusive(|&it| is_break(it)).filter(|line| !line.is_ascii());
+            lines.extend(accented.flatten());
+        }
+    }
+    Ok(lines)
+}
+
+struct Decoded {
+    source: BufReader<Box<dyn Read + Send>>,
+    /// `None` once the source has ended.
+    decoder: Option<Decoder>,
+    text: io::Cursor<Vec<u8>>,
+}
+
+impl Read for Decoded {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.text.fill_buf()?.is_empty() {
+            let Some(decoder) = &mut self.decoder else { break };
+            let bytes = self.source.fill_buf()?;
+            let is_last = bytes.is_empty();
+            let text = self.text.get_mut();
+            text.resize(bytes.len() + 16, 0);
+            let (result, read, written) =
+                decoder.decode_to_utf8_without_replacement(bytes, text, is_last);
+            text.truncate(written);
+            match result {
+                DecoderResult::Malformed(..) => text.push(INVALID),
+                DecoderResult::InputEmpty if is_last => self.decoder = None,
+                _ => {}
+            }
+            self.source.consume(read);
+            self.text.set_position(0);
+        }
+        self.text.read(buffer)
+    }
+}

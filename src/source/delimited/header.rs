@@ -1,0 +1,274 @@
+//! Finding the table among a file's first rows: its width, its title and its header.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use super::column::{boolean, is_null_marker};
+use super::number::{Number, special};
+use super::tokenize::{Tokens, fields};
+use super::{Dialect, Options, Spellings, datetime};
+
+/// The columns beyond these have no say.
+const COLUMNS_JUDGED: usize = 256;
+const YEARS: Range<i64> = 1800..2200;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Class {
+    Missing,
+    Text,
+    Boolean,
+    Date,
+    /// With its value, if it is whole.
+    Number(Option<i64>),
+}
+
+impl Class {
+    fn of(cell: &[u8]) -> Self {
+        if cell.is_empty() || is_null_marker(cell) || special(cell).is_some() {
+            Self::Missing
+        } else if let Some(number) = any_number(cell) {
+            Self::Number(number.integer())
+        } else if datetime::resembles_date(cell) {
+            Self::Date
+        } else if boolean(cell).is_some() {
+            Self::Boolean
+        } else {
+            Self::Text
+        }
+    }
+
+    fn is_typed(self) -> bool {
+        !matches!(self, Self::Missing | Self::Text)
+    }
+
+    fn year(self) -> Option<i64> {
+        if let Self::Number(value) = self { value.filter(|it| YEARS.contains(it)) } else { None }
+    }
+}
+
+fn any_number(cell: &[u8]) -> Option<Number<'_>> {
+    Spellings::default().number_styles().into_iter().find_map(|style| Number::parse(cell, style))
+}
+
+/// A row that is not empty.
+#[derive(Debug)]
+pub struct Line {
+    /// Its number among all rows, the empty ones too.
+    pub row: usize,
+    pub text: Range<usize>,
+    pub fields: usize,
+    /// The fields that hold a quote without being quoted: a sign of the wrong delimiter.
+    pub cut_quotes: usize,
+    /// The fields up to the last that is not empty.
+    extent: usize,
+    filled: usize,
+    classes: Vec<Class>,
+    follows_gap: bool,
+    is_comment: bool,
+}
+
+impl Line {
+    pub fn read(text: &[u8], tokens: &Tokens, dialect: &Dialect, most: usize) -> Vec<Self> {
+        let mut lines: Vec<Self> = Vec::new();
+        for (row, (start, ends)) in tokens.rows(text).enumerate() {
+            let range = start..ends[ends.len() - 1] as usize;
+            if lines.len() == most {
+                break;
+            } else if dialect.is_blank(&text[range.clone()]) {
+                continue;
+            }
+            let mut line = Self {
+                row,
+                text: range,
+                fields: ends.len(),
+                cut_quotes: 0,
+                extent: 0,
+                filled: 0,
+                classes: vec![],
+                follows_gap: lines.last().is_some_and(|above| above.row + 1 < row),
+                is_comment: text[start] == b'#',
+            };
+            for (at, field) in fields(text, start, ends).enumerate() {
+                let value = dialect.value(field, at == 0);
+                let has_quote = dialect.quote.is_some_and(|quote| value.contains(&quote));
+                line.cut_quotes += usize::from(has_quote && value.len() + 1 >= field.len());
+                let value = value.trim_ascii();
+                if !value.is_empty() {
+                    (line.extent, line.filled) = (at + 1, line.filled + 1);
+                }
+                if at < COLUMNS_JUDGED {
+                    line.classes.push(Class::of(value));
+                }
+            }
+            lines.push(line);
+        }
+        lines
+    }
+
+    pub fn typed(&self) -> usize {
+        self.classes.iter().filter(|class| class.is_typed()).count()
+    }
+}
+
+/// Whether a row names the columns below it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Heading {
+    /// It has a word above a column of numbers, dates or booleans.
+    Evident,
+    /// It is all words.
+    Assumed,
+    No,
+}
+
+fn heading(lines: &[Line]) -> Heading {
+    let [first, body @ ..] = lines else { return Heading::No };
+    let below = |at: usize| {
+        let classes = body.iter().filter_map(move |line| line.classes.get(at).copied());
+        classes.filter(|class| *class != Class::Missing)
+    };
+    let years: Vec<_> = first.classes.iter().filter_map(|class| class.year()).collect();
+    let are_years = years.len() > 1
+        && years.len() == first.typed()
+        && years.windows(2).all(|pair| matches!(pair[0].abs_diff(pair[1]), 1 | 5 | 10));
+    let stands_out = |(at, class): (usize, &Class)| {
+        let differs: fn(Class) -> bool = match class {
+            Class::Text => Class::is_typed,
+            Class::Date => |below| matches!(below, Class::Number(_)),
+            Class::Number(_) if are_years => |below| below.year().is_none(),
+            _ => return false,
+        };
+        below(at).next().is_some() && below(at).all(differs)
+    };
+    match first.classes.iter().enumerate().any(stands_out) {
+        true => Heading::Evident,
+        false if first.typed() == 0 => Heading::Assumed,
+        false => Heading::No,
+    }
+}
+
+/// The shape of most rows.
+#[derive(Debug, Clone, Copy)]
+struct Shape {
+    fields: usize,
+    /// The fields that some row fills.
+    needed: usize,
+}
+
+impl Shape {
+    fn commonest(lines: &[Line]) -> Self {
+        let mut counts = BTreeMap::new();
+        for line in lines.iter().filter(|line| line.fields > 1) {
+            *counts.entry(line.fields).or_insert(0) += 1;
+        }
+        let fields = counts.into_iter().max_by_key(|&(_, count)| count).map_or(1, |(it, _)| it);
+        let extents = lines.iter().filter(|line| line.fields == fields).map(|line| line.extent);
+        Self { fields, needed: extents.max().unwrap_or(1).max(fields.min(2)) }
+    }
+
+    fn fits(self, line: &Line) -> bool {
+        line.extent <= self.fields && line.fields >= self.needed
+    }
+}
+
+/// The lines above a table.
+#[derive(Debug, Clone, Copy)]
+struct Title {
+    lines: usize,
+    /// Whether more speaks for it than that it has too few fields.
+    is_evident: bool,
+}
+
+impl Title {
+    fn find(lines: &[Line], shape: Shape, may_have_header: bool) -> Option<Self> {
+        let above_header = (1..lines.len()).filter(|_| may_have_header);
+        let above_header =
+            above_header.filter_map(|at| Self::above_header(lines, at, shape)).next();
+        above_header.or_else(|| {
+            let at = lines.iter().position(|line| shape.fits(line)).filter(|&at| at > 0)?;
+            let are_comments = lines[..at].iter().all(|line| line.is_comment);
+            let is_title = are_comments || lines[..at].iter().all(|line| line.filled == 1);
+            is_title
+                .then_some(Self { lines: at, is_evident: are_comments || lines[at].follows_gap })
+        })
+    }
+
+    /// A spreadsheet pads its title to the table's width, so a title may well fit the shape.
+    fn above_header(lines: &[Line], at: usize, shape: Shape) -> Option<Self> {
+        let (above, header) = (&lines[..at], &lines[at]);
+        let is_sparse = |line: &Line| {
+            2 * line.filled <= header.filled && (header.filled > 2 || line.extent == 1)
+        };
+        let is_odd = |line: &Line| !shape.fits(line) || is_sparse(line);
+        let may_be_title = header.follows_gap || above.iter().all(|it| is_odd(it) || it.is_comment);
+        if !shape.fits(header) || !may_be_title {
+            return None;
+        }
+        let is_title = match heading(&lines[at..]) {
+            Heading::Evident => above.iter().enumerate().all(|(index, line)| {
+                // A full row is a note such as `Source,survey` unless it heads rows of its own.
+                is_odd(line) || line.is_comment || heading(&above[index..]) != Heading::Evident
+            }),
+            Heading::Assumed => above.iter().all(|line| {
+                let is_lone = line.filled == 1 && header.filled > 2 && shape.fits(line);
+                is_odd(line) && (header.follows_gap || is_lone)
+            }),
+            Heading::No => false,
+        };
+        is_title.then_some(Self { lines: at, is_evident: true })
+    }
+}
+
+#[derive(Debug)]
+pub struct Table {
+    /// The index of the header's line, or of the first row's.
+    pub start: usize,
+    pub has_header: bool,
+    pub width: usize,
+    /// The empty fields that follow the last column.
+    pub spare: usize,
+    /// How many lines have these fields.
+    pub fitting: usize,
+    /// Whether they all do, and nothing was skipped on slight grounds.
+    pub is_sound: bool,
+    /// Whether this is a better reading than a single column.
+    pub is_plausible: bool,
+}
+
+impl Table {
+    pub fn find(lines: &[Line], text: &[u8], dialect: &Dialect, options: &Options) -> Self {
+        let title = match options.skip {
+            None => Title::find(lines, Shape::commonest(lines), options.header != Some(false)),
+            Some(_) => None,
+        };
+        let start = title.map_or(0, |title| title.lines);
+        let is_slight = title.is_some_and(|title| !title.is_evident);
+        let table = &lines[start..];
+        let has_header = options.header.unwrap_or_else(|| heading(table) != Heading::No);
+
+        let named = table.first().map_or(0, |line| line.fields);
+        let filled =
+            table.iter().map(|line| line.extent).max().unwrap_or(0).clamp(named.min(1), named);
+        // Without a header, nothing tells more than one trailing separator from empty columns.
+        let least = if has_header { filled } else { filled.max(named.saturating_sub(1)) };
+        let width = if options.keep_trailing { named } else { least };
+        let spare =
+            table.iter().skip(1).map(|line| line.fields).min().unwrap_or(0).max(named) - width;
+        let fits =
+            |line: &&Line| line.extent <= width && (width..=width + spare).contains(&line.fields);
+        let fitting = table.iter().filter(fits).count();
+
+        let is_plausible = match title {
+            None => named > 1,
+            Some(_) if is_slight => {
+                // A header above `1,5` or `Smith, John` is not a title above two columns.
+                let are_numbers =
+                    table.iter().all(|it| any_number(&text[it.text.clone()]).is_some());
+                let is_prose = dialect.padded && table.iter().all(|line| line.typed() == 0);
+                named > 1 && fitting == table.len() && fitting > start && !are_numbers && !is_prose
+            }
+            Some(_) => named > 1 && 3 * fitting >= 2 * table.len(),
+        };
+        let is_sound = fitting == table.len() && !is_slight;
+        Self { start, has_header, width, spare, fitting, is_sound, is_plausible }
+    }
+}

@@ -1,0 +1,98 @@
+//! From a chunk's field ends to its rows, each checked to have the table's fields.
+
+use super::dialect::{after_break, count_breaks, is_break};
+use super::tokenize::{Tokens, fields};
+use super::{Cause, Fault, Layout};
+
+#[derive(Debug, Clone, Copy)]
+pub struct Row {
+    /// Where its text starts.
+    pub start: u32,
+    /// The index of its first field's end.
+    pub first: u32,
+}
+
+/// The whole rows at the start of a text.
+#[derive(Debug, Default)]
+pub struct Rows {
+    pub tokens: Tokens,
+    pub rows: Vec<Row>,
+    /// Where the first of the empty rows that were left out starts.
+    pub skipped: Option<usize>,
+}
+
+impl Rows {
+    /// Reads `text`, which starts at the start of a row and ends with a line break. A fault's
+    /// line is counted from 0.
+    pub fn read(&mut self, text: &[u8], layout: &Layout) -> Result<(), Fault> {
+        self.tokens.read(text, &layout.dialect);
+        self.skipped = None;
+        if !self.read_regular(text, layout) {
+            self.read_irregular(text, layout)?;
+        }
+        match self.tokens.stop {
+            Some(stop) if stop.is_stray => Err(self.stopped(text, layout, Cause::StrayQuote)),
+            _ => Ok(()),
+        }
+    }
+
+    /// A fault in the row that follows the whole ones.
+    pub fn stopped(&self, text: &[u8], layout: &Layout, cause: Cause) -> Fault {
+        let field = self.tokens.stop.map(|stop| stop.field);
+        layout.fault(cause, count_breaks(&text[..self.tokens.length]), field)
+    }
+
+    /// The usual case, that all rows are alike and none is empty. If there are as many line
+    /// breaks as rows, and each row's last field ends in one, then no other field does.
+    fn read_regular(&mut self, text: &[u8], layout: &Layout) -> bool {
+        let (width, stride) = (layout.names.len(), layout.names.len() + layout.spare);
+        let Tokens { ends, rows, .. } = &self.tokens;
+        if ends.len() != rows * stride {
+            return false;
+        }
+        let delimiter = layout.dialect.delimiter.unwrap_or(b'\n');
+        let (mut next, mut is_regular) = (0, true);
+        self.rows.clear();
+        self.rows.extend(ends.chunks_exact(stride).enumerate().map(|(index, ends)| {
+            let (start, end) = (next, ends[stride - 1] as usize);
+            let may_be_blank = text[start] <= b' ' || text[start] == delimiter;
+            is_regular &= is_break(text[end])
+                && end - ends[width - 1] as usize == layout.spare
+                && !(may_be_blank && layout.dialect.is_blank(&text[start..end]));
+            next = after_break(text, end);
+            Row { start: start as u32, first: (index * stride) as u32 }
+        }));
+        is_regular
+    }
+
+    fn read_irregular(&mut self, text: &[u8], layout: &Layout) -> Result<(), Fault> {
+        let (width, dialect) = (layout.names.len(), &layout.dialect);
+        let nowhere = self.tokens.ends.len() as u32;
+        let mut first = 0;
+        self.rows.clear();
+        for (start, ends) in self.tokens.rows(text) {
+            let row = Row { start: start as u32, first };
+            first += ends.len() as u32;
+            if dialect.is_blank(&text[start..ends[ends.len() - 1] as usize]) {
+                match layout.skip_empty {
+                    true => self.skipped = self.skipped.or(Some(start)),
+                    false => self.rows.push(Row { first: nowhere, ..row }),
+                }
+                continue;
+            }
+            let is_empty = |field| dialect.value(field, false).trim_ascii().is_empty();
+            let fits = ends.len() == width
+                || (width..=width + layout.spare).contains(&ends.len())
+                    && fields(text, start, ends).skip(width).all(is_empty);
+            if !fits {
+                let cause = Cause::Ragged { found: ends.len(), expected: width };
+                let field = ends.len().min(width);
+                return Err(layout.fault(cause, count_breaks(&text[..start]), Some(field)));
+            }
+            self.rows.push(row);
+        }
+        // The fields of an empty row that is kept all end before they start.
+        self.tokens.ends.resize(nowhere as usize + width, 0);
+        Ok(())
+    }
+}

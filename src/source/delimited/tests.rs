@@ -1,0 +1,194 @@
+//! Seeded properties of the parts that no query can reach on a small file.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::{Config, RngSeed};
+
+use super::checks::{cells, detection_holds, splits_agree, tiny_sizes, tokenizers_agree};
+use super::options::Sizes;
+use super::{Charset, Dialect, Number, Options, Style, detect};
+
+/// What delimited text is made of, so that random text gets somewhere.
+const PIECES: [&str; 36] = [
+    ",",
+    ",",
+    ",",
+    ";",
+    "\t",
+    "|",
+    "\n",
+    "\n",
+    "\n",
+    "\r\n",
+    "\r",
+    "\"",
+    "\"\"",
+    "\\",
+    " ",
+    "a",
+    "é",
+    "0",
+    "1",
+    "25",
+    "007",
+    "1234",
+    ".",
+    "-",
+    "e",
+    "/",
+    ":",
+    "NA",
+    "true",
+    "2024-01-31",
+    "#",
+    "99999999999999999999",
+    "sep=;",
+    "\u{feff}",
+    "inf",
+    "T10:00",
+];
+
+fn pieces(most: usize) -> impl Strategy<Value = Vec<u8>> {
+    vec(select(&PIECES[..]), 0..most).prop_map(|pieces| pieces.concat().into_bytes())
+}
+
+fn table() -> impl Strategy<Value = Vec<Vec<String>>> {
+    let cell = prop_oneof![
+        3 => "[a-z]{1,20}",
+        2 => "-?[0-9]{1,9}",
+        1 => Just(String::new()),
+        3 => vec(select(&["a", "é", ",", ";", "\t", "|", "\"", "\n", "\r\n", "\n1,2\n", " "][..]), 1..8)
+            .prop_map(|pieces| pieces.concat()),
+    ];
+    (1..5_usize).prop_flat_map(move |width| vec(vec(cell.clone(), width), 1..40)).prop_map(|rows| {
+        let header = (0..=rows[0].len()).map(|column| format!("name{column}")).collect();
+        let numbered =
+            rows.into_iter().enumerate().map(|(at, row)| [vec![at.to_string()], row].concat());
+        [header].into_iter().chain(numbered).collect()
+    })
+}
+
+#[derive(Debug, Clone)]
+struct Writer {
+    delimiter: &'static str,
+    line_ends: Vec<&'static str>,
+    quotes_all: bool,
+    escape: &'static str,
+    encoding: &'static str,
+    ends_last_line: bool,
+}
+
+fn writer() -> impl Strategy<Value = Writer> {
+    let delimiter = select(&[",", ";", "\t", "|", ", ", "; "][..]);
+    let line_ends = vec(select(&["\n", "\r\n", "\r"][..]), 1..3);
+    let encoding = select(&["utf-8", "utf-8 marked", "utf-16le", "utf-16be", "latin1"][..]);
+    (delimiter, line_ends, any::<bool>(), select(&["\"\"", "\\\""][..]), encoding, any::<bool>())
+        .prop_map(|(delimiter, line_ends, quotes_all, escape, encoding, ends_last_line)| Writer {
+            delimiter,
+            line_ends,
+            quotes_all,
+            escape,
+            encoding,
+            ends_last_line,
+        })
+}
+
+impl Writer {
+    fn write(&self, table: &[Vec<String>]) -> Vec<u8> {
+        let field = |cell: &String| {
+            let is_special = |it| "\"\r\n ".contains(it) || self.delimiter.contains(it);
+            match self.quotes_all || cell.contains(is_special) {
+                true => format!("\"{}\"", cell.replace('"', self.escape)),
+                false => cell.clone(),
+            }
+        };
+        let mut text = String::new();
+        for (at, (row, end)) in table.iter().zip(self.line_ends.iter().cycle()).enumerate() {
+            text += &row.iter().map(field).collect::<Vec<_>>().join(self.delimiter);
+            text += if at + 1 < table.len() || self.ends_last_line { end } else { "" };
+        }
+        let marked = format!("\u{feff}{text}");
+        match self.encoding {
+            "utf-8" => text.into_bytes(),
+            "utf-16le" => marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            "utf-16be" => marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            "latin1" => text.chars().map(|it| it as u8).collect(),
+            _ => marked.into_bytes(),
+        }
+    }
+
+    /// Nothing but a code page needs naming: a lone `é` could be from any of several.
+    fn options(&self, sizes: Sizes) -> Options {
+        let charset =
+            (self.encoding == "latin1").then(|| Charset::try_from("latin1".to_owned()).unwrap());
+        Options { charset, sizes, ..Options::default() }
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn a_table_comes_back_from_any_dialect_cut_anywhere(table in table(), writer in writer(), seed: u8) {
+        let (bytes, sizes) = (writer.write(&table), tiny_sizes(seed));
+        let (detected, _) = detect(&bytes.as_slice(), &writer.options(sizes), false, 2).unwrap();
+        prop_assert_eq!(cells(&bytes, &detected).unwrap(), table);
+        splits_agree(&bytes, &writer.options(sizes), sizes);
+    }
+
+    #[test]
+    fn the_tokenizers_agree_on_tables(table in table(), writer in writer(), cut: prop::sample::Index) {
+        let (bytes, delimiter) = (writer.write(&table), writer.delimiter.bytes().next());
+        let dialect = Dialect { delimiter, quote: Some(b'"'), escape: None, padded: writer.delimiter.len() > 1 };
+        tokenizers_agree(&bytes, dialect);
+        tokenizers_agree(&bytes[..cut.index(bytes.len())], dialect);
+    }
+
+    #[test]
+    fn the_tokenizers_agree_on_noise(text in pieces(200), has_delimiter: bool, has_quote: bool) {
+        let (delimiter, quote) = (has_delimiter.then_some(b','), has_quote.then_some(b'"'));
+        tokenizers_agree(&text, Dialect { delimiter, quote, escape: None, padded: false });
+    }
+
+    #[test]
+    fn noise_is_read_consistently_or_refused(bytes in prop_oneof![pieces(12), pieces(60), vec(any::<u8>(), 0..200)], seed: u8) {
+        detection_holds(&bytes, &Options::default());
+        splits_agree(&bytes, &Options::default(), tiny_sizes(seed));
+    }
+
+    #[test]
+    fn any_column_of_numbers_fits_its_type(cells in vec("[-+]?[0-9]{1,22}([.,][0-9]{1,20})?(e-?[0-9]{1,3})?", 1..300)) {
+        detection_holds(format!("x\n{}", cells.join("\n")).as_bytes(), &Options { delimiter: Some(None), ..Options::default() });
+    }
+
+    #[test]
+    fn a_double_as_printed_is_read_back(value in prop_oneof![-1e15..1e15_f64, -1.0..1.0_f64]) {
+        for text in [format!("{value}"), format!("{value:e}")] {
+            let number = Number::parse(text.as_bytes(), Style::PLAIN).unwrap();
+            prop_assert!(number.is_double());
+            prop_assert_eq!(number.float(), value);
+        }
+    }
+}
+
+#[test]
+fn a_fault_has_its_line_however_the_file_is_cut() {
+    let text = format!("n,s\r\n{}1,2,3\r\n4,5\r\n", "1,\"two\r\nlines\"\r\n".repeat(20));
+    for seed in 0..=u8::MAX {
+        let options = Options { sizes: tiny_sizes(seed), ..Options::default() };
+        assert_eq!(detect(&text.as_bytes(), &options, false, 2).unwrap_err().line, Some(42));
+    }
+}
+
+#[test]
+fn a_cut_among_quoted_lines_is_placed_without_reading_from_the_start() {
+    let text = format!("n,s\n{}", "1,\"first\n2,second\"\n".repeat(2000));
+    for part in 100..119 {
+        let sizes = Sizes { whole: 0, part, chunk: 64, probe: 64 };
+        let (detected, _) =
+            detect(&text.as_bytes(), &Options { sizes, ..Options::default() }, false, 1).unwrap();
+        assert!(detected.counts.is_none());
+        assert_eq!(cells(text.as_bytes(), &detected).unwrap().len(), 2001);
+    }
+}

@@ -1,0 +1,96 @@
+//! Finding where fields end.
+//!
+//! `blocks` does it 64 bytes at a time for text whose quotes are where RFC 4180 puts them. The
+//! code here is the rule for all text, and runs when that gives up.
+
+use memchr::{memchr, memchr2};
+
+use super::dialect::{after_break, is_break};
+use super::{Dialect, blocks};
+
+/// The fields of the whole rows at the start of a text.
+#[derive(Debug, Default, Clone, PartialEq)]
+pub struct Tokens {
+    /// Where each field ends: at its delimiter, or where its line break starts.
+    pub ends: Vec<u32>,
+    pub rows: usize,
+    /// The bytes that these rows take, with their line breaks.
+    pub length: usize,
+    pub has_quotes: bool,
+    /// The row after these, if there is one: why it does not end.
+    pub stop: Option<Stop>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Stop {
+    pub field: usize,
+    /// Whether the field's quotes close in the wrong place, rather than not yet.
+    pub is_stray: bool,
+}
+
+impl Tokens {
+    /// Tokenizes `text`, which starts at the start of a row and ends with a line break.
+    pub fn read(&mut self, text: &[u8], dialect: &Dialect) {
+        let has_escapes = dialect.escape.is_some_and(|escape| memchr(escape, text).is_some());
+        if has_escapes || !blocks::tokenize(text, dialect, self) {
+            self.read_exactly(text, dialect);
+        }
+    }
+
+    pub fn read_exactly(&mut self, text: &[u8], dialect: &Dialect) {
+        self.ends.clear();
+        (self.rows, self.length, self.has_quotes, self.stop) = (0, 0, false, None);
+        let (mut at, mut whole_fields) = (0, 0);
+        while at < text.len() {
+            let end = match self.field_end(&text[at..], dialect) {
+                Ok(length) => at + length,
+                Err(is_stray) => {
+                    self.stop = Some(Stop { field: self.ends.len() - whole_fields, is_stray });
+                    break;
+                }
+            };
+            self.ends.push(end as u32);
+            at = after_break(text, end);
+            if is_break(text[end]) {
+                (self.rows, self.length, whole_fields) = (self.rows + 1, at, self.ends.len());
+            }
+        }
+        self.ends.truncate(whole_fields);
+    }
+
+    /// The length of the field at the start of `text`, or whether it fails on a stray quote.
+    fn field_end(&mut self, text: &[u8], dialect: &Dialect) -> Result<usize, bool> {
+        let delimiter = dialect.delimiter.unwrap_or(b'\n');
+        let end_from = |at: usize| {
+            let length = text[at..].iter().position(|&byte| byte == delimiter || is_break(byte));
+            length.map(|length| at + length).ok_or(false)
+        };
+        let Some(open) = dialect.opening_quote(text) else { return end_from(0) };
+        self.has_quotes = true;
+        let close = open + 1 + dialect.closing_quote(&text[open + 1..]).ok_or(false)?;
+        let end = end_from(close + 1)?;
+        // `"Weird Al" Yankovic` is a plain value. But after a line break, such a quote is more
+        // likely to have swallowed rows, and after a backslash, to be meant as escaped.
+        let goes_on = text[close + 1..end].iter().any(|&byte| byte != b' ');
+        if goes_on && (text[close - 1] == b'\\' || memchr2(b'\n', b'\r', &text[..close]).is_some())
+        {
+            return Err(true);
+        }
+        Ok(end)
+    }
+
+    /// Each row's start and its fields' ends.
+    pub fn rows<'a>(&'a self, text: &'a [u8]) -> impl Iterator<Item = (usize, &'a [u32])> {
+        self.ends.split_inclusive(|&end| is_break(text[end as usize])).scan(0, |next, ends| {
+            let last = *ends.last()? as usize;
+            Some((std::mem::replace(next, after_break(text, last)), ends))
+        })
+    }
+}
+
+/// The fields of a row, as written.
+pub fn fields<'a>(text: &'a [u8], start: usize, ends: &'a [u32]) -> impl Iterator<Item = &'a [u8]> {
+    ends.iter().scan(start, |start, &end| {
+        Some(&text[std::mem::replace(start, end as usize + 1)..end as usize])
+    })
+}
