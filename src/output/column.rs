@@ -198,7 +198,7 @@ fn decimal<T: ArrowPrimitiveType<Native: Display>>(array: &dyn Array, scale: i8)
 fn arrow_spelling(array: &dyn Array) -> io::Result<Box<Spell<'_>>> {
     const OPTIONS: FormatOptions<'_> = FormatOptions::new()
         .with_datetime_format(Some("%Y-%m-%d"))
-        .with_duration_format(DurationFormat::ISO8601);
+        .with_duration_format(DurationFormat::Pretty);
     let unwritable = |error| match error {
         ArrowError::CastError(reason) | ArrowError::ParseError(reason) => refusal(reason),
         other => refusal(other.to_string()),

@@ -26,9 +26,8 @@ Examples:
 
 Exit status: 0 done, 1 a query or a file failed, 2 bad usage, 130 interrupted.";
 
-/// SQL over CSV, Parquet and JSON files, with answers in file order.
-///
-/// With no -c or -f, runs the script on standard input or, on a terminal, the shell.
+/// SQL over CSV, Parquet and JSON files, with answers in file order. With no -c or -f, it runs
+/// the script on standard input or, on a terminal, the shell.
 #[derive(Debug, Parser)]
 #[command(name = "tallyql", version, after_help = EXAMPLES, args_override_self = true)]
 pub struct Args {

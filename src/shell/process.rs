@@ -19,7 +19,7 @@ use crate::failure::{Failure, Result};
 pub const INTERRUPTED_STATUS: i32 = 130;
 
 /// How long the main thread gets to clear its progress bar and leave by itself.
-const GRACE: Duration = Duration::from_millis(200);
+const GRACE: Duration = Duration::from_millis(100);
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 static SURVIVES_INTERRUPT: AtomicBool = AtomicBool::new(false);

@@ -88,6 +88,7 @@ fn json_spells_dates_intervals_and_bytes_as_text() {
     assert_eq!(json_of(moment), r#""1970-01-01T02:00:01.500+02:00""#);
     let interval = IntervalMonthDayNanoArray::from(vec![IntervalMonthDayNano::new(1, 2, 0)]);
     assert_eq!(json_of(interval), r#""1 mons 2 days""#);
+    assert_eq!(json_of(DurationSecondArray::from(vec![90])), r#""0 days 0 hours 1 mins 30 secs""#);
     assert_eq!(json_of(BinaryViewArray::from(vec![&b"\x00\xff"[..]])), r#""00ff""#);
     assert_eq!(json_of(NullArray::new(1)), "null");
 }
