@@ -1,4 +1,15 @@
 //! An embedded SQL engine for singles, ties, firsts and lists, with answers in file order.
+//!
+//! Start at [`Engine`]: register tables, run SQL, and take the result as Arrow batches or as serde
+//! structs. [`extend_session`] adds the same functions to a DataFusion session of your own.
+//!
+//! ```
+//! let engine = tallyql::Engine::new()?;
+//! let sql = "SELECT kind, min_all(item, stock) FROM 'queries/data/widgets.csv' GROUP BY kind";
+//! let lowest: Vec<(String, Vec<String>)> = engine.query(sql).run()?.rows()?;
+//! assert_eq!(lowest[0], ("fastener".into(), vec!["washer".into(), "clip".into()]));
+//! # Ok::<(), tallyql::Error>(())
+//! ```
 
 mod aggregate;
 mod arithmetic;
@@ -22,3 +33,8 @@ pub use error::{Error, ErrorKind, Result, SqlPlace};
 pub use output::{Format, OutputFile, WriteOptions, Writer, printable};
 pub use report::Warning;
 pub use sql::{Statement, is_complete, split_statements};
+
+/// The manual's example runs as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;

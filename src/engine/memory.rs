@@ -68,10 +68,19 @@ impl Usage {
     fn allows(&self, reservation: &MemoryReservation, additional: usize) -> bool {
         let total = self.total().saturating_add(additional);
         let share = self.limit.saturating_sub(self.pinned) / 4 * 3 / self.spillers.max(1);
-        total <= self.limit
-            && (!reservation.consumer().can_spill()
-                || total <= self.limit / 2
-                || reservation.size() + additional <= share)
+        let (consumer, wanted) =
+            (reservation.consumer(), reservation.size().saturating_add(additional));
+        let modest = wanted <= self.limit / 4;
+        if consumer.can_spill() {
+            // One that holds nothing has nothing to spill, and needs a batch to go on with.
+            let first_batch = modest && reservation.size() == 0;
+            first_batch || total <= self.limit / 2 || total <= self.limit && wanted <= share
+        } else {
+            // The first merge of spill files to start reserves all that is free, and fills half of
+            // it. That must not starve a later merge, nor an operator that needs next to nothing.
+            let spared = modest && consumer.name().contains("Merge") || wanted <= self.limit / 64;
+            total <= self.limit || spared && total / 3 <= self.limit / 2
+        }
     }
 }
 

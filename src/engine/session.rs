@@ -30,6 +30,8 @@ const PARTITION_BYTES: usize = 8 << 20;
 /// A partition has at least this much memory for each row of a batch: room for several wide ones.
 const BATCH_ROW_BYTES: usize = 4 << 10;
 
+const FILES_MERGED_AT_ONCE: usize = 32;
+
 pub(super) struct Settings {
     pub threads: usize,
     pub batch_size: usize,
@@ -54,7 +56,9 @@ impl Session {
     pub fn new(settings: Settings) -> Result<Self> {
         let pool = Arc::new(Pool::new(settings.memory_limit));
         let spill_folder = Arc::new(SpillFolder::new(settings.temp_dir.clone()));
-        let disk = DiskManagerBuilder::default().with_temp_file_factory(spill_folder.clone());
+        let disk = DiskManagerBuilder::default()
+            .with_temp_file_factory(spill_folder.clone())
+            .with_max_spill_merge_fan_in(FILES_MERGED_AT_ONCE);
         let runtime = RuntimeEnvBuilder::new()
             .with_memory_pool(pool.clone())
             .with_disk_manager_builder(disk)

@@ -1,11 +1,13 @@
 //! Making and changing tables in memory. A statement that fails leaves them as they were.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Schema, SchemaRef};
+use arrow::row::{RowConverter, SortField};
 use datafusion::common::utils::memory::RecordBatchMemoryCounter;
-use datafusion::common::{Result, exec_err, internal_err};
+use datafusion::common::{Constraint, Constraints, Result, exec_err, internal_err};
 use datafusion::datasource::{MemTable, TableProvider, source_as_provider};
 use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
@@ -27,7 +29,9 @@ pub(super) async fn create(job: &Job, table: CreateMemoryTable, state: SessionSt
     let rows = job.start(Arc::unwrap_or_clone(input), state).await?;
     // That a query gave no NULL does not forbid one later.
     let schema = if is_query { nullable(&rows.schema()) } else { declared };
-    let table = MemTable::try_new(Arc::clone(&schema), vec![collect(job, rows, &schema).await?])?
+    let rows = collect(job, rows, &schema).await?;
+    check_keys(Some(&constraints), &rows)?;
+    let table = MemTable::try_new(schema, vec![rows])?
         .with_constraints(constraints)
         .with_column_defaults(column_defaults.into_iter().collect());
     job.session.register(name, Arc::new(table))
@@ -43,7 +47,9 @@ pub(super) async fn insert(job: &Job, insert: DmlStatement, state: SessionState)
     let rows = job.start(Arc::unwrap_or_clone(insert.input), state).await?;
     let added = collect(job, rows, &table.schema()).await?;
     let _alone = job.session.changing.lock().await;
-    table.batches[0].write().await.extend(added);
+    let mut rows = table.batches[0].write().await;
+    check_keys(table.constraints(), rows.iter().chain(&added))?;
+    rows.extend(added);
     Ok(())
 }
 
@@ -58,13 +64,42 @@ pub(super) async fn replace(
     };
     let _alone = job.session.changing.lock().await;
     let rows = collect(job, job.start(rows, state).await?, &table.schema()).await?;
+    check_keys(table.constraints(), &rows)?;
     *table.batches[0].write().await = rows;
+    Ok(())
+}
+
+/// DataFusion plans as if `PRIMARY KEY` and `UNIQUE` held, but does not see to it.
+fn check_keys<'a>(
+    constraints: Option<&Constraints>,
+    batches: impl IntoIterator<Item = &'a RecordBatch> + Clone,
+) -> Result<()> {
+    for constraint in constraints.into_iter().flat_map(|all| all.iter()) {
+        let (Constraint::PrimaryKey(columns) | Constraint::Unique(columns)) = constraint;
+        let mut seen = HashSet::new();
+        for batch in batches.clone() {
+            let key = batch.project(columns)?;
+            let fields = key.schema_ref().fields();
+            let names =
+                || fields.iter().map(|field| &**field.name()).collect::<Vec<_>>().join(", ");
+            let types = fields.iter().map(|field| SortField::new(field.data_type().clone()));
+            let values = RowConverter::new(types.collect())?.convert_columns(key.columns())?;
+            for (row, value) in values.iter().enumerate() {
+                let has_null = key.columns().iter().any(|column| column.is_null(row));
+                if has_null && matches!(constraint, Constraint::PrimaryKey(_)) {
+                    return exec_err!("the primary key ({}) cannot hold NULL", names());
+                } else if !has_null && !seen.insert(value.data().to_vec()) {
+                    return exec_err!("two rows have the same key ({})", names());
+                }
+            }
+        }
+    }
     Ok(())
 }
 
 fn nullable(schema: &SchemaRef) -> SchemaRef {
     let fields = schema.fields().iter().map(|field| (**field).clone().with_nullable(true));
-    Arc::new(arrow::datatypes::Schema::new(fields.collect::<Vec<_>>()))
+    Arc::new(Schema::new(fields.collect::<Vec<_>>()))
 }
 
 /// All of `rows`, as batches of a table's `schema`, within the memory limit.

@@ -148,11 +148,15 @@ fn describe_schema(error: &SchemaError) -> String {
 
 fn unsupported(message: &str) -> String {
     let says_so = ["support", "implemented"].iter().any(|word| message.contains(word));
-    // What follows is a dump of the syntax tree.
-    match message.starts_with("Unsupported ast node") {
-        true => "this kind of expression is not supported".to_owned(),
-        false if says_so => message.to_owned(),
-        false => format!("not supported: {message}"),
+    // These two go on with a dump of the tree.
+    if message.starts_with("Unsupported ast node") {
+        "this kind of expression is not supported".to_owned()
+    } else if message.starts_with("Physical plan does not support") && message.contains("ubquery") {
+        "this kind of correlated subquery is not supported: write it as a join".to_owned()
+    } else if says_so {
+        message.to_owned()
+    } else {
+        format!("not supported: {message}")
     }
 }
 
@@ -177,10 +181,19 @@ fn without_boilerplate(mut message: String) -> String {
          this by filing a bug report in our issue tracker: \
          https://github.com/apache/datafusion/issues",
     ];
-    // A failed coercion is quoted whole, and then said again in other words.
-    if let Some((_, quoted)) = message.split_once("user-defined coercion failed with: ") {
-        let cause = quoted.split(" No function matches").next().unwrap_or(quoted);
-        message = cause.trim_end_matches('.').to_owned();
+    // Before this comes a reason for each signature, which helps only if a function gave its own.
+    if let Some((reasons, call)) =
+        message.split_once(" No function matches the given name and argument types '")
+    {
+        let own_reason = reasons.split_once("user-defined coercion failed with: ");
+        let (call, candidates) = call.split_once("'. You might").unwrap_or((call, ""));
+        let candidates: Vec<_> = candidates.lines().skip(2).map(str::trim).collect();
+        message = match own_reason {
+            Some((_, reason)) => reason.trim_end_matches('.').to_owned(),
+            None => {
+                format!("there is no {call}: cast an argument, or use {}", candidates.join(", "))
+            }
+        };
     }
     if let Some((_, fault)) = message.split_once("While expanding wildcard, ") {
         message = fault.split(", currently only").next().unwrap_or(fault).to_owned();

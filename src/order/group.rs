@@ -46,7 +46,8 @@ impl Rewrite {
         }
         let has_sets = matches!(group_expr.as_slice(), [Expr::GroupingSet(_)]);
         let input = if has_sets { disguise_keys(input.plan, &group_expr[0])? } else { input.plan };
-        let mut plan = LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(input), group_expr, calls)?);
+        let mut plan =
+            LogicalPlan::Aggregate(Aggregate::try_new(Arc::new(input), group_expr, calls)?);
         if wanted && has_sets {
             // A subtotal shares its first row with a group, and comes after it.
             let name = self.hidden_name();
@@ -98,7 +99,9 @@ impl Rewrite {
 fn disguise_keys(input: LogicalPlan, sets: &Expr) -> Result<LogicalPlan> {
     let keys = sets.column_refs();
     let disguise = |(at, column): (usize, Column)| match keys.contains(&column) {
-        true => after(column.clone().into(), random(), at).alias_qualified(column.relation, column.name),
+        true => {
+            after(column.clone().into(), random(), at).alias_qualified(column.relation, column.name)
+        }
         false => column.into(),
     };
     let exprs = input.schema().columns().into_iter().enumerate().map(disguise).collect();

@@ -62,12 +62,13 @@ impl Planned {
         let op = BinaryOperator::Custom(format!("{STAND_IN}{}", exprs.len()));
         exprs.push(expr);
         let operand = || Box::new(ast::Expr::Value(ast::Value::Null.with_span(span)));
-        ast::Expr::BinaryOp { left: operand(), op, right: operand() }
+        ast::Expr::Nested(Box::new(ast::Expr::BinaryOp { left: operand(), op, right: operand() }))
     }
 
     /// Makes `stand_in` stand for another expression, and returns the one that it stood for.
     pub fn replace(&self, stand_in: &ast::Expr, expr: Expr) -> Option<Expr> {
-        let ast::Expr::BinaryOp { op: BinaryOperator::Custom(op), .. } = stand_in else {
+        let ast::Expr::Nested(stand_in) = stand_in else { return None };
+        let ast::Expr::BinaryOp { op: BinaryOperator::Custom(op), .. } = &**stand_in else {
             return None;
         };
         Some(std::mem::replace(&mut self.exprs.lock()[index(op)?], expr))

@@ -2,12 +2,11 @@
 
 use std::ops::ControlFlow;
 
-use arrow::datatypes::DataType;
 use datafusion::common::{DataFusionError, Result, ScalarValue};
 use datafusion::logical_expr::lit;
 use datafusion::logical_expr::planner::ContextProvider;
 use sqlparser::ast::{
-    AccessExpr, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident,
+    AccessExpr, DataType, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident,
     NamedWindowDefinition, OneOrManyWithParens, Query, Spanned, Subscript, UnaryOperator, Value,
     ValueWithSpan, VisitMut, VisitorMut,
 };
@@ -15,9 +14,23 @@ use sqlparser::ast::{
 use super::columns::Columns;
 use super::names::{Names, Referent};
 use super::parameters::{reading, whole_number};
-use super::scope::{self, Scope};
+use super::parse::{self, cast};
+use super::scope::{self, Scope, function_name};
 use super::{Planner, windows};
 use crate::error::{ErrorKind, refusal, unknown};
+
+/// Counts that DataFusion gives unsigned. Their difference would overflow as soon as it is negative.
+const COUNTS: &[&str] = &[
+    "array_length",
+    "array_position",
+    "cardinality",
+    "dense_rank",
+    "list_length",
+    "list_position",
+    "ntile",
+    "rank",
+    "row_number",
+];
 
 /// Binds the expressions of one clause.
 pub(super) struct Binder<'a> {
@@ -62,38 +75,6 @@ impl<'a> Planner<'a> {
             subquery: None,
         }
     }
-
-    /// Binds `expr` now if it is a parameter, reading text as the number or boolean that it spells.
-    pub(super) fn bind_as_typed(&self, expr: &mut Expr) -> Result<()> {
-        if let Some(value) = self.parameter(expr)? {
-            let value = reading(value).unwrap_or_else(|| value.clone());
-            *expr = self.context.planned.expr(lit(value), expr.span());
-        }
-        Ok(())
-    }
-
-    pub(super) fn parameter(&self, expr: &Expr) -> Result<Option<&ScalarValue>> {
-        match expr {
-            Expr::Value(ValueWithSpan { value: Value::Placeholder(name), span }) => {
-                self.parameters.get(name, *span).map(Some)
-            }
-            _ => Ok(None),
-        }
-    }
-
-    /// Writes a parameter as a string, for the places where DataFusion takes only a literal.
-    pub(super) fn bind_as_literal(&self, expr: &mut Expr) -> Result<()> {
-        if let Some(value) = self.parameter(expr)? {
-            let literal = match reading(value).as_ref().unwrap_or(value) {
-                number if number.data_type().is_numeric() => {
-                    Value::Number(number.to_string(), false)
-                }
-                other => Value::SingleQuotedString(other.to_string()),
-            };
-            *expr = Expr::Value(literal.with_span(expr.span()));
-        }
-        Ok(())
-    }
 }
 
 impl Binder<'_> {
@@ -120,6 +101,10 @@ impl Binder<'_> {
             Expr::CompoundFieldAccess { root, access_chain } => self.access(root, access_chain)?,
             Expr::Function(call) => open.aggregate = self.call(call)?,
             Expr::Interval(interval) => planner.bind_as_literal(&mut interval.value)?,
+            // DataFusion takes only names and literals in a tuple.
+            Expr::Tuple(values) if !values.is_empty() => {
+                *expr = Expr::Struct { values: std::mem::take(values), fields: Vec::new() };
+            }
             Expr::Lambda(lambda) => {
                 let parameters = match &mut lambda.params {
                     OneOrManyWithParens::One(one) => std::slice::from_mut(one),
@@ -132,7 +117,7 @@ impl Binder<'_> {
             }
             // DataFusion plans the elements of `[…]` without lambda parameters or outer columns.
             Expr::Array(array) if self.sees_beyond_columns() && !array.elem.is_empty() => {
-                *expr = super::parse::call("make_array", std::mem::take(&mut array.elem));
+                *expr = parse::call("make_array", std::mem::take(&mut array.elem));
             }
             _ => {}
         }
@@ -145,48 +130,18 @@ impl Binder<'_> {
         }
         self.aggregates += usize::from(open.aggregate);
         if !open.texts.is_empty() {
-            self.retype(expr, open.texts);
+            self.planner.retype(expr, open.texts, self.columns, self.scope);
         }
-        self.planner.check_sought(expr, self.columns, self.scope)
+        self.planner.check_sought(expr, self.columns, self.scope)?;
+        if matches!(expr, Expr::Function(call) if COUNTS.contains(&&*function_name(call))) {
+            let count = std::mem::replace(expr, Expr::value(Value::Null));
+            *expr = cast(count, DataType::BigInt(None));
+        }
+        Ok(())
     }
 
     fn sees_beyond_columns(&self) -> bool {
         !self.lambda_parameters.is_empty() || self.scope.outer().next().is_some()
-    }
-
-    /// Reads the text parameters among the operands of `expr` as numbers or booleans, where they
-    /// are compared with one or `expr` cannot take text.
-    fn retype(&self, expr: &Expr, texts: Vec<(Expr, ScalarValue)>) {
-        let type_of = |expr: &Expr| self.planner.type_of(expr, self.columns, self.scope).ok();
-        let typed = |expr| type_of(expr).is_some_and(|t| t.is_numeric() || t == DataType::Boolean);
-        let wants_typed = match expr {
-            Expr::BinaryOp { op: sqlparser::ast::BinaryOperator::StringConcat, .. } => false,
-            Expr::BinaryOp { left, right, .. }
-            | Expr::IsDistinctFrom(left, right)
-            | Expr::IsNotDistinctFrom(left, right) => typed(left) || typed(right),
-            Expr::Between { expr, low, high, .. } => typed(expr) || typed(low) || typed(high),
-            Expr::InList { expr, .. } => typed(expr),
-            _ => false,
-        };
-        if !wants_typed && type_of(expr).is_some() {
-            return;
-        }
-        // A function's numbers tend to follow its text, so start from the end.
-        let planned = &self.planner.context.planned;
-        let mut replaced = Vec::new();
-        for (stand_in, reading) in texts.into_iter().rev() {
-            replaced.extend(planned.replace(&stand_in, lit(reading)).map(|text| (stand_in, text)));
-            if !wants_typed && type_of(expr).is_some() {
-                return;
-            }
-        }
-        // What cannot be typed either way involves an alias or a lambda parameter. DataFusion
-        // compares those with text as it should, but does no arithmetic on it.
-        if !wants_typed && !is_arithmetic(expr) {
-            replaced
-                .into_iter()
-                .for_each(|(stand_in, text)| drop(planned.replace(&stand_in, text)));
-        }
     }
 
     /// The parts of `a`, `t.a` or `t.a.field`.
@@ -195,10 +150,9 @@ impl Binder<'_> {
             Expr::Identifier(ident) => Some(vec![ident.clone()]),
             Expr::CompoundIdentifier(path) => Some(std::mem::take(path)),
             // The parser takes `user` for a function.
-            Expr::Function(Function { name, args: FunctionArguments::None, .. }) => {
-                let function = name.to_string().to_lowercase();
-                let known = self.planner.context.get_function_meta(&function).is_some();
-                (!known).then(|| scope::idents(name))
+            Expr::Function(call @ Function { args: FunctionArguments::None, .. }) => {
+                let known = self.planner.context.get_function_meta(&function_name(call)).is_some();
+                (!known).then(|| scope::idents(&call.name))
             }
             _ => None,
         }
@@ -256,8 +210,7 @@ impl Binder<'_> {
     /// Checks a call's name and inlines its window. Tells whether it is an aggregate.
     fn call(&self, call: &mut Function) -> Result<bool> {
         let (context, span) = (&self.planner.context, call.name.span());
-        let name = scope::last_ident(&mut call.name).map(|name| name.value.to_lowercase());
-        let name = name.unwrap_or_default();
+        let name = function_name(call);
         let aggregate = context.get_aggregate_meta(&name);
         let plain = context.get_function_meta(&name).is_some()
             || context.get_higher_order_meta(&name).is_some()
@@ -330,11 +283,6 @@ fn flow(result: Result<()>) -> ControlFlow<DataFusionError> {
 fn field_access(field: &Ident) -> AccessExpr {
     let name = Value::SingleQuotedString(field.value.clone());
     AccessExpr::Dot(Expr::Value(name.with_span(field.span)))
-}
-
-fn is_arithmetic(expr: &Expr) -> bool {
-    use sqlparser::ast::BinaryOperator::{Divide, Minus, Modulo, Multiply, Plus};
-    matches!(expr, Expr::BinaryOp { op: Plus | Minus | Multiply | Divide | Modulo, .. })
 }
 
 /// An integer literal that DataFusion would round to a float.

@@ -154,3 +154,8 @@ pub(super) fn call(name: &str, args: Vec<ast::Expr>) -> ast::Expr {
         within_group: Vec::new(),
     })
 }
+
+pub(super) fn cast(expr: ast::Expr, data_type: ast::DataType) -> ast::Expr {
+    let (kind, expr) = (ast::CastKind::Cast, Box::new(expr));
+    ast::Expr::Cast { kind, expr, data_type, array: false, format: None }
+}

@@ -1,16 +1,19 @@
 //! Binding a query: its CTEs, its body, its select list and its pipes.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::datatypes::Schema;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, TableReference};
 use datafusion::logical_expr::planner::ContextProvider;
-use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
+use datafusion::logical_expr::{self as logical, Cast, LogicalPlan, LogicalPlanBuilder, TryCast};
 use sqlparser::ast::{
-    Cte, Ident, OrderBy, PipeOperator, Query, Select, SelectItem, SetExpr, SetOperator,
-    SetQuantifier, Spanned, TableWithJoins, Values, With,
+    Cte, Expr, Ident, OrderBy, PipeOperator, Query, Select, SelectItem, SetExpr, SetOperator,
+    SetQuantifier, Spanned, TableWithJoins, Value, Values, With,
 };
+
+use sqlparser::tokenizer::Span;
 
 use super::Planner;
 use super::columns::Columns;
@@ -169,6 +172,7 @@ impl Planner<'_> {
                 of_aggregates.extend((binder.aggregates > aggregates).then(|| alias.value.clone()));
             }
         }
+        self.number_repeats(&mut select.projection, &columns, scope)?;
         binder.aliases = &aliases;
         binder.bind(&mut select.group_by)?;
         binder.bind(&mut select.distribute_by)?;
@@ -190,6 +194,34 @@ impl Planner<'_> {
             }
         }
         self.expand_wildcards(items, columns)
+    }
+
+    /// Names the second of two like items `name_1`, and so on. DataFusion would refuse them.
+    fn number_repeats(
+        &self,
+        items: &mut [SelectItem],
+        columns: &Columns,
+        scope: &Scope,
+    ) -> Result<()> {
+        let mut repeats = HashMap::new();
+        for item in items {
+            let SelectItem::UnnamedExpr(written) = item else { continue };
+            let bound = std::mem::replace(written, Expr::value(Value::Null));
+            let expr =
+                self.datafusion().sql_to_expr(bound, columns, &mut scope.planner_context())?;
+            let name = match &expr {
+                logical::Expr::Cast(Cast { expr, .. })
+                | logical::Expr::TryCast(TryCast { expr, .. }) => expr.qualified_name(),
+                other => other.qualified_name(),
+            };
+            let repeat = *repeats.entry(name.clone()).and_modify(|count| *count += 1).or_insert(0);
+            *written = self.context.planned.expr(expr, Span::empty());
+            if repeat > 0 {
+                let alias = Ident::new(format!("{}_{repeat}", name.1));
+                *item = SelectItem::ExprWithAlias { expr: written.clone(), alias };
+            }
+        }
+        Ok(())
     }
 
     fn pipe(

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::planner::PlannerContext;
-use sqlparser::ast::{Ident, ObjectName, ObjectNamePart};
+use sqlparser::ast::{Function, Ident, ObjectName, ObjectNamePart};
 
 use super::columns::Columns;
 use crate::error::{ErrorKind, refusal, unknown};
@@ -118,4 +118,8 @@ pub(super) fn last_ident(name: &mut ObjectName) -> Option<&mut Ident> {
         ObjectNamePart::Identifier(ident) => Some(ident),
         ObjectNamePart::Function(_) => None,
     }
+}
+
+pub(super) fn function_name(call: &Function) -> String {
+    idents(&call.name).pop().map(|name| name.value.to_lowercase()).unwrap_or_default()
 }

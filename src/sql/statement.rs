@@ -15,7 +15,7 @@ use sqlparser::tokenizer::Span;
 
 use super::parse::Parsed;
 
-use super::scope::{Scope, bind_column_name, last_ident};
+use super::scope::{Scope, bind_column_name, last_ident, matches};
 use super::summarize::summarize;
 use super::{CopyTarget, Planner, limits};
 use crate::source::Format;
@@ -200,6 +200,10 @@ impl Planner<'_> {
                 {
                     self.existing_table(name)?;
                 }
+            }
+            // DataFusion lists the settings of an extension without its prefix.
+            Statement::ShowVariable { variable } => {
+                variable.retain(|part| !matches(part, "tallyql"))
             }
             Statement::Set(Set::SingleAssignment { variable, values, .. }) => {
                 self.check_setting(variable)?;

@@ -11,10 +11,10 @@ use datafusion::datasource::TableProvider;
 use datafusion::logical_expr::{Expr, LogicalPlan, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::sql::parser::Statement as Extended;
-use sqlparser::ast::{self, CastKind, CreateView, Ident, Spanned, Statement};
+use sqlparser::ast::{self, CreateView, Ident, Spanned, Statement};
 use sqlparser::tokenizer::Span;
 
-use super::parse::{Parsed, parse};
+use super::parse::{Parsed, cast, parse};
 use super::relation::renamed;
 use super::scope::Scope;
 use super::{Action, Parameters, Planner, limits};
@@ -138,8 +138,7 @@ impl Planner<'_> {
         for (position, mut argument) in (1..).zip(arguments) {
             let span = argument.span();
             if let Some(data_type) = types.next() {
-                let (kind, expr) = (CastKind::Cast, Box::new(argument));
-                argument = ast::Expr::Cast { kind, expr, data_type, array: false, format: None };
+                argument = cast(argument, data_type);
             }
             let value = self.constant(argument).map_err(|error| at(span, error))?;
             parameters.bind(&format!("{position}"), value);

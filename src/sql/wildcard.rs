@@ -19,11 +19,12 @@ impl Planner<'_> {
         items: &mut Vec<SelectItem>,
         columns: &Columns,
     ) -> Result<()> {
+        let alone = items.len() == 1;
         for item in std::mem::take(items) {
             let (chosen, options): (Vec<_>, _) = match item {
-                // A bare one is quicker in DataFusion's hands, which also refuse it with no FROM.
+                // Alone, it is quicker in DataFusion's hands.
                 SelectItem::Wildcard(options)
-                    if !columns.shared.is_empty() || has_names(&options) =>
+                    if !alone || !columns.shared.is_empty() || has_names(&options) =>
                 {
                     (
                         columns
@@ -99,7 +100,7 @@ impl Planner<'_> {
         }
         match items.iter().any(Option::is_some) {
             true => Ok(items.into_iter().flatten().collect()),
-            false => Err(refusal(ErrorKind::Plan, "no column is left to select", span)),
+            false => Err(refusal(ErrorKind::Plan, "* selects no columns here", span)),
         }
     }
 }

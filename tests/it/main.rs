@@ -2,6 +2,7 @@
 
 #[cfg(feature = "cli")]
 mod cli;
+mod cookbook;
 mod library;
 mod limits;
 mod order;

@@ -68,6 +68,10 @@ fn what_fits_is_exact() {
                 "[[2],[2],[5],[3],[null]]",
             ),
             ("SELECT (70000000000000000001 - 70000000000000000000)::INT", "[[1]]"),
+            (
+                "SELECT a - b FROM (SELECT rank() OVER (ORDER BY 1) a, cardinality([7, 8]) b)",
+                "[[-1]]",
+            ),
             ("SELECT DATE '2024-03-01' - DATE '2024-02-01'", "[[29]]"),
         ],
     );

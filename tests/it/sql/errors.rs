@@ -15,7 +15,12 @@ fn an_error_has_a_kind_a_cause_and_a_place() {
         ("SELECT singels(item) FROM stock", Plan, "did you mean 'singles'?", Some(8)),
         ("FROM read_cvs('x')", Plan, "did you mean 'read_csv'?", Some(6)),
         ("SELECT 1, singles(1, 2, 3)", Plan, "singles", Some(11)),
-        ("SELECT 1, sqrt([1])", Plan, "sqrt", Some(11)),
+        (
+            "SELECT 1, sqrt([1])",
+            Plan,
+            "no sqrt(List(Int64)): cast an argument, or use sqrt(F",
+            Some(11),
+        ),
         ("SELECT 1, price + [1] FROM stock", Plan, "Int32 + List", Some(11)),
         ("SELECT item, count(*) FROM stock", Plan, "GROUP BY", Some(8)),
         ("SELECT rank() FROM stock", Plan, "needs an OVER clause", Some(8)),

@@ -22,6 +22,8 @@ fn an_unquoted_name_matches_in_any_case() {
         &shop(),
         &[
             ("SELECT SALES.unitprice FROM PUBLIC.sales WHERE UNITPRICE > 10", "[[30]]"),
+            ("SELECT count(*) FROM sales WHERE (itemid, unitprice) IN ((1, 5), (2, 5))", "[[1]]"),
+            ("SELECT T AT TIME ZONE 'UTC' IS NULL FROM (SELECT now() t)", "[[false]]"),
             ("SELECT S.* EXCLUDE (itemid) FROM sales s LIMIT 1", "[[30]]"),
             ("SELECT * REPLACE (unitprice * 2 AS UNITPRICE) FROM sales LIMIT 1", "[[1,60]]"),
             ("SELECT * FROM sales JOIN items USING (ITEMID)", r#"[[1,30,"S"],[1,5,"S"]]"#),
@@ -107,6 +109,8 @@ fn a_relation_may_read_the_columns_to_its_left() {
 fn output_keeps_the_spelling_of_the_table_or_the_alias() {
     let sql = "SELECT unitprice, itemid AS MyKey FROM sales";
     assert_eq!(columns(&shop(), sql), ["UnitPrice", "MyKey"]);
+    let repeats = columns(&shop(), "SELECT *, itemid, itemid::TEXT FROM sales");
+    assert_eq!(repeats, ["ItemId", "UnitPrice", "ItemId_1", "ItemId_2"]);
 }
 
 #[test]

@@ -25,6 +25,7 @@ fn text_serves_where_a_number_is_wanted() {
         (format!("SELECT count(*) {numbers} WHERE $p"), "false", json!([[0]])),
         ("SELECT $p + $p, -$p, [5, 6][$p], left('abc', $p)".into(), "2", json!([[4, -2, 6, "ab"]])),
         ("SELECT array_transform([1], x -> x * $p)".into(), "3", json!([[[3]]])),
+        ("SELECT greatest(9, $p)".into(), "10", json!([[10]])),
         ("FROM range($p)".into(), "1", json!([[0]])),
         ("SELECT DATE '2024-01-01' + INTERVAL $p DAY".into(), "2", json!([["2024-01-03"]])),
     ] {

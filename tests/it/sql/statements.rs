@@ -50,6 +50,24 @@ fn a_failed_statement_leaves_the_table_as_it_was() {
 }
 
 #[test]
+fn keys_are_kept_unique() {
+    let engine = engine();
+    batches(
+        &engine,
+        "CREATE TABLE t (k INT PRIMARY KEY, u INT UNIQUE); INSERT INTO t (k) VALUES (1), (2)",
+    );
+    expect_errors(
+        &engine,
+        &[
+            ("INSERT INTO t VALUES (2, 7)", "the same key (k)"),
+            ("INSERT INTO t VALUES (NULL, 7)", "cannot hold NULL"),
+            ("UPDATE t SET u = 7", "the same key (u)"),
+        ],
+    );
+    expect_rows(&engine, &[("FROM t", "[[1,null],[2,null]]")]);
+}
+
+#[test]
 fn delete_and_update_touch_only_the_rows_that_match() {
     let engine = engine();
     batches(&engine, "CREATE TABLE t (x BIGINT) AS VALUES (1), (2), (3), (NULL)");
@@ -113,7 +131,9 @@ fn describe_and_summarize_take_any_source() {
 }
 
 #[test]
-fn settings_are_checked() {
+fn settings_are_shown_and_checked() {
+    let shown = "SET tallyql.preserve_order = false; SHOW tallyql.preserve_order";
+    assert_eq!(rows(&engine(), shown)[0][1], "false");
     expect_errors(
         &engine(),
         &[
