@@ -164,7 +164,20 @@ impl Reader for ParquetFile {
         let read = || {
             DFParquetMetadata::statistics_from_parquet_metadata(self.metadata.metadata(), &schema)
         };
-        Some(guarded(&self.input.name, || Ok(read())).ok()?.ok()?.column_statistics)
+        let columns = guarded(&self.input.name, || Ok(read())).ok()?.ok()?.column_statistics;
+        // The planner fails on bounds that are the wrong way round.
+        let is_ordered = |it: &ColumnStatistics| {
+            it.min_value
+                .get_value()
+                .zip(it.max_value.get_value())
+                .is_none_or(|(min, max)| min <= max)
+        };
+        Some(
+            columns
+                .into_iter()
+                .map(|it| if is_ordered(&it) { it } else { Default::default() })
+                .collect(),
+        )
     }
 }
 

@@ -185,7 +185,7 @@ impl<'a> Columns<'a> {
                 self.typed_by[place] = &input.name;
                 united.set_data_type(wider);
             }
-            united.set_nullable(united.is_nullable() || field.is_nullable());
+            united.set_nullable(united.is_nullable() || field.is_nullable() || own.is_null());
         }
         Ok(places)
     }

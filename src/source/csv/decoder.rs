@@ -27,6 +27,9 @@ pub(super) struct Rows {
     chunk_taken: usize,
     part_taken: usize,
     is_late_charset: bool,
+    /// It is held back until the rows before it have gone out. A query that needs no more than
+    /// those then gives the same answer however many threads have read ahead.
+    fault: Option<Fault>,
 }
 
 impl Rows {
@@ -42,6 +45,7 @@ impl Rows {
             chunk_taken: 0,
             part_taken: 0,
             is_late_charset: false,
+            fault: None,
             file,
             content,
             range,
@@ -97,13 +101,13 @@ impl Rows {
         Ok(false)
     }
 
-    /// Appends some of the chunk's rows to the builders. Its fault is in the first row that has one.
-    fn append(&mut self, rows: Range<usize>) -> Result<(), Fault> {
+    /// Appends some of the chunk's rows to the builders, and returns how many of them are sound.
+    fn append(&mut self, rows: Range<usize>) -> usize {
         let columns = self.builders.iter_mut().zip(&self.wanted.columns);
         let misfits = columns.filter_map(|(builder, &column)| {
             Some((builder.append(&self.records, column, rows.clone())?, column))
         });
-        let Some((row, column)) = misfits.min() else { return Ok(()) };
+        let Some((row, column)) = misfits.min() else { return rows.len() };
         let mut cell = String::new();
         self.records.visit(column, row..row + 1, |it| {
             cell = excerpt(it.text());
@@ -121,7 +125,8 @@ impl Rows {
             ),
         };
         let line = self.records.line(row);
-        Err(self.file.detected.layout.fault(Cause::Unreadable(why), line, Some(column)))
+        self.fault = Some(self.file.detected.layout.fault(Cause::Other(why), line, Some(column)));
+        row - rows.start
     }
 
     /// The number in the file of one of this part's lines.
@@ -133,41 +138,42 @@ impl Rows {
         self.wanted.report.warn(Warning::new(remark.to_string()));
     }
 
-    /// Fills the builders, and returns the number of rows.
-    fn gather(&mut self) -> Result<usize, Fault> {
+    /// Fills the builders, and returns the number of sound rows.
+    fn gather(&mut self) -> usize {
         let (mut rows, enough_bytes) = (0, self.records.bytes() + BATCH_BYTES as u64);
-        while rows < self.wanted.batch_size {
+        while rows < self.wanted.batch_size && self.fault.is_none() {
             let at_hand = self.records.rows() - self.chunk_taken;
             if at_hand == 0 {
                 let is_full = rows > 0 && self.records.bytes() >= enough_bytes;
-                if is_full || !self.advance()? {
+                if is_full
+                    || !self.advance().map_err(|fault| self.fault = Some(fault)).unwrap_or(false)
+                {
                     break;
                 }
                 continue;
             }
             let count = at_hand.min(self.wanted.batch_size - rows);
-            self.append(self.chunk_taken..self.chunk_taken + count)?;
+            let count = self.append(self.chunk_taken..self.chunk_taken + count);
             self.chunk_taken += count;
             self.part_taken += count;
             rows += count;
         }
-        Ok(rows)
+        rows
     }
 }
 
 impl Decoder for Rows {
     fn next_batch(&mut self) -> FileResult<Option<RecordBatch>> {
-        let rows = self.gather().map_err(|fault| {
-            located(&self.file.input, Fault { line: self.line_in_file(fault.line), ..fault })
-        })?;
+        let rows = self.gather();
         let CsvFile { input, has_warned_of_empty_rows, .. } = &*self.file;
         if self.records.first_skipped().is_some() && !has_warned_of_empty_rows.swap(true, Relaxed) {
             self.warn(input.error(EMPTY_ROWS));
         }
         if rows == 0 {
-            return Ok(None);
+            let Some(fault) = self.fault.take() else { return Ok(None) };
+            return Err(located(input, Fault { line: self.line_in_file(fault.line), ..fault }));
         }
-        let columns = self.builders.iter_mut().map(|builder| builder.finish()).collect();
+        let columns = self.builders.iter_mut().map(|it| it.finish().slice(0, rows)).collect();
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
         let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options);
         batch.map(Some).map_err(|error| input.failure(error))

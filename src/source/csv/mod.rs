@@ -139,6 +139,10 @@ fn layout_remarks(files: &[CsvFile], settings: &Settings) -> impl Iterator<Item 
                 None,
             );
         }
+        if let Some(total) = &detected.total {
+            let text = format!("the last row, {}, may be a total; it was kept", total.excerpt);
+            remark(text, total.line);
+        }
         if detected.first_skipped.is_some() && settings.options.skip_empty.is_none() {
             remark(EMPTY_ROWS.into(), detected.first_skipped);
         }

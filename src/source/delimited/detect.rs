@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::dialect::{count_breaks, whole_lines};
+use super::evidence::Miss;
 use super::sniff::sniff;
 use super::split::{even_cuts, row_start};
 use super::survey::{Counted, Findings, Survey};
@@ -26,6 +27,8 @@ pub struct Detected {
     pub is_charset_guessed: bool,
     /// The line of the first empty row that was seen to be skipped.
     pub first_skipped: Option<u64>,
+    /// The last row, if it seems to sum up the others.
+    pub total: Option<Miss>,
 }
 
 /// Detects a file's layout, and gathers the evidence of its columns. Unless `thorough`, that of a
@@ -129,6 +132,7 @@ impl Detective<'_> {
             is_compressed: content.is_compressed(),
             is_charset_guessed: self.is_charset_guessed,
             first_skipped: findings.first_skipped,
+            total: findings.total.filter(|_| findings.evidence.iter().any(Evidence::is_numeric)),
             layout,
         };
         Ok((detected, findings.evidence))

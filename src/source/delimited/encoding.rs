@@ -2,23 +2,19 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
-use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use serde::{Deserialize, Serialize};
 
-use super::dialect::is_break;
 use super::{Cause, Content, Fault};
 
 const HEAD_BYTES: usize = 4096;
 const BUFFER_BYTES: usize = 64 << 10;
-/// A code page is guessed from at most this much text with accents in it.
-const GUESS_BYTES: usize = 64 << 10;
 /// Never part of UTF-8. It stands in for what cannot be decoded, to be reported with its line.
 const INVALID: u8 = 0xff;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(into = "&'static str", try_from = "String")]
-pub struct Charset(&'static Encoding);
+pub struct Charset(pub(super) &'static Encoding);
 
 impl From<Charset> for &'static str {
     fn from(charset: Charset) -> Self {
@@ -99,7 +95,7 @@ impl Charset {
         let head = content.bytes(0, HEAD_BYTES)?;
         if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
             let why = "the encoding UTF-32 is not read; save the file as UTF-8";
-            return Err(Cause::Unreadable(why.into()).into());
+            return Err(Cause::Other(why.into()).into());
         }
         let marked = Encoding::for_bom(&head).map(|(encoding, _)| Self(encoding));
         // A name counts for more than a mark, except that "UTF-16" leaves the byte order open.
@@ -130,42 +126,6 @@ impl Charset {
     pub fn utf8() -> Self {
         Self(UTF_8)
     }
-
-    /// The code page of a file that is not valid UTF-8, or `None` if too much of it is UTF-8 for
-    /// any code page to be right.
-    pub fn guess_legacy(content: &dyn Content) -> io::Result<Option<Self>> {
-        let text = accented_lines(content.read(0..u64::MAX)?)?;
-        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-        detector.feed(&text, false);
-        let guess = detector.guess(None, Utf8Detection::Deny);
-        let runs = text.split(u8::is_ascii).filter(|run| !run.is_empty());
-        let (valid, invalid): (Vec<_>, Vec<_>) = runs.partition(|run| str::from_utf8(run).is_ok());
-        // Short words in the East Asian code pages are often valid UTF-8 by chance.
-        let is_mixed = match guess.is_single_byte() {
-            true => 20 * valid.len() >= invalid.len(),
-            false => valid.iter().map(|run| run.len()).sum::<usize>() > invalid.concat().len(),
-        };
-        Ok((!is_mixed && !invalid.is_empty()).then_some(Self(guess)))
-    }
-}
-
-/// The first lines that are not plain ASCII.
-fn accented_lines(source: impl Read) -> io::Result<Vec<u8>> {
-    let (mut source, mut lines, mut block) = (BufReader::new(source), Vec::new(), Vec::new());
-    while lines.len() < GUESS_BYTES {
-        block.clear();
-        source.by_ref().take(BUFFER_BYTES as u64).read_to_end(&mut block)?;
-        source.by_ref().take(BUFFER_BYTES as u64).read_until(b'\n', &mut block)?;
-        if block.is_empty() {
-            break;
-        }
-        if !block.is_ascii() {
-            let accented =
-                block.split_inclusive(|&it| is_break(it)).filter(|line| !line.is_ascii());
-            lines.extend(accented.flatten());
-        }
-    }
-    Ok(lines)
 }
 
 struct Decoded {

@@ -9,7 +9,7 @@ use super::{Cell, Records, Spellings, excerpt};
 pub const MANY_MISSES: u64 = 100;
 pub const ORDERS: [DateOrder; 2] = [DateOrder::DayFirst, DateOrder::MonthFirst];
 
-/// A cell that did not fit a reading.
+/// A cell to warn of, such as one that did not fit a reading.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Miss {
     /// Which of a table's files it is in.
@@ -160,6 +160,11 @@ impl Evidence {
     pub fn is_text(&self) -> bool {
         let is_amount = self.as_amount.is_open() && !self.numbers[0].has_code;
         !is_amount && !self.as_any_date.is_open() && !self.as_boolean.is_open()
+    }
+
+    /// Whether it has numbers and nothing else.
+    pub fn is_numeric(&self) -> bool {
+        self.values > 0 && self.as_number.iter().any(|trial| trial.misses == 0)
     }
 
     /// Adds what was seen further on.

@@ -16,7 +16,7 @@ pub struct Fault {
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Cause {
-    Unreadable(String),
+    Other(String),
     NotText,
     /// Bytes that mean nothing in the encoding of this name.
     Encoding(&'static str),
@@ -47,7 +47,7 @@ impl From<Cause> for Fault {
 
 impl From<io::Error> for Fault {
     fn from(error: io::Error) -> Self {
-        Cause::Unreadable(error.to_string()).into()
+        Cause::Other(error.to_string()).into()
     }
 }
 
@@ -55,7 +55,7 @@ impl fmt::Display for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         const QUOTING: &str = "if quotes are ordinary characters here, set quote => ''";
         match self {
-            Self::Unreadable(why) => f.write_str(why),
+            Self::Other(why) => f.write_str(why),
             Self::NotText => {
                 f.write_str("this is not CSV, JSON, Parquet or Arrow, or it is damaged")
             }

@@ -64,7 +64,8 @@ pub struct Line {
     filled: usize,
     classes: Vec<Class>,
     follows_gap: bool,
-    is_comment: bool,
+    /// Whether it is a `# comment` or a `Label:` with its value.
+    is_note: bool,
 }
 
 impl Line {
@@ -86,7 +87,8 @@ impl Line {
                 filled: 0,
                 classes: vec![],
                 follows_gap: lines.last().is_some_and(|above| above.row + 1 < row),
-                is_comment: text[start] == b'#',
+                is_note: text[start] == b'#'
+                    || (ends.len() == 2 && text[start..ends[0] as usize].ends_with(b":")),
             };
             for (at, field) in fields(text, start, ends).enumerate() {
                 let value = dialect.value(field, at == 0);
@@ -185,10 +187,9 @@ impl Title {
             above_header.filter_map(|at| Self::above_header(lines, at, shape)).next();
         above_header.or_else(|| {
             let at = lines.iter().position(|line| shape.fits(line)).filter(|&at| at > 0)?;
-            let are_comments = lines[..at].iter().all(|line| line.is_comment);
-            let is_title = are_comments || lines[..at].iter().all(|line| line.filled == 1);
-            is_title
-                .then_some(Self { lines: at, is_evident: are_comments || lines[at].follows_gap })
+            let are_notes = lines[..at].iter().all(|line| line.is_note);
+            let is_title = are_notes || lines[..at].iter().all(|line| line.filled == 1);
+            is_title.then_some(Self { lines: at, is_evident: are_notes || lines[at].follows_gap })
         })
     }
 
@@ -199,15 +200,17 @@ impl Title {
             2 * line.filled <= header.filled && (header.filled > 2 || line.extent == 1)
         };
         let is_odd = |line: &Line| !shape.fits(line) || is_sparse(line);
-        let may_be_title = header.follows_gap || above.iter().all(|it| is_odd(it) || it.is_comment);
+        // Above a single column, only a gap sets a title off, unless every line has one.
+        let is_set_off = at == 1
+            && shape.fields == 1
+            && header.follows_gap
+            && lines.get(2).is_some_and(|next| !next.follows_gap);
+        let may_be_title = is_set_off || above.iter().all(|line| is_odd(line) || line.is_note);
         if !shape.fits(header) || !may_be_title {
             return None;
         }
         let is_title = match heading(&lines[at..]) {
-            Heading::Evident => above.iter().enumerate().all(|(index, line)| {
-                // A full row is a note such as `Source,survey` unless it heads rows of its own.
-                is_odd(line) || line.is_comment || heading(&above[index..]) != Heading::Evident
-            }),
+            Heading::Evident => true,
             Heading::Assumed => above.iter().all(|line| {
                 let is_lone = line.filled == 1 && header.filled > 2 && shape.fits(line);
                 is_odd(line) && (header.follows_gap || is_lone)

@@ -9,6 +9,7 @@
 mod blocks;
 #[cfg(any(test, fuzzing))]
 pub mod checks;
+mod code_page;
 mod column;
 mod datetime;
 mod detect;

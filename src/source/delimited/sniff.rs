@@ -157,14 +157,18 @@ fn candidate(text: &[u8], dialect: Dialect, options: &Options) -> Candidate {
     let read = |dialect: Dialect| {
         let mut tokens = Tokens::default();
         tokens.read(text, &dialect);
-        let is_padded = |(start, ends)| {
-            fields(text, start, ends).skip(1).all(|field| matches!(field, [] | [b' ', ..]))
-        };
-        let padded: Vec<_> = tokens.rows(text).take(MOST_ROWS).map(is_padded).collect();
+
         let lines = Line::read(text, &tokens, &dialect, MOST_ROWS);
         let table = Table::find(&lines, text, &dialect, options);
         let from = lines.get(table.start).map_or(0, |line| line.row);
-        let is_padded = table.width > 1 && padded.iter().skip(from).all(|&it| it);
+        let rows = tokens.rows(text).skip(from).take(MOST_ROWS);
+        let later_fields = rows.flat_map(|(start, ends)| fields(text, start, ends).skip(1));
+        // Some writers leave the space out before a quote.
+        let mut starts = later_fields
+            .filter_map(<[u8]>::first)
+            .filter(|&&it| Some(it) != dialect.quote)
+            .peekable();
+        let is_padded = starts.peek().is_some() && starts.all(|&byte| byte == b' ');
         let has_stray_quote = tokens.stop.is_some_and(|stop| stop.is_stray);
         (Candidate { dialect, lines, table, has_stray_quote }, is_padded)
     };

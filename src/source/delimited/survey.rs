@@ -4,8 +4,9 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::super::parallel;
+use super::evidence::Miss;
 use super::split::{even_cuts, is_in_body, row_start};
-use super::{Cause, Content, Evidence, Fault, Layout, Records};
+use super::{Cause, Content, Evidence, Fault, Layout, Records, excerpt};
 
 /// The parts surveyed before their evidence is merged, which bounds the memory that it takes.
 const WAVE: usize = 32;
@@ -25,6 +26,8 @@ pub struct Findings {
     lines: u64,
     /// The line of the first empty row that was skipped.
     pub first_skipped: Option<u64>,
+    /// The last row, if it says that it is a total.
+    pub total: Option<Miss>,
 }
 
 impl Findings {
@@ -38,6 +41,9 @@ impl Findings {
             own.merge(later);
         }
         self.first_skipped = self.first_skipped.or(place(later.first_skipped));
+        if later.rows > 0 {
+            self.total = later.total.map(|total| Miss { line: place(total.line), ..total });
+        }
         self.rows += later.rows;
         self.bytes += later.bytes;
         self.lines += later.lines;
@@ -47,6 +53,30 @@ impl Findings {
     fn start() -> Self {
         Self { lines: 1, ..Self::default() }
     }
+}
+
+/// The first cell of `row`, if it is a spreadsheet's word for a total.
+fn total_label(records: &Records, row: usize) -> Option<Miss> {
+    const LABELS: [&str; 10] = [
+        "total",
+        "totals",
+        "grand total",
+        "sum",
+        "totale",
+        "summe",
+        "gesamt",
+        "итого",
+        "合计",
+        "合計",
+    ];
+    let mut label = None;
+    records.visit(0, row..row + 1, |cell| {
+        let text =
+            String::from_utf8_lossy(&cell.text()[..cell.text().len().min(32)]).to_lowercase();
+        label = LABELS.contains(&text.trim().trim_end_matches(':')).then(|| excerpt(cell.text()));
+        true
+    });
+    label.map(|excerpt| Miss { file: 0, line: Some(records.line(row)), excerpt })
 }
 
 /// A range that starts at a row, and the rows in it.
@@ -70,11 +100,14 @@ impl Survey<'_> {
         let chunk = if enough.is_some() { sizes.probe } else { sizes.chunk };
         let mut records = Records::new(self.content, self.layout, range, chunk)?;
         let mut evidence = vec![Evidence::default(); self.columns.len()];
-        let mut rows = 0;
+        let (mut rows, mut total) = (0, None);
         let wants_more =
             |rows, bytes| enough.is_none_or(|enough| rows < enough && bytes < sizes.part);
         while wants_more(rows, records.bytes()) && records.advance()? {
             rows += records.rows() as u64;
+            if let Some(last) = records.rows().checked_sub(1) {
+                total = total_label(&records, last);
+            }
             for (column, evidence) in
                 evidence.iter_mut().enumerate().filter(|it| self.columns[it.0])
             {
@@ -83,7 +116,7 @@ impl Survey<'_> {
         }
         let (bytes, lines, first_skipped) =
             (records.bytes(), records.lines(), records.first_skipped());
-        Ok(Findings { evidence, rows, bytes, lines, first_skipped })
+        Ok(Findings { evidence, rows, bytes, lines, first_skipped, total })
     }
 
     /// Reads every row, and returns the file's parts too. Its fault is the first in the file.

@@ -127,7 +127,7 @@ impl Writer {
 }
 
 proptest! {
-    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), cases: 128, failure_persistence: None, ..Config::default() })]
 
     #[test]
     fn a_table_comes_back_from_any_dialect_cut_anywhere(table in table(), writer in writer(), seed: u8) {

@@ -63,7 +63,7 @@ impl Judge<'_> {
         } else if evidence.as_date.iter().any(|trial| trial.misses == 0) {
             // Dates come first, as a `dateformat` may ask for `20240425`.
             as_dates(evidence, &mut verdict);
-        } else if evidence.as_number.iter().any(|trial| trial.misses == 0) {
+        } else if evidence.is_numeric() {
             self.as_numbers(evidence, &mut verdict);
         } else {
             verdict.doubt = near_miss(evidence);

@@ -1,5 +1,7 @@
 //! Arrow IPC. A part of a file is a run of its batches. A stream is one part.
 
+mod lengths;
+
 use std::io::{BufReader, Read};
 use std::ops::Range;
 use std::sync::Arc;
@@ -29,8 +31,10 @@ pub(super) fn open(input: &Input) -> FileResult<IpcFile> {
         let mut magic = [0; 6];
         file.clone().read_exact(&mut magic)?;
         if magic != *b"ARROW1" {
+            lengths::check_stream(&file)?;
             return Ok((StreamReader::try_new(file, None)?.schema(), None));
         }
+        lengths::check_file(&file)?;
         let reader = FileReader::try_new(file, None)?;
         let (batches, parts) = (reader.num_batches(), input.size().div_ceil(BATCH_BYTES as u64));
         let length = batches.div_ceil(parts as usize).max(1);
