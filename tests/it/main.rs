@@ -3,6 +3,7 @@
 #[cfg(feature = "cli")]
 mod cli;
 mod cookbook;
+mod files;
 mod library;
 mod limits;
 mod order;

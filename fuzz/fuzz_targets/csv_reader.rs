@@ -1,0 +1,27 @@
+//! The rows depend neither on the tokenizer nor on where the file is cut. The first two bytes
+//! choose the options and the cuts.
+#![no_main]
+
+use tallyql_fuzz::delimited::{Dialect, Options, checks};
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let [choice, cuts, bytes @ ..] = input else { return };
+    let bit = |place: u8| choice >> place & 1 == 1;
+    let dialect = Dialect {
+        delimiter: bit(0).then_some(b','),
+        quote: bit(1).then_some(b'"'),
+        escape: bit(2).then_some(b'\\'),
+        padded: bit(3),
+    };
+    checks::tokenizers_agree(bytes, dialect);
+
+    let options = Options {
+        delimiter: bit(4).then_some(dialect.delimiter),
+        quote: bit(5).then_some(dialect.quote),
+        escape: bit(5).then_some(dialect.escape),
+        skip: bit(6).then_some(1),
+        skip_empty: Some(bit(7)),
+        ..Options::default()
+    };
+    checks::splits_agree(bytes, &options, checks::tiny_sizes(*cuts));
+});
