@@ -1,11 +1,25 @@
 //! The generic dialect with lambdas, and without the clauses that DataFusion would ignore.
 
 use std::any::TypeId;
+use std::cell::Cell;
 
+use sqlparser::ast::Expr;
 use sqlparser::dialect::{Dialect, GenericDialect};
+use sqlparser::parser::{Parser, ParserError};
 
 #[derive(Debug)]
-pub(super) struct Tallyql;
+pub(super) struct Tallyql {
+    /// How many more operands the parser may start on. After a syntax error in nested calls it
+    /// tries each again as something else, which takes exponential time.
+    fuel: Cell<usize>,
+}
+
+impl Tallyql {
+    /// A dialect for parsing `text` once.
+    pub fn new(text: &str) -> Self {
+        Self { fuel: Cell::new(100_000 + 8 * text.len()) }
+    }
+}
 
 macro_rules! enable {
     ($($feature:ident)*) => {$(
@@ -27,6 +41,11 @@ impl Dialect for Tallyql {
 
     fn is_identifier_part(&self, c: char) -> bool {
         GenericDialect.is_identifier_part(c)
+    }
+
+    fn parse_prefix(&self, _: &mut Parser) -> Option<Result<Expr, ParserError>> {
+        let exhausted = self.fuel.replace(self.fuel.get().saturating_sub(1)) == 0;
+        exhausted.then_some(Err(ParserError::RecursionLimitExceeded))
     }
 
     enable! {

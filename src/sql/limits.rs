@@ -5,10 +5,11 @@ use std::ops::ControlFlow;
 use datafusion::common::Result;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::LogicalPlan;
-use sqlparser::ast::{BinaryOperator, Expr, Value, VisitMut, VisitorMut};
+use sqlparser::ast::{Expr, Query, VisitMut, VisitorMut};
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 
+use super::chains::balance;
 use super::shorthand::keyword;
 use crate::error::{ErrorKind, refusal};
 
@@ -19,12 +20,12 @@ const MAX_CHAIN_TOKENS: usize = 50_000;
 const MAX_EXPRESSION_DEPTH: usize = 500;
 const MAX_SET_OPERATIONS: usize = 2_000;
 pub(super) const MAX_JOINED_TABLES: usize = 128;
+/// Each level doubles the time of DataFusion's checks.
+pub(super) const MAX_SUBQUERY_DEPTH: usize = 16;
 pub(super) const MAX_VIEW_DEPTH: usize = 64;
 const MAX_OPERATORS: usize = 20_000;
 /// The parser counts a query, its table and its expression as a level each.
 pub(super) const PARSER_RECURSION: usize = 4 * MAX_BRACKETS;
-/// A shorter chain of `AND` or `OR` keeps its shape.
-const LONG_CHAIN: usize = 32;
 
 pub(super) fn check(count: usize, most: usize, what: &str, span: Span) -> Result<()> {
     if count <= most {
@@ -84,12 +85,17 @@ pub(super) fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
     Ok(())
 }
 
-/// Refuses expressions nested too deeply, after making long chains of `AND` and `OR` shallow.
+/// Refuses expressions nested too deeply, after making long chains shallow.
 pub(super) fn check_depth(tree: &mut impl VisitMut) -> Result<()> {
     struct Depth(usize);
 
     impl VisitorMut for Depth {
         type Break = usize;
+
+        fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<usize> {
+            balance(&mut *query.body);
+            ControlFlow::Continue(())
+        }
 
         fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<usize> {
             balance(expr);
@@ -108,41 +114,6 @@ pub(super) fn check_depth(tree: &mut impl VisitMut) -> Result<()> {
 
     let depth = tree.visit(&mut Depth(0)).break_value().unwrap_or(0);
     check(depth, MAX_EXPRESSION_DEPTH, "levels of operators in one expression", Span::empty())
-}
-
-fn balance(expr: &mut Expr) {
-    let Expr::BinaryOp { op: chained @ (BinaryOperator::And | BinaryOperator::Or), .. } = expr
-    else {
-        return;
-    };
-    let chained = chained.clone();
-    let spine = std::iter::successors(Some(&*expr), |link| match link {
-        Expr::BinaryOp { left, op, .. } if *op == chained => Some(&**left),
-        _ => None,
-    });
-    if spine.take(LONG_CHAIN).count() < LONG_CHAIN {
-        return;
-    }
-    let (mut rest, mut terms) = (std::mem::replace(expr, Expr::value(Value::Null)), Vec::new());
-    loop {
-        match rest {
-            Expr::BinaryOp { left, op, right } if op == chained => {
-                terms.push(*right);
-                rest = *left;
-            }
-            first => break terms.push(first),
-        }
-    }
-    terms.reverse();
-    *expr = join_halves(terms, &chained);
-}
-
-fn join_halves(mut terms: Vec<Expr>, op: &BinaryOperator) -> Expr {
-    if terms.len() == 1 {
-        return terms.remove(0);
-    }
-    let right = Box::new(join_halves(terms.split_off(terms.len() / 2), op));
-    Expr::BinaryOp { left: Box::new(join_halves(terms, op)), op: op.clone(), right }
 }
 
 /// Each use of a CTE or a view is planned anew, so a short statement can have a vast plan.

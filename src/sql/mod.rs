@@ -4,8 +4,10 @@
 //! `dialect`. The [`Planner`] then walks it from the inside out: it plans each relation of a `FROM`
 //! clause, so that it knows the columns in `scope`, spells every name as its table does, binds the
 //! parameters, and only then gives the query to DataFusion's planner. What DataFusion lacks
-//! (`LIMIT BY`, `WITH TIES`) is added to the resulting plan by `picks`.
+//! (`LIMIT BY`, `WITH TIES`) is added to the resulting plan by `picks`. A part that is planned
+//! already goes back into the syntax tree as a stand-in, which `context` resolves.
 
+mod chains;
 mod change;
 mod columns;
 mod context;

@@ -3,6 +3,7 @@
 use datafusion::common::{DataFusionError, Result};
 use datafusion::sql::parser::{DFParser, DFParserBuilder, Statement};
 use sqlparser::ast::{self, Query};
+use sqlparser::dialect::GenericDialect;
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
@@ -22,7 +23,8 @@ pub(super) enum Parsed {
 
 pub(super) fn parse(text: &str) -> Result<Parsed> {
     limits::check_length(text)?;
-    let mut tokens = Tokenizer::new(&Tallyql, text).tokenize_with_location().map_err(|error| {
+    let dialect = Tallyql::new(text);
+    let mut tokens = Tokenizer::new(&dialect, text).tokenize_with_location().map_err(|error| {
         let place = Span::new(error.location, error.location);
         refusal(ErrorKind::Syntax, format!("syntax error: {}", error.message), place)
     })?;
@@ -30,7 +32,7 @@ pub(super) fn parse(text: &str) -> Result<Parsed> {
     limits::check_tokens(&tokens)?;
     let end = tokens.last().map_or(Span::empty(), |last| Span::new(last.span.end, last.span.end));
     let mut parser = DFParserBuilder::new(shorthand::expand(tokens))
-        .with_dialect(&Tallyql)
+        .with_dialect(&dialect)
         .with_recursion_limit(limits::PARSER_RECURSION)
         .build()?;
     let mut parsed = statement(&mut parser).map_err(|error| syntax_error(error, end))?;
@@ -100,7 +102,8 @@ fn source(parser: &mut Parser) -> Result<Box<Query>> {
 /// `SELECT * FROM relation`.
 pub(super) fn select_all(relation: ast::TableFactor) -> Box<Query> {
     let projection = vec![ast::SelectItem::Wildcard(Default::default())];
-    let blank = Parser::new(&Tallyql).try_with_sql("SELECT 1").and_then(|mut p| p.parse_select());
+    let blank =
+        Parser::new(&GenericDialect).try_with_sql("SELECT 1").and_then(|mut p| p.parse_select());
     let from = vec![ast::TableWithJoins { relation, joins: Vec::new() }];
     let select = ast::Select { projection, from, ..blank.expect("SELECT 1 parses") };
     query_of(ast::SetExpr::Select(Box::new(select)))

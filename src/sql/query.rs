@@ -15,8 +15,8 @@ use sqlparser::ast::{
 
 use sqlparser::tokenizer::Span;
 
-use super::Planner;
 use super::columns::Columns;
+use super::{Planner, limits};
 
 use super::join::Relation;
 use super::parse::{query_of, select_all};
@@ -38,6 +38,8 @@ impl Planner<'_> {
 
     /// Leaves `query` in a form that DataFusion can plan with no other context than `scope`.
     pub(super) fn bind_query(&self, query: &mut Query, scope: &Scope) -> Result<()> {
+        let (depth, most) = (scope.outer().count(), limits::MAX_SUBQUERY_DEPTH);
+        limits::check(depth, most, "levels of subqueries in expressions", Span::empty())?;
         let scope = &self.with_ctes(query.with.take(), scope)?;
         let pipes = std::mem::take(&mut query.pipe_operators);
         let sorts = query.order_by.is_some() || Picks::has_keys(query);

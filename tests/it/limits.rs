@@ -104,6 +104,7 @@ fn a_statement_past_a_limit_is_refused() {
         (format!("SELECT 1::{}INT", "ARRAY<".repeat(24_000)), "nested brackets"),
         (format!("SELECT 1, 2{}", " UNION SELECT 1, 2".repeat(20_000)), "set operations"),
         (format!("FROM {}", repeated(200, ", ", |n| format!("range(1) t{n}"))), "tables"),
+        (format!("{}SELECT 1{}", "SELECT (".repeat(60), ")".repeat(60)), "levels of subqueries"),
         (format!("WITH t0 AS (SELECT 1), {doubling} FROM t40"), "steps in its plan"),
         (format!("SELECT '{}'", "x".repeat(17 << 20)), "bytes"),
     ] {
@@ -111,6 +112,12 @@ fn a_statement_past_a_limit_is_refused() {
         assert!(error.to_string().contains(limit), "{limit}: {error}");
         assert_eq!(error.kind(), ErrorKind::Limit);
     }
+}
+
+#[test]
+fn a_syntax_error_in_nested_calls_is_not_tried_in_every_way() {
+    let sql = format!("SELECT {}1 1{}", "CAST(".repeat(60), ")".repeat(60));
+    assert!(matches!(error(&engine(), &sql).kind(), ErrorKind::Syntax | ErrorKind::Limit));
 }
 
 #[test]
@@ -129,7 +136,7 @@ fn generated_statements_of_real_size_run() {
             ),
             10_000,
         ),
-        (format!("SELECT count(*) FROM ({union})"), 200),
+        (format!("SELECT group_list(x)[151] FROM ({union})"), 150),
     ] {
         assert_eq!(rows(&engine, &sql), json!([[expected]]));
     }
