@@ -57,8 +57,8 @@ pub(super) async fn copy(
             path.display()
         )
     })?;
-    if to_folder && !overwrite && fs::read_dir(path).is_ok_and(|mut files| files.next().is_some()) {
-        return plan_err!("{} is not empty: add (OVERWRITE) to replace it", path.display());
+    if to_folder {
+        check_replaceable(path, overwrite, partition_by.is_empty().then_some(&extension))?;
     }
     let unwritable = |cause| Error::io(&format!("cannot write {}", path.display()), &cause);
     let stage = Stage::beside(path).map_err(unwritable)?;
@@ -73,6 +73,22 @@ pub(super) async fn copy(
     job.finish(LogicalPlan::Copy(plan), state).await?;
     job.handle.check_cancelled()?;
     Ok(stage.publish(&draft, to_folder).map_err(unwritable)?)
+}
+
+/// A folder is replaced only on request, and only if all in it could come from a like `COPY`:
+/// files with this `extension`, or else `key=value` folders.
+fn check_replaceable(folder: &Path, overwrite: bool, extension: Option<&String>) -> Result<()> {
+    for entry in fs::read_dir(folder).into_iter().flatten() {
+        let (name, folder) = (entry?.file_name(), folder.display());
+        let name = name.to_string_lossy();
+        let alike = extension.map_or(name.contains('='), |end| name.ends_with(&format!(".{end}")));
+        if !alike && name != "_SUCCESS" {
+            return plan_err!("{folder} holds other files, such as {name}: copy to a new folder");
+        } else if !overwrite {
+            return plan_err!("{folder} is not empty: add (OVERWRITE) to replace it");
+        }
+    }
+    Ok(())
 }
 
 fn flag(name: &str, value: &str) -> Result<bool> {

@@ -12,6 +12,9 @@ use sysinfo::{MemoryRefreshKind, System};
 /// What an error calls the operator that builds a join's hash table.
 pub(super) const HASH_JOIN: &str = "HashJoinInput";
 
+/// So small a reservation is never refused: a `count(*)` must not fail for its neighbours.
+const TRIFLE_BYTES: usize = 64 << 10;
+
 /// 80% of what the machine, or the cgroup of this process, allows.
 pub(super) fn default_limit() -> usize {
     let mut system = System::new();
@@ -70,16 +73,19 @@ impl Usage {
         let share = self.limit.saturating_sub(self.pinned) / 4 * 3 / self.spillers.max(1);
         let (consumer, wanted) =
             (reservation.consumer(), reservation.size().saturating_add(additional));
-        let modest = wanted <= self.limit / 4;
         if consumer.can_spill() {
             // One that holds nothing has nothing to spill, and needs a batch to go on with.
-            let first_batch = modest && reservation.size() == 0;
-            first_batch || total <= self.limit / 2 || total <= self.limit && wanted <= share
+            let first_batch = reservation.size() == 0 && wanted <= self.limit / 4;
+            // A sort reserves nothing for its encoded keys until it is too late to spill.
+            let keys = if consumer.name().starts_with("ExternalSorter") { 2 * wanted } else { 0 };
+            first_batch
+                || total + keys <= self.limit / 2
+                || total <= self.limit && wanted + keys <= share
         } else {
-            // The first merge of spill files to start reserves all that is free, and fills half of
-            // it. That must not starve a later merge, nor an operator that needs next to nothing.
-            let spared = modest && consumer.name().contains("Merge") || wanted <= self.limit / 64;
-            total <= self.limit || spared && total / 3 <= self.limit / 2
+            // Merges reserve twice what they fill, so they may overdraw the pool rather than starve
+            // one another.
+            let merge = consumer.name().contains("Merge") && wanted <= self.limit / 2;
+            total <= self.limit || wanted <= TRIFLE_BYTES || merge && total / 3 <= self.limit / 2
         }
     }
 }

@@ -30,7 +30,8 @@ const PARTITION_BYTES: usize = 8 << 20;
 /// A partition has at least this much memory for each row of a batch: room for several wide ones.
 const BATCH_ROW_BYTES: usize = 4 << 10;
 
-const FILES_MERGED_AT_ONCE: usize = 32;
+/// A merge of spill files reserves about this for each, and left alone would take the whole pool.
+const MERGED_FILE_BYTES: usize = 4 << 20;
 
 pub(super) struct Settings {
     pub threads: usize,
@@ -56,9 +57,7 @@ impl Session {
     pub fn new(settings: Settings) -> Result<Self> {
         let pool = Arc::new(Pool::new(settings.memory_limit));
         let spill_folder = Arc::new(SpillFolder::new(settings.temp_dir.clone()));
-        let disk = DiskManagerBuilder::default()
-            .with_temp_file_factory(spill_folder.clone())
-            .with_max_spill_merge_fan_in(FILES_MERGED_AT_ONCE);
+        let disk = DiskManagerBuilder::default().with_temp_file_factory(spill_folder.clone());
         let runtime = RuntimeEnvBuilder::new()
             .with_memory_pool(pool.clone())
             .with_disk_manager_builder(disk)
@@ -98,6 +97,8 @@ impl Session {
         let batch_size =
             state.config().batch_size().min((limit / partitions / BATCH_ROW_BYTES).max(1));
         *state.config_mut() = state.config().clone().with_batch_size(batch_size);
+        let merged_at_once = (limit / partitions / MERGED_FILE_BYTES).max(4);
+        state.runtime_env().disk_manager.set_max_spill_merge_fan_in(merged_at_once);
         Environment { state, files: Arc::clone(files), prepared: Arc::clone(&self.prepared) }
     }
 

@@ -148,11 +148,13 @@ fn describe_schema(error: &SchemaError) -> String {
 
 fn unsupported(message: &str) -> String {
     let says_so = ["support", "implemented"].iter().any(|word| message.contains(word));
-    // These two go on with a dump of the tree.
+    // These go on with a dump of the tree.
     if message.starts_with("Unsupported ast node") {
         "this kind of expression is not supported".to_owned()
     } else if message.starts_with("Physical plan does not support") && message.contains("ubquery") {
         "this kind of correlated subquery is not supported: write it as a join".to_owned()
+    } else if message.starts_with("Physical plan does not support logical expression Window") {
+        "a window function cannot stand here: to filter on one, use QUALIFY".to_owned()
     } else if says_so {
         message.to_owned()
     } else {

@@ -22,7 +22,7 @@ use super::join::Relation;
 use super::parse::{query_of, select_all};
 use super::picks::Picks;
 use super::relation::{aliased, renamed};
-use super::scope::Scope;
+use super::scope::{Scope, column_names, respell};
 use crate::error::{ErrorKind, refusal};
 
 /// A query to leave behind when one is moved out of a tree.
@@ -138,6 +138,25 @@ impl Planner<'_> {
             }
             SetExpr::Select(select) => self.bind_select(select, &mut None, scope),
             SetExpr::Query(query) => self.bind_query(query, scope),
+            SetExpr::SetOperation {
+                left,
+                right,
+                set_quantifier:
+                    SetQuantifier::ByName | SetQuantifier::AllByName | SetQuantifier::DistinctByName,
+                ..
+            } => {
+                let plan = |side: &mut Box<SetExpr>| {
+                    self.query(query_of(*std::mem::replace(side, blank().body)), scope)
+                };
+                let (first, second) = (plan(left)?, plan(right)?);
+                let mut names: Vec<_> = column_names(second.schema()).map(Ident::new).collect();
+                for name in &mut names {
+                    respell(name, column_names(first.schema()))?;
+                }
+                *right = self.stand_in(renamed(second, names.iter())?).body;
+                *left = self.stand_in(first).body;
+                Ok(())
+            }
             SetExpr::SetOperation { left, right, .. } => {
                 self.bind_body(left, scope)?;
                 self.bind_body(right, scope)

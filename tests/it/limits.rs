@@ -24,6 +24,7 @@ fn sorts_groups_and_joins_spill_and_leave_nothing_behind() {
     for (sql, expected) in [
         ("SELECT x FROM t ORDER BY s DESC OFFSET 59999", 0),
         ("SELECT count(*) FROM (SELECT s FROM t GROUP BY s HAVING sum(x) >= 0)", 60000),
+        ("SELECT x FROM range(300000) r(x) ORDER BY lpad(x::TEXT, 32, '0') DESC OFFSET 299999", 0),
         ("SELECT count(*) FROM t a JOIN t b USING (s)", 60000),
     ] {
         assert_eq!(rows(&engine, sql), json!([[expected]]), "{sql}");

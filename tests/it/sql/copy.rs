@@ -78,4 +78,10 @@ fn partitions_become_folders_that_only_overwrite_replaces() {
     let again = rows(&engine, &format!("{copy} (OVERWRITE); FROM '{path}'"));
     assert_eq!(again, json!([[0, 0], [2, 0], [1, 1]]));
     assert_eq!(folder.names(), ["by [odd] 100%"]);
+
+    folder.write("by [odd] 100%/notes.txt", "mine");
+    expect_errors(
+        &engine,
+        &[(&format!("{copy} (OVERWRITE)"), "holds other files, such as notes.txt")],
+    );
 }

@@ -24,6 +24,7 @@ fn an_unquoted_name_matches_in_any_case() {
             ("SELECT SALES.unitprice FROM PUBLIC.sales WHERE UNITPRICE > 10", "[[30]]"),
             ("SELECT count(*) FROM sales WHERE (itemid, unitprice) IN ((1, 5), (2, 5))", "[[1]]"),
             ("SELECT T AT TIME ZONE 'UTC' IS NULL FROM (SELECT now() t)", "[[false]]"),
+            ("SELECT 1 a, 2 b UNION ALL BY NAME SELECT 3 B", "[[1,2],[null,3]]"),
             ("SELECT S.* EXCLUDE (itemid) FROM sales s LIMIT 1", "[[30]]"),
             ("SELECT * REPLACE (unitprice * 2 AS UNITPRICE) FROM sales LIMIT 1", "[[1,60]]"),
             ("SELECT * FROM sales JOIN items USING (ITEMID)", r#"[[1,30,"S"],[1,5,"S"]]"#),

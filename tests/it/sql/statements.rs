@@ -100,6 +100,23 @@ fn a_view_follows_its_tables_and_files() {
 }
 
 #[test]
+fn a_statement_is_planned_again_when_a_late_value_widens_a_column() {
+    let folder = Folder::new();
+    // Files this large are sampled, not read whole, when they are opened.
+    let row = format!("1,{}\n", "-".repeat(1 << 10));
+    let half = row.repeat(33 << 10);
+    let path = folder.write("t.csv", format!("x,pad\n{half}0.5,-\n{half}"));
+    let total = format!("SELECT sum(x) AS total FROM '{path}'");
+    let out = folder.path("out.csv");
+    for sql in [
+        format!("CREATE VIEW v AS {total}; CREATE TABLE t AS FROM v; FROM t"),
+        format!("COPY ({total}) TO '{out}'; FROM '{out}'"),
+    ] {
+        assert_eq!(rows(&engine(), &sql), json!([[67584.5]]), "{sql}");
+    }
+}
+
+#[test]
 fn a_prepared_statement_takes_its_arguments() {
     let engine = engine();
     batches(&engine, "PREPARE Top(INT) AS SELECT group_list(x) FROM range(9) t(x) WHERE x < $1");
