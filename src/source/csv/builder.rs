@@ -134,7 +134,6 @@ struct Text {
     /// The longer values, up to `used`. It is kept from batch to batch.
     data: Vec<u8>,
     used: usize,
-    has_nulls: bool,
 }
 
 impl Builder for Text {
@@ -148,7 +147,7 @@ impl Builder for Text {
             }
             masks
         };
-        let (mut row, mut used, mut has_nulls) = (self.views.len(), self.used, self.has_nulls);
+        let (mut row, mut used) = (self.views.len(), self.used);
         self.views.resize(row + rows.len(), 0);
         let (views, data) = (self.views.as_mut_slice(), &mut self.data);
         // Short and long values often alternate at random, so both take the same steps.
@@ -165,18 +164,17 @@ impl Builder for Text {
             let start = u128::from_le_bytes(prefix.as_chunks().0[0]);
             let view = (start << 32 | length as u128) & KEPT[length.min(INLINE + 1)];
             views[row] = view | ((used * is_long) as u128) << 96;
-            (row, used, has_nulls) = (row + 1, used + length * is_long, has_nulls | (length == 0));
+            (row, used) = (row + 1, used + length * is_long);
             true
         });
-        (self.used, self.has_nulls) = (used, has_nulls);
+        self.used = used;
         refused
     }
 
     fn finish(&mut self) -> ArrayRef {
         let length = self.views.len();
         let views = ScalarBuffer::from(replace(&mut self.views, Vec::with_capacity(length)));
-        let nulls =
-            take(&mut self.has_nulls).then(|| views.iter().map(|&view| view != 0).collect());
+        let nulls = views.contains(&0).then(|| views.iter().map(|&view| view != 0).collect());
         let data = &self.data[..take(&mut self.used)];
         let buffers: Vec<_> = (!data.is_empty()).then(|| Buffer::from(data)).into_iter().collect();
         debug_assert!(StringViewArray::try_new(views.clone(), buffers.clone(), None).is_ok());

@@ -105,7 +105,7 @@ impl Column {
             .filter(|it| self.is_forced || !it.is_code)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn integer(&self, cell: Cell) -> Option<i64> {
         number::short_integer(cell).or_else(|| self.any_integer(cell))
     }
@@ -116,7 +116,13 @@ impl Column {
         if self.is_forced { number.scaled(0)?.try_into().ok() } else { number.integer() }
     }
 
+    #[inline(always)]
     pub fn float(&self, cell: Cell) -> Option<f64> {
+        number::short_float(cell.text(), self.style.decimal).or_else(|| self.any_float(cell))
+    }
+
+    #[inline(never)]
+    fn any_float(&self, cell: Cell) -> Option<f64> {
         match self.number(cell) {
             Some(number) => (self.is_forced || number.is_double()).then(|| number.float()),
             None => number::special(cell.text().trim_ascii()),

@@ -1,6 +1,6 @@
 //! How fields are separated and quoted.
 
-use memchr::{memchr, memchr_iter};
+use memchr::{memchr_iter, memchr2};
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -33,7 +33,7 @@ impl Dialect {
         let quote = self.quote?;
         let mut at = 0;
         loop {
-            at += memchr::memchr2(quote, self.escape.unwrap_or(quote), &text[at..])?;
+            at += memchr2(quote, self.escape.unwrap_or(quote), &text[at..])?;
             match self.is_escape(&text[at..]) {
                 true => at += 2,
                 false if text[at] == quote => return Some(at),
@@ -48,14 +48,16 @@ impl Dialect {
         let bare = Unquoted::Within(usize::from(is_padded)..field.len());
         let Some(open) = self.opening_quote(field) else { return bare };
         let inner = &field[open + 1..];
+        let is_mark = |byte: &u8| Some(*byte) == self.quote || Some(*byte) == self.escape;
+        if inner
+            .split_last()
+            .is_some_and(|(&last, text)| Some(last) == self.quote && !text.iter().any(is_mark))
+        {
+            return Unquoted::Within(open + 1..field.len() - 1);
+        }
         match self.closing_quote(inner) {
             Some(close) if inner[close + 1..].iter().all(|&byte| byte == b' ') => {
-                let inner = &inner[..close];
-                let has = |mark: Option<u8>| mark.is_some_and(|it| memchr(it, inner).is_some());
-                match has(self.quote) || has(self.escape) {
-                    true => Unquoted::Escaped(inner),
-                    false => Unquoted::Within(open + 1..open + 1 + close),
-                }
+                Unquoted::Escaped(&inner[..close])
             }
             _ => bare,
         }
@@ -101,7 +103,7 @@ pub fn is_break(byte: u8) -> bool {
 /// Where the next line starts, given where a line break starts.
 #[inline]
 pub fn after_break(text: &[u8], at: usize) -> usize {
-    at + 1 + usize::from(text[at] == b'\r' && text.get(at + 1) == Some(&b'\n'))
+    if text[at] == b'\r' && text.get(at + 1) == Some(&b'\n') { at + 2 } else { at + 1 }
 }
 
 /// The length of the whole lines in `text`, where more may follow: a last CR may be half a CRLF.

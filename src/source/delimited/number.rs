@@ -10,6 +10,10 @@ pub const MAX_DIGITS: u32 = 38;
 const SAFE_DIGITS: u32 = 15;
 /// The greatest power of ten that a DOUBLE holds exactly.
 const EXACT_POWER: u32 = 22;
+const POWERS: [f64; EXACT_POWER as usize + 1] = [
+    1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
+    1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
+];
 /// What may stand between thousands, besides the one of `.` and `,` that is not the decimal mark.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
@@ -142,7 +146,8 @@ impl<'a> Number<'a> {
 
     /// Its value, if it is written as an integer and fits.
     pub fn integer(&self) -> Option<i64> {
-        self.scaled(0).filter(|_| self.scale.is_none() && self.exponent.is_none())?.try_into().ok()
+        let is_plain = self.scale.is_none() && self.exponent.is_none();
+        is_plain.then(|| self.scaled(0))??.try_into().ok()
     }
 
     /// Its value times ten to the power of `scale`, if that is whole and fits.
@@ -165,10 +170,6 @@ impl<'a> Number<'a> {
 
     /// The nearest DOUBLE.
     pub fn float(&self) -> f64 {
-        const POWERS: [f64; EXACT_POWER as usize + 1] = [
-            1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-            1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
-        ];
         let parse = |text: &[u8]| str::from_utf8(text).ok().and_then(|text| text.parse().ok());
         let factor = POWERS.get(self.power().unsigned_abs() as usize);
         let magnitude = match factor.filter(|_| self.digits <= SAFE_DIGITS) {
@@ -219,7 +220,7 @@ impl<'a> Number<'a> {
 
 /// The value of a cell of up to 16 digits with at most a minus sign and no leading zero. Most
 /// numbers are such, and this reads eight digits at once.
-#[inline]
+#[inline(always)]
 pub fn short_integer(cell: Cell) -> Option<i64> {
     let bytes = cell.prefix();
     let sign = usize::from(bytes[0] == b'-');
@@ -235,6 +236,26 @@ pub fn short_integer(cell: Cell) -> Option<i64> {
     };
     let is_code = (bytes[sign] == b'0') & (length > 1);
     (!is_code).then_some(if sign == 1 { -magnitude } else { magnitude })
+}
+
+/// The value of a number such as `-12.5`, of few enough digits to need no further thought.
+#[inline]
+pub fn short_float(written: &[u8], decimal: u8) -> Option<f64> {
+    let text = written.strip_prefix(b"-").unwrap_or(written);
+    if text.len() > SAFE_DIGITS as usize || !text.last()?.is_ascii_digit() {
+        return None;
+    }
+    let (mut mantissa, mut mark) = (0_i64, None);
+    for (at, &byte) in text.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => mantissa = mantissa * 10 + i64::from(byte - b'0'),
+            _ if byte == decimal && at > 0 && mark.is_none() => mark = Some(at),
+            _ => return None,
+        }
+    }
+    let is_code = text[0] == b'0' && mark.unwrap_or(text.len()) > 1;
+    let magnitude = mantissa as f64 / POWERS[mark.map_or(0, |mark| text.len() - 1 - mark)];
+    (!is_code).then_some(if text.len() < written.len() { -magnitude } else { magnitude })
 }
 
 /// The value of the first `length` bytes of `word`, if they are digits.

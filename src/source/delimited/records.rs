@@ -11,17 +11,21 @@ use super::{Cause, Content, Fault, Layout, MAX_ROW_BYTES};
 /// The value of a field. It is valid UTF-8, and empty for NULL.
 #[derive(Debug, Clone, Copy)]
 pub struct Cell<'a> {
-    /// The value, and then at least [`Cell::SLACK`] bytes that are no part of it.
+    /// The value, and then [`Cell::SLACK`] bytes that are no part of it.
     padded: &'a [u8],
-    length: usize,
 }
 
 impl<'a> Cell<'a> {
     pub const SLACK: usize = 32;
 
     #[inline]
+    fn within(bytes: &'a [u8], start: usize, length: usize) -> Self {
+        Self { padded: &bytes[start..start + length + Self::SLACK] }
+    }
+
+    #[inline]
     pub fn text(self) -> &'a [u8] {
-        &self.padded[..self.length]
+        &self.padded[..self.padded.len() - Self::SLACK]
     }
 
     /// A fixed number of bytes from the value's start on, which is quicker to load than the value.
@@ -159,7 +163,7 @@ impl Records {
     }
 
     /// Shows `visit` a column's cell in each of `rows`, and returns the row at which it says no.
-    #[inline]
+    #[inline(always)]
     pub fn visit(
         &self,
         column: usize,
@@ -168,33 +172,36 @@ impl Records {
     ) -> Option<usize> {
         let (buffer, ends) = (self.buffer.as_slice(), self.chunk.tokens.ends.as_slice());
         let Layout { dialect, spellings, .. } = &*self.layout;
-        let is_plain =
-            !self.chunk.tokens.has_quotes && !dialect.padded && spellings.nulls.is_none();
+        let is_literal = !dialect.padded && spellings.nulls.is_none();
+        // No cell starts with this byte, as it is not UTF-8.
+        let quote = dialect.quote.unwrap_or(0xff);
         let mut scratch = Vec::new();
-        let refused = self.chunk.rows[rows.clone()].iter().position(|row| {
+        for (offset, row) in self.chunk.rows[rows.clone()].iter().enumerate() {
             let field = row.first as usize + column;
             let start = if column == 0 { row.start } else { ends[field - 1] + 1 };
             let length = ends[field].saturating_sub(start) as usize;
-            let field = Cell { padded: &buffer[start as usize..], length };
-            !visit(if is_plain { field } else { self.value(field, column, &mut scratch) })
-        });
-        refused.map(|offset| rows.start + offset)
+            let field = Cell::within(buffer, start as usize, length);
+            let is_plain = is_literal && field.padded[0] != quote;
+            if !visit(if is_plain { field } else { self.value(field, column, &mut scratch) }) {
+                return Some(rows.start + offset);
+            }
+        }
+        None
     }
 
     fn value<'a>(&self, field: Cell<'a>, column: usize, scratch: &'a mut Vec<u8>) -> Cell<'a> {
         let Layout { dialect, spellings, .. } = &*self.layout;
         let cell = match dialect.unquote(field.text(), column == 0) {
-            Unquoted::Within(at) => Cell { padded: &field.padded[at.start..], length: at.len() },
+            Unquoted::Within(at) => Cell::within(field.padded, at.start, at.len()),
             Unquoted::Escaped(text) => {
                 scratch.clear();
                 dialect.unescape(text, scratch);
-                let length = scratch.len();
-                scratch.resize(length + Cell::SLACK, 0);
-                Cell { padded: scratch, length }
+                scratch.extend([0; Cell::SLACK]);
+                Cell { padded: scratch }
             }
         };
         let is_null = spellings.nulls.iter().flatten().any(|null| null.as_bytes() == cell.text());
-        if is_null { Cell { length: 0, ..cell } } else { cell }
+        if is_null { Cell::within(cell.padded, 0, 0) } else { cell }
     }
 }
 

@@ -4,7 +4,7 @@ use super::dialect::{after_break, count_breaks, is_break};
 use super::tokenize::{Tokens, fields};
 use super::{Cause, Fault, Layout};
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Default, Clone, Copy)]
 pub struct Row {
     /// Where its text starts.
     pub start: u32,
@@ -45,24 +45,27 @@ impl Rows {
     /// The usual case, that all rows are alike and none is empty. If there are as many line
     /// breaks as rows, and each row's last field ends in one, then no other field does.
     fn read_regular(&mut self, text: &[u8], layout: &Layout) -> bool {
-        let (width, stride) = (layout.names.len(), layout.names.len() + layout.spare);
+        let (spare, stride) = (layout.spare, layout.names.len() + layout.spare);
         let Tokens { ends, rows, .. } = &self.tokens;
         if ends.len() != rows * stride {
             return false;
         }
         let delimiter = layout.dialect.delimiter.unwrap_or(b'\n');
-        let (mut next, mut is_regular) = (0, true);
-        self.rows.clear();
-        self.rows.extend(ends.chunks_exact(stride).enumerate().map(|(index, ends)| {
-            let (start, end) = (next, ends[stride - 1] as usize);
+        let (mut start, mut first) = (0, 0);
+        self.rows.resize(*rows, Row::default());
+        for (row, ends) in self.rows.iter_mut().zip(ends.chunks_exact(stride)) {
+            let end = ends[stride - 1] as usize;
             let may_be_blank = text[start] <= b' ' || text[start] == delimiter;
-            is_regular &= is_break(text[end])
-                && end - ends[width - 1] as usize == layout.spare
-                && !(may_be_blank && layout.dialect.is_blank(&text[start..end]));
-            next = after_break(text, end);
-            Row { start: start as u32, first: (index * stride) as u32 }
-        }));
-        is_regular
+            if !is_break(text[end])
+                || (spare > 0 && end - ends[stride - 1 - spare] as usize != spare)
+                || (may_be_blank && layout.dialect.is_blank(&text[start..end]))
+            {
+                return false;
+            }
+            *row = Row { start: start as u32, first };
+            (start, first) = (after_break(text, end), first + stride as u32);
+        }
+        true
     }
 
     fn read_irregular(&mut self, text: &[u8], layout: &Layout) -> Result<(), Fault> {

@@ -6,6 +6,7 @@ use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::checks::{cells, detection_holds, splits_agree, tiny_sizes, tokenizers_agree};
+use super::number::short_float;
 use super::options::Sizes;
 use super::{Charset, Dialect, Number, Options, Style, detect};
 
@@ -160,6 +161,14 @@ proptest! {
     #[test]
     fn any_column_of_numbers_fits_its_type(cells in vec("[-+]?[0-9]{1,22}([.,][0-9]{1,20})?(e-?[0-9]{1,3})?", 1..300)) {
         detection_holds(format!("x\n{}", cells.join("\n")).as_bytes(), &Options { delimiter: Some(None), ..Options::default() });
+    }
+
+    #[test]
+    fn the_shortcut_for_floats_agrees_with_the_parser(text in "-?[0-9.]{1,8}[.,]?[0-9]{0,8}", decimal in select(&b".,"[..])) {
+        if let Some(value) = short_float(text.as_bytes(), decimal) {
+            let number = Number::parse(text.as_bytes(), Style { decimal, ..Style::PLAIN }).unwrap();
+            prop_assert_eq!((number.float(), number.is_code, number.is_double()), (value, false, true));
+        }
     }
 
     #[test]
