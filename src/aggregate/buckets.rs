@@ -5,14 +5,15 @@ use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, UInt32Array};
-use arrow::compute::{concat, concat_batches, take};
-use arrow::datatypes::UInt64Type;
+use arrow::compute::take;
+use arrow::datatypes::{FieldRef, SchemaRef, UInt64Type};
 use datafusion::common::utils::memory::get_record_batch_memory_size;
 use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::execution::memory_pool::MemoryReservation;
 use foldhash::quality::RandomState;
 use tallyql_udfs::internal::detach;
 
+use super::pack::{pack, unpack};
 use super::resources::Resources;
 use super::spill::{Spill, Spilled};
 
@@ -23,19 +24,26 @@ pub(super) const KEY: &str = "key";
 pub(super) const BUCKETS: usize = 256;
 
 /// Rows are sorted a few at a time: enough to give each bucket a batch, few enough to be in cache.
-const STAGED_ROWS: usize = BUCKETS * 1024;
+const STAGED_ROWS: usize = BUCKETS * 768;
 const STAGED_BYTES: usize = 16 << 20;
 
 /// A bucket gives its rows back in batches of about this size.
-const BATCH_ROWS: usize = 16 * 1024;
+const BATCH_ROWS: usize = 4096;
 const BATCH_BYTES: usize = 1 << 20;
 
 pub(super) fn size_of(batch: &RecordBatch) -> usize {
     get_record_batch_memory_size(batch)
 }
 
+/// A batch whose columns may be narrower than its schema says.
+struct Packed {
+    schema: SchemaRef,
+    columns: Vec<ArrayRef>,
+    bytes: usize,
+}
+
 enum Segment {
-    InMemory(RecordBatch, usize),
+    InMemory(Packed),
     OnDisk(Spilled),
 }
 
@@ -59,9 +67,13 @@ impl Bucket {
     }
 
     pub fn push(&mut self, batch: RecordBatch) {
-        let bytes = batch.get_array_memory_size();
+        self.push_packed(batch.schema(), batch.columns().to_vec());
+    }
+
+    fn push_packed(&mut self, schema: SchemaRef, columns: Vec<ArrayRef>) {
+        let bytes = columns.iter().map(|column| column.get_array_memory_size()).sum();
         self.bytes += bytes;
-        self.segments.push_back(Segment::InMemory(batch, bytes));
+        self.segments.push_back(Segment::InMemory(Packed { schema, columns, bytes }));
     }
 
     pub fn append(&mut self, mut other: Self) {
@@ -72,32 +84,27 @@ impl Bucket {
 
     /// Removes the first rows. Small neighbours of one schema come as one batch.
     pub fn pop(&mut self) -> Result<Option<RecordBatch>> {
-        let (mut batches, mut rows, mut bytes) = (Vec::<RecordBatch>::new(), 0, 0);
-        while let Some(segment) = self.segments.pop_front() {
-            let (batch, size) = match segment {
-                Segment::OnDisk(spilled) if batches.is_empty() => return spilled.read().map(Some),
-                Segment::InMemory(batch, size)
-                    if batches.first().is_none_or(|first| {
-                        let fits =
-                            rows + batch.num_rows() <= BATCH_ROWS && bytes + size <= BATCH_BYTES;
-                        fits && first.schema_ref() == batch.schema_ref()
-                    }) =>
-                {
-                    (batch, size)
-                }
-                other => {
-                    self.segments.push_front(other);
-                    break;
-                }
-            };
-            (rows, bytes) = (rows + batch.num_rows(), bytes + size);
-            batches.push(batch);
+        let mut parts = match self.segments.pop_front() {
+            None => return Ok(None),
+            Some(Segment::OnDisk(spilled)) => return spilled.read().map(Some),
+            Some(Segment::InMemory(first)) => vec![first],
+        };
+        let schema = Arc::clone(&parts[0].schema);
+        let (mut rows, mut bytes) = (parts[0].columns[0].len(), parts[0].bytes);
+        while let Some(Segment::InMemory(next)) = self.segments.pop_front_if(|next| {
+            matches!(next, Segment::InMemory(next)
+                if rows < BATCH_ROWS && bytes + next.bytes <= BATCH_BYTES && next.schema == schema)
+        }) {
+            (rows, bytes) = (rows + next.columns[0].len(), bytes + next.bytes);
+            parts.push(next);
         }
         self.bytes -= bytes;
-        match batches.as_slice() {
-            [] | [_] => Ok(batches.pop()),
-            [first, ..] => Ok(Some(concat_batches(first.schema_ref(), &batches)?)),
-        }
+        let column = |(at, field): (usize, &FieldRef)| {
+            let parts: Vec<_> = parts.iter().map(|part| part.columns[at].as_ref()).collect();
+            unpack(&parts, field.data_type())
+        };
+        let columns = schema.fields().iter().enumerate().map(column).collect::<Result<_>>()?;
+        Ok(Some(RecordBatch::try_new(schema, columns)?))
     }
 }
 
@@ -170,7 +177,7 @@ impl Buckets {
         let mut columns = vec![vec![]; BUCKETS];
         for at in 0..first.num_columns() {
             let parts: Vec<_> = staged.iter().map(|batch| batch.column(at).as_ref()).collect();
-            let column = concat(&parts)?;
+            let column = pack(&parts)?;
             for (rows, columns) in
                 members.iter().zip(&mut columns).filter(|(rows, _)| !rows.is_empty())
             {
@@ -180,7 +187,7 @@ impl Buckets {
         self.in_memory.resize_with(BUCKETS, Bucket::default);
         for (bucket, columns) in self.in_memory.iter_mut().zip(columns) {
             if !columns.is_empty() {
-                bucket.push(RecordBatch::try_new(first.schema(), columns)?);
+                bucket.push_packed(first.schema(), columns);
             }
         }
         drop(staged);

@@ -79,7 +79,7 @@ pub(super) async fn finish(
         }
     }));
     let mut found = found.await?;
-    let mut parts = vec![Tally::new(call).0.drain()?];
+    let mut parts = vec![call.decoded(Tally::new(call).0.drain()?)?];
     parts.extend(found.iter_mut().flat_map(|survivors| survivors.parts.drain(..)));
     let all = Rows::concat(&parts)?;
     drop(parts);
@@ -104,7 +104,7 @@ impl Survivors {
     }
 
     fn add(&mut self, call: &Call, rows: &Rows, groups: usize) -> Result<()> {
-        let survivors = call.survivors(rows, groups)?;
+        let survivors = call.decoded(call.survivors(rows, groups)?)?;
         let mut size = self.reservation.size() + survivors.size();
         self.parts.push(survivors);
         if size > self.review_at {

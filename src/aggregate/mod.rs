@@ -15,6 +15,7 @@ mod by_value;
 mod exec;
 mod group_keys;
 mod grouped;
+mod pack;
 mod resources;
 mod spill;
 mod spread;

@@ -27,7 +27,8 @@ use crate::report::Report;
 #[derive(Debug, Clone)]
 pub(crate) struct ScanExec {
     pieces: Arc<dyn Pieces>,
-    numbered: bool,
+    /// The position of each piece's first row, if positions are wanted.
+    bases: Option<Arc<[u64]>>,
     properties: Arc<PlanProperties>,
 }
 
@@ -60,7 +61,11 @@ impl ScanExec {
             Boundedness::Bounded,
         )
         .with_scheduling_type(SchedulingType::Cooperative);
-        Self { pieces, numbered: position.is_some(), properties: Arc::new(properties) }
+        Self {
+            bases: position.map(|_| bases(pieces.as_ref())),
+            pieces,
+            properties: Arc::new(properties),
+        }
     }
 
     pub fn pieces(&self) -> &Arc<dyn Pieces> {
@@ -69,10 +74,8 @@ impl ScanExec {
 
     pub fn read_piece(&self, piece: usize, context: &Arc<TaskContext>) -> Result<Batches> {
         let mut batches = self.pieces.read(piece, context)?;
-        if self.numbered {
-            // The piece takes as few high bits as it can, which leaves the rest to its rows.
-            let piece_bits = u64::BITS - (self.pieces.count() as u64).leading_zeros();
-            let mut next = (piece as u64) << (u64::BITS - 1 - piece_bits);
+        if let Some(bases) = &self.bases {
+            let mut next = bases[piece];
             let schema = self.schema();
             batches = batches.map(move |batch| number(&batch?, &mut next, &schema)).boxed();
         }
@@ -83,6 +86,14 @@ impl ScanExec {
         });
         Ok(batches.chain(finished).boxed())
     }
+}
+
+fn bases(pieces: &dyn Pieces) -> Arc<[u64]> {
+    let even_share = i64::MAX as u64 / pieces.count().max(1) as u64;
+    let room =
+        |piece| pieces.most_rows(piece).map_or(even_share, |rows| even_share.min(rows as u64));
+    let base = |next: &mut u64, piece| Some(std::mem::replace(next, *next + room(piece)));
+    (0..pieces.count()).scan(0, base).collect()
 }
 
 fn number(batch: &RecordBatch, next: &mut u64, schema: &SchemaRef) -> Result<RecordBatch> {
@@ -148,7 +159,7 @@ impl ExecutionPlan for ScanExec {
         args: &StatisticsArgs,
     ) -> Result<Arc<Statistics>> {
         let mut statistics = self.pieces.statistics();
-        if self.numbered {
+        if self.bases.is_some() {
             let position = ColumnStatistics::new_unknown().with_null_count(Precision::Exact(0));
             statistics = statistics.add_column_statistics(position);
         }

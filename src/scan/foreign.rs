@@ -162,6 +162,11 @@ impl Pieces for Foreign {
         })
     }
 
+    fn most_rows(&self, piece: usize) -> Option<usize> {
+        let Part::Batch(batch) = &self.parts[piece] else { return None };
+        Some(batch.num_rows())
+    }
+
     fn statistics(&self) -> Statistics {
         Statistics::clone(&self.statistics)
     }

@@ -1,8 +1,8 @@
 //! Reading a table in parallel without losing its order.
 //!
 //! A table is an ordered list of [`Pieces`]: row groups, byte ranges, batches. Partition `p` of
-//! `n` reads pieces `p`, `p + n`, … and a row's position is its piece's number followed by its
-//! number within the piece. So positions rise within each partition, and need no first pass.
+//! `n` reads pieces `p`, `p + n`, … and each piece numbers its rows from a base of its own, which leaves
+//! room for all pieces before it. So positions rise within each partition, and need no first pass.
 
 mod exec;
 mod foreign;
@@ -38,6 +38,11 @@ pub(crate) trait Pieces: Any + Debug + Send + Sync {
     /// A piece's share of the work, in bytes where known, for the progress bar.
     fn weight(&self, _piece: usize) -> u64 {
         1
+    }
+
+    /// How many rows a piece has at most, if that is certain. Positions are smaller for it.
+    fn most_rows(&self, _piece: usize) -> Option<usize> {
+        None
     }
 
     /// Statistics of all pieces together. The planner answers `count(*)` from exact ones.

@@ -101,6 +101,13 @@ impl Pieces for FilePieces {
         self.parts_of(piece).iter().map(|&id| self.scan.part(id).bytes).sum()
     }
 
+    fn most_rows(&self, piece: usize) -> Option<usize> {
+        self.parts_of(piece).iter().try_fold(0, |sum: usize, &id| match self.scan.part(id).rows {
+            Precision::Exact(rows) => sum.checked_add(rows),
+            _ => None,
+        })
+    }
+
     fn statistics(&self) -> Statistics {
         let Scan { snapshot, schema, .. } = &*self.scan;
         let of_file = |parts: &[PartId]| {

@@ -15,65 +15,7 @@ use crate::canonical::{cast, detach};
 use crate::function::{Shape, StateKind};
 use crate::picks::Picks;
 use crate::rows::Rows;
-use crate::state::{Bytes, Code, Words};
-
-/// Row numbers, group after group.
-pub(crate) struct Grouped {
-    pub rows: Vec<u32>,
-    pub offsets: Vec<i32>,
-}
-
-impl Grouped {
-    /// A counting sort, which keeps the order of `chosen` within each group.
-    pub fn new(rows: &Rows, chosen: Vec<u32>, groups: usize) -> Self {
-        let Some(group_of) = rows.group.as_ref().filter(|_| groups > 1) else {
-            let mut offsets = vec![chosen.len() as i32; groups + 1];
-            offsets[0] = 0;
-            return Self { rows: chosen, offsets };
-        };
-        let group_of = group_of.values();
-        // Each group's cursor starts one place to the right of where its offset ends up.
-        let mut offsets = vec![0; groups + 2];
-        for &row in &chosen {
-            offsets[group_of[row as usize] as usize + 2] += 1;
-        }
-        for group in 2..offsets.len() {
-            offsets[group] += offsets[group - 1];
-        }
-        let mut sorted = vec![0; chosen.len()];
-        for row in chosen {
-            let cursor = &mut offsets[group_of[row as usize] as usize + 1];
-            sorted[*cursor as usize] = row;
-            *cursor += 1;
-        }
-        offsets.pop();
-        Self { rows: sorted, offsets }
-    }
-
-    fn each(&self) -> impl Iterator<Item = &[u32]> {
-        self.offsets.windows(2).map(|ends| &self.rows[ends[0] as usize..ends[1] as usize])
-    }
-
-    fn sort_each<K: Code, R: Code>(&mut self, key: &ArrayRef, rank: &ArrayRef) {
-        let (keys, ranks) = (K::column(key), R::column(rank));
-        for ends in self.offsets.windows(2) {
-            let group = &mut self.rows[ends[0] as usize..ends[1] as usize];
-            group.sort_by_key(|&row| (K::at(keys, row as usize), R::at(ranks, row as usize)));
-        }
-    }
-}
-
-/// A stable sort, which is a cheap merge when rows come as a few ascending runs, as they mostly do.
-fn sort_by_rank<R: Code>(rank: &ArrayRef, chosen: &mut [u32]) {
-    let ranks = R::column(rank);
-    let rank_of = |&row: &u32| R::at(ranks, row as usize);
-    if chosen.is_sorted_by_key(rank_of) {
-        return;
-    }
-    let mut ranked: Vec<_> = chosen.iter().map(|row| (rank_of(row), *row)).collect();
-    ranked.sort_by_key(|&(rank, _)| rank);
-    chosen.iter_mut().zip(ranked).for_each(|(place, (_, row))| *place = row);
-}
+use crate::sort::{Grouped, sort_by_rank};
 
 impl Call {
     /// The answer of each of `groups` groups, from the rows of a state.
@@ -107,21 +49,34 @@ impl Call {
     }
 
     /// Those rows of a tally that can be in the answer, given that no others have their keys.
-    /// Within each group they come in order.
     pub fn survivors(&self, rows: &Rows, groups: usize) -> Result<Rows> {
-        if self.after_distinct.is_some() {
-            return Ok(rows.clone());
+        let chosen = match self.function.pick {
+            _ if self.after_distinct.is_some() => return Ok(rows.clone()),
+            Some(_) => self.choose(rows, groups).0.rows,
+            None => self.with_wanted_count(rows),
+        };
+        rows.take(chosen)?.detach()
+    }
+
+    /// The rows with their keys turned into values, which leaves less for [`Self::finish`] to do.
+    /// No state can take them in again.
+    pub fn decoded(&self, mut rows: Rows) -> Result<Rows> {
+        if let Some(key) = rows.key.take().filter(|_| rows.value.is_none()) {
+            rows.value = Some(self.decode(&key)?);
         }
-        rows.take(self.choose(rows, groups).0.rows)?.detach()
+        Ok(rows)
+    }
+
+    fn with_wanted_count(&self, rows: &Rows) -> Vec<u32> {
+        match self.function.wanted_count {
+            Some(wanted) => rows.those_that(|row| wanted(rows.count(row))),
+            None => (0..rows.len() as u32).collect(),
+        }
     }
 
     /// The rows of each group's answer in order, and their counts if a pick has set them.
     fn choose(&self, rows: &Rows, groups: usize) -> (Grouped, Option<Vec<u64>>) {
-        let mut chosen: Vec<u32> = (0..rows.len() as u32).collect();
-        if let Some(wanted) = self.function.wanted_count {
-            chosen.retain(|&row| wanted(rows.count(row as usize)));
-        }
-        let grouped = self.in_order(rows, chosen, groups);
+        let grouped = self.in_order(rows, self.with_wanted_count(rows), groups);
         let Some(pick) = self.function.pick else { return (grouped, None) };
         let (mut picks, mut offsets) = (Picks::default(), vec![0]);
         for group in grouped.each() {
@@ -132,21 +87,12 @@ impl Call {
     }
 
     fn in_order(&self, rows: &Rows, mut chosen: Vec<u32>, groups: usize) -> Grouped {
-        let is_word = |codes: &ArrayRef| codes.data_type() == &DataType::UInt64;
-        let rank = &rows.rank;
         if !matches!(self.kind, StateKind::Top { .. }) {
-            let sort = if is_word(rank) { sort_by_rank::<Words> } else { sort_by_rank::<Bytes> };
-            sort(rank, &mut chosen);
-            return Grouped::new(rows, chosen, groups);
+            sort_by_rank(&rows.rank, &mut chosen);
         }
         let mut grouped = Grouped::new(rows, chosen, groups);
-        if let Some(key) = rows.key.as_ref().filter(|_| self.limit.is_some()) {
-            match (is_word(key), is_word(rank)) {
-                (true, true) => grouped.sort_each::<Words, Words>(key, rank),
-                (true, false) => grouped.sort_each::<Words, Bytes>(key, rank),
-                (false, true) => grouped.sort_each::<Bytes, Words>(key, rank),
-                (false, false) => grouped.sort_each::<Bytes, Bytes>(key, rank),
-            }
+        if let (StateKind::Top { .. }, Some(key), Some(_)) = (self.kind, &rows.key, self.limit) {
+            grouped.sort_by_key(key, &rows.rank);
         }
         grouped
     }

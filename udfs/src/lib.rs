@@ -45,6 +45,7 @@ mod product;
 #[cfg(test)]
 mod properties;
 mod rows;
+mod sort;
 mod state;
 
 use std::sync::Arc;

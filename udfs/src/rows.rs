@@ -60,12 +60,28 @@ impl Rows {
         self.columns().map(|(_, column)| column.get_buffer_memory_size()).sum()
     }
 
+    #[inline]
     pub(crate) fn group(&self, row: usize) -> usize {
         self.group.as_ref().map_or(0, |groups| groups.values()[row] as usize)
     }
 
+    #[inline]
     pub(crate) fn count(&self, row: usize) -> u64 {
         self.count.as_ref().map_or(1, |counts| counts.values()[row])
+    }
+
+    /// The numbers of the rows that pass a test.
+    ///
+    /// It has no branch to mispredict, so the processor overlaps the tests of many rows.
+    #[inline]
+    pub(crate) fn those_that(&self, test: impl Fn(usize) -> bool) -> Vec<u32> {
+        let (mut passing, mut found) = (vec![0; self.len()], 0);
+        for row in 0..passing.len() {
+            passing[found] = row as u32;
+            found += usize::from(test(row));
+        }
+        passing.truncate(found);
+        passing
     }
 
     pub(crate) fn have_equal_keys(&self, a: usize, b: usize) -> bool {
@@ -142,30 +158,32 @@ impl Rows {
         self.map(detach)
     }
 
-    /// One or more parts that have the same columns, end to end.
+    /// Parts that have the same columns, end to end. Only their groups may be given or left out.
     pub fn concat(parts: &[Self]) -> Result<Self> {
-        check_capacity(parts.iter().map(Self::len).sum())?;
-        let Some(first) = parts.first() else {
-            return Err(internal_datafusion_err!("no rows to join"));
-        };
-        let mut first = first.clone();
-        let join = |column: &dyn Fn(&Self) -> Option<&dyn Array>| -> Result<Option<ArrayRef>> {
+        let len = parts.iter().map(Self::len).sum();
+        check_capacity(len)?;
+        let join = |column: fn(&Self) -> Option<&dyn Array>| {
             let arrays: Vec<_> = parts.iter().filter_map(column).collect();
-            Ok(if arrays.len() > 1 { Some(concat(&arrays)?) } else { None })
+            (!arrays.is_empty()).then(|| concat(&arrays)).transpose()
         };
-        if parts.iter().any(|part| part.group.is_some()) {
-            let groups = parts.iter().flat_map(|part| (0..part.len()).map(|row| part.group(row)));
-            let mut all = Vec::with_capacity(parts.iter().map(Self::len).sum());
-            groups.for_each(|group| all.push(group as u32));
-            first.group = Some(all.into());
-        }
-        let count = join(&|part| part.count.as_ref().map(|count| count as &dyn Array))?;
+        let groups = || {
+            let mut all = Vec::with_capacity(len);
+            for part in parts {
+                match &part.group {
+                    Some(groups) => all.extend_from_slice(groups.values()),
+                    None => all.resize(all.len() + part.len(), 0),
+                }
+            }
+            all.into()
+        };
+        let count = join(|part| part.count.as_ref().map(|count| count as _))?;
         Ok(Self {
-            group: first.group,
-            key: join(&|part| part.key.as_deref())?.or(first.key),
-            rank: join(&|part| Some(&part.rank))?.unwrap_or(first.rank),
-            value: join(&|part| part.value.as_deref())?.or(first.value),
-            count: count.map(|count| count.as_primitive().clone()).or(first.count),
+            group: parts.iter().any(|part| part.group.is_some()).then(groups),
+            key: join(|part| part.key.as_deref())?,
+            rank: join(|part| Some(&part.rank))?
+                .ok_or_else(|| internal_datafusion_err!("no parts"))?,
+            value: join(|part| part.value.as_deref())?,
+            count: count.map(|count| count.as_primitive().clone()),
         })
     }
 }

@@ -9,8 +9,8 @@ use datafusion::common::Result;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
 use crate::call::Call;
-use crate::finish::Grouped;
 use crate::rows::{Rows, check_capacity};
+use crate::sort::Grouped;
 use crate::state::State;
 
 /// The accumulator of every function but `product`. Its partial state is each group's list of rows.

@@ -24,6 +24,8 @@ pub(crate) trait Code: Default + Send + Sync + 'static {
     fn get(&self, kept: Self::Kept) -> Self::Item<'_>;
     fn compare(&self, item: Self::Item<'_>, kept: Self::Kept) -> Ordering;
     fn equals(&self, item: Self::Item<'_>, kept: Self::Kept) -> bool;
+    /// Some bits of a code, read only to bring it into cache.
+    fn touch(&self, kept: Self::Kept) -> u8;
     fn export(&self, kept: impl Iterator<Item = Self::Kept>, nulls: Option<NullBuffer>)
     -> ArrayRef;
     fn size(&self) -> usize;
@@ -67,6 +69,11 @@ impl Code for Words {
     #[inline]
     fn equals(&self, item: u64, kept: u64) -> bool {
         item == kept
+    }
+
+    #[inline]
+    fn touch(&self, _: u64) -> u8 {
+        0
     }
 
     fn export(&self, kept: impl Iterator<Item = u64>, nulls: Option<NullBuffer>) -> ArrayRef {
@@ -124,6 +131,11 @@ impl Code for Bytes {
     #[inline]
     fn equals(&self, item: &[u8], kept: Span) -> bool {
         self.0.get(kept.start..kept.end) == Some(item)
+    }
+
+    #[inline]
+    fn touch(&self, kept: Span) -> u8 {
+        self.0.get(kept.start).copied().unwrap_or(0)
     }
 
     fn export(&self, kept: impl Iterator<Item = Span>, nulls: Option<NullBuffer>) -> ArrayRef {

@@ -15,6 +15,10 @@ pub(crate) use code::{Bytes, Code, Words};
 use crate::function::StateKind;
 use crate::rows::{Layout, Rows};
 
+/// A state larger than this fetches what a block of rows will need before it works on them.
+const CACHE_BYTES: usize = 512 << 10;
+const BLOCK: usize = 128;
+
 pub(crate) trait State: Send + Sync {
     /// Takes in rows, fresh or drained from another state, whose groups are below `groups`.
     fn absorb(&mut self, rows: &Rows, groups: usize) -> Result<()>;
@@ -38,7 +42,7 @@ pub(crate) trait State: Send + Sync {
 
 /// Rebuilding costs as much as the live rows, so it pays once more than that many are dead.
 fn mostly_waste(stored: usize, live: usize) -> bool {
-    stored > 3 * live + 1024
+    stored > 2 * live + 1024
 }
 
 /// An empty state. `limit` is how many rows a top-n keeps.
@@ -65,20 +69,15 @@ fn bytes_of<T>(items: &Vec<T>) -> usize {
 }
 
 /// The rows whose key is not beyond their group's bound.
-///
-/// It has no branch to mispredict, so the processor overlaps the look-ups of many rows.
 fn contenders<K: Code>(
     rows: &Rows,
     store: &K,
     keys: K::Column<'_>,
     bounds: &[K::Kept],
 ) -> Vec<u32> {
-    let mut contenders = vec![0; rows.len()];
-    let mut found = 0;
-    for row in 0..rows.len() {
-        contenders[found] = row as u32;
-        found += usize::from(store.compare(K::at(keys, row), bounds[rows.group(row)]).is_le());
+    let within = |row, group: u32| store.compare(K::at(keys, row), bounds[group as usize]).is_le();
+    match rows.group.as_ref().map(|groups| groups.values().as_ref()) {
+        Some::<&[u32]>(groups) => rows.those_that(|row| within(row, groups[row])),
+        None => rows.those_that(|row| within(row, 0)),
     }
-    contenders.truncate(found);
-    contenders
 }

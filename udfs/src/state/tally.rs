@@ -1,22 +1,27 @@
 //! Each distinct key's count and first row, for all groups in one table.
+//!
+//! The table is our own, because a library's does not let a block of rows be fetched into cache
+//! before it is looked up. With hashbrown a tally of 100,000 keys took three times as long.
 
-use std::cmp::Ordering;
 use std::hash::BuildHasher;
+use std::hint::black_box;
+use std::ops::Range;
 
 use arrow::buffer::NullBuffer;
 use datafusion::common::{Result, internal_datafusion_err};
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
+use foldhash::quality::RandomState;
 
 use super::values::Values;
-use super::{Code, State, bytes_of};
+use super::{BLOCK, CACHE_BYTES, Code, State, bytes_of};
 use crate::rows::{Layout, Rows};
 
 /// Marks the group of an entry whose key is NULL.
 const NULL_KEY: u32 = 1 << 31;
 
 pub(super) struct Tally<K: Code, R: Code> {
-    table: HashTable<Slot>,
+    /// Open addressing, at most half full. A slot is 0, or has an entry's number plus one in the
+    /// bits that address the table, and more of the hash in the rest.
+    slots: Vec<u32>,
     hasher: RandomState,
     entries: Vec<Entry<K, R>>,
     keys: K,
@@ -24,13 +29,6 @@ pub(super) struct Tally<K: Code, R: Code> {
     values: Values,
     grouped: bool,
     has_null_key: bool,
-}
-
-/// The hash sits in the table, so that growing it reads no entry.
-#[derive(Clone, Copy)]
-struct Slot {
-    hash: u32,
-    entry: u32,
 }
 
 struct Entry<K: Code, R: Code> {
@@ -41,16 +39,10 @@ struct Entry<K: Code, R: Code> {
     value: u32,
 }
 
-/// The table takes its place from the low bits of a hash and its tag from the high ones.
-#[inline]
-fn spread(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
-}
-
 impl<K: Code, R: Code> Tally<K, R> {
     pub fn new(layout: &Layout) -> Self {
         Self {
-            table: HashTable::new(),
+            slots: vec![],
             hasher: RandomState::default(),
             entries: vec![],
             keys: K::default(),
@@ -61,38 +53,106 @@ impl<K: Code, R: Code> Tally<K, R> {
         }
     }
 
+    #[inline(always)]
+    fn hash(&self, group: u32, key: K::Item<'_>) -> u32 {
+        let is_null = group & NULL_KEY != 0;
+        (if is_null { self.hasher.hash_one(group) } else { self.hasher.hash_one((group, key)) })
+            as u32
+    }
+
+    fn make_room(&mut self, more: usize) {
+        let needed = 2 * (self.entries.len() + more);
+        if needed <= self.slots.len() {
+            return;
+        }
+        // While the table is small, room to spare costs less than growing again.
+        let spare = if 4 * size_of::<u32>() * needed < CACHE_BYTES { 2 } else { 1 };
+        let mut slots = vec![0; spare * needed.next_power_of_two()];
+        let mask = (slots.len() - 1) as u32;
+        for (number, entry) in (1..).zip(&self.entries) {
+            let hash = self.hash(entry.group, self.keys.get(entry.key));
+            let mut at = hash & mask;
+            while slots[at as usize] != 0 {
+                at = at.wrapping_add(1) & mask;
+            }
+            slots[at as usize] = hash & !mask | number;
+        }
+        self.slots = slots;
+    }
+
+    /// Reads what the look-ups will. These loops do not branch, so their cache misses overlap.
+    fn fetch(&self, hashes: &[u32]) {
+        let (mask, last) = ((self.slots.len() - 1) as u32, self.entries.len().saturating_sub(1));
+        let mut likely = [0; BLOCK];
+        for (entry, hash) in likely.iter_mut().zip(hashes) {
+            *entry = (self.slots[(hash & mask) as usize] & mask).wrapping_sub(1);
+        }
+        let entries = || likely.iter().filter_map(|&at| self.entries.get(last.min(at as usize)));
+        black_box(entries().fold(0, |all, entry| all ^ entry.count ^ u64::from(entry.value)));
+        black_box(entries().fold(0, |all, entry| all ^ self.keys.touch(entry.key)));
+    }
+
     /// `group` gives each row's group, marked where its key is NULL.
-    #[inline]
     fn count(&mut self, rows: &Rows, keys: K::Column<'_>, group: impl Fn(usize) -> u32) {
+        let (mut groups, mut hashes) = ([0; BLOCK], [0; BLOCK]);
+        for start in (0..rows.len()).step_by(BLOCK) {
+            let block = start..rows.len().min(start + BLOCK);
+            self.make_room(block.len());
+            for ((row, of_row), hash) in block.clone().zip(&mut groups).zip(&mut hashes) {
+                *of_row = group(row);
+                *hash = self.hash(*of_row, K::at(keys, row));
+            }
+            if size_of_val(self.entries.as_slice()) > CACHE_BYTES {
+                self.fetch(&hashes);
+            }
+            self.count_block(rows, keys, block, &groups, &hashes);
+        }
+    }
+
+    fn count_block(
+        &mut self,
+        rows: &Rows,
+        keys: K::Column<'_>,
+        block: Range<usize>,
+        groups: &[u32],
+        hashes: &[u32],
+    ) {
         let ranks = R::column(&rows.rank);
-        for row in 0..rows.len() {
-            let (group, key, rank) = (group(row), K::at(keys, row), R::at(ranks, row));
-            let is_null = group & NULL_KEY != 0;
-            let hash = match is_null {
-                true => self.hasher.hash_one(group),
-                false => self.hasher.hash_one((group, key)),
-            } as u32;
-            let found = self.table.find(spread(hash), |slot| {
-                let entry = &self.entries[slot.entry as usize];
-                entry.group == group && (is_null || self.keys.equals(key, entry.key))
-            });
-            if let Some(slot) = found {
-                let entry = &mut self.entries[slot.entry as usize];
-                entry.count += rows.count(row);
-                if self.ranks.compare(rank, entry.rank) == Ordering::Less {
-                    entry.rank = self.ranks.keep(rank);
-                    entry.value = self.values.claim(row);
+        let counts = rows.count.as_ref().map(|counts| counts.values().as_ref());
+        let slots = self.slots.as_mut_slice();
+        let mask = (slots.len() - 1) as u32;
+        for ((row, &group), &hash) in block.zip(groups).zip(hashes) {
+            let (key, rank) = (K::at(keys, row), R::at(ranks, row));
+            let count = counts.map_or(1, |counts: &[u64]| counts[row]);
+            let mut at = hash & mask;
+            loop {
+                let slot = &mut slots[at as usize];
+                if *slot == 0 {
+                    let (key, rank) = (self.keys.keep(key), self.ranks.keep(rank));
+                    self.entries.push(Entry {
+                        key,
+                        rank,
+                        count,
+                        group,
+                        value: self.values.claim(row),
+                    });
+                    *slot = hash & !mask | self.entries.len() as u32;
+                    break;
                 }
-            } else {
-                let slot = Slot { hash, entry: self.entries.len() as u32 };
-                self.table.insert_unique(spread(hash), slot, |slot| spread(slot.hash));
-                self.entries.push(Entry {
-                    key: self.keys.keep(key),
-                    rank: self.ranks.keep(rank),
-                    count: rows.count(row),
-                    group,
-                    value: self.values.claim(row),
-                });
+                if (*slot ^ hash) & !mask == 0 {
+                    let entry = &mut self.entries[(*slot & mask) as usize - 1];
+                    if entry.group == group
+                        && (group & NULL_KEY != 0 || self.keys.equals(key, entry.key))
+                    {
+                        entry.count += count;
+                        if self.ranks.compare(rank, entry.rank).is_lt() {
+                            (entry.rank, entry.value) =
+                                (self.ranks.keep(rank), self.values.claim(row));
+                        }
+                        break;
+                    }
+                }
+                at = at.wrapping_add(1) & mask;
             }
         }
     }
@@ -101,6 +161,7 @@ impl<K: Code, R: Code> Tally<K, R> {
 impl<K: Code, R: Code> State for Tally<K, R> {
     fn absorb(&mut self, rows: &Rows, _: usize) -> Result<()> {
         let key = rows.key.as_ref().ok_or_else(|| internal_datafusion_err!("a tally has keys"))?;
+        crate::rows::check_capacity(self.entries.len() + rows.len())?;
         let keys = K::column(key);
         self.grouped |= rows.group.is_some();
         match (key.nulls().filter(|nulls| nulls.null_count() > 0), &rows.group) {
@@ -116,7 +177,7 @@ impl<K: Code, R: Code> State for Tally<K, R> {
     }
 
     fn drain(self: Box<Self>) -> Result<Rows> {
-        drop(self.table);
+        drop(self.slots);
         let entries = || self.entries.iter();
         let validity = || NullBuffer::from_iter(entries().map(|entry| entry.group & NULL_KEY == 0));
         let groups = || entries().map(|entry| entry.group & !NULL_KEY).collect::<Vec<_>>().into();
@@ -132,7 +193,7 @@ impl<K: Code, R: Code> State for Tally<K, R> {
 
     fn size(&self) -> usize {
         let codes = self.keys.size() + self.ranks.size();
-        self.table.allocation_size() + bytes_of(&self.entries) + codes + self.values.size()
+        bytes_of(&self.slots) + bytes_of(&self.entries) + codes + self.values.size()
     }
 
     fn distinct(&self) -> usize {

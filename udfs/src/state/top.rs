@@ -1,9 +1,11 @@
 //! Each group's `n` least rows by key and then rank. Descending keys are encoded in reverse.
 
+use std::hint::black_box;
+
 use datafusion::common::Result;
 
 use super::values::Values;
-use super::{Code, State, bytes_of};
+use super::{BLOCK, CACHE_BYTES, Code, State, bytes_of};
 use crate::rows::{Layout, Rows, check_capacity};
 
 /// A heap starts small and doubles, so that a large `n` costs small groups nothing.
@@ -86,6 +88,15 @@ impl<K: Code, R: Code> Top<K, R> {
         }
     }
 
+    /// Reads both ends of the rows' heaps. The loop does not branch, so its cache misses overlap.
+    fn fetch(&self, rows: &Rows, block: &[u32]) {
+        let value_at = |at: u32| self.arena[(at as usize).min(self.arena.len() - 1)].value;
+        let heaps = block.iter().map(|&row| self.heaps[rows.group(row as usize)]);
+        black_box(
+            heaps.fold(0, |all, heap| all ^ value_at(heap.start) ^ value_at(heap.start + heap.len)),
+        );
+    }
+
     #[inline]
     fn offer(&mut self, group: usize, row: usize, key: K::Item<'_>, rank: R::Item<'_>) {
         let (mut start, mut len) =
@@ -133,9 +144,13 @@ impl<K: Code, R: Code> State for Top<K, R> {
         self.heaps.resize(self.worst.len(), Heap::default());
         let keys = K::column(rows.key.as_ref().unwrap_or(&rows.rank));
         let ranks = R::column(&rows.rank);
-        for row in super::contenders(rows, &self.codes.keys, keys, &self.worst) {
-            let row = row as usize;
-            self.offer(rows.group(row), row, K::at(keys, row), R::at(ranks, row));
+        for block in super::contenders(rows, &self.codes.keys, keys, &self.worst).chunks(BLOCK) {
+            if size_of_val(self.arena.as_slice()) > CACHE_BYTES {
+                self.fetch(rows, block);
+            }
+            for row in block.iter().map(|&row| row as usize) {
+                self.offer(rows.group(row), row, K::at(keys, row), R::at(ranks, row));
+            }
         }
         check_capacity(self.arena.len())?;
         self.values.copy_claimed(rows)
