@@ -1,4 +1,4 @@
-"""Timing, and the peak memory of a process."""
+"""Timing, the peak memory of a process, and tables of both."""
 
 import csv
 import multiprocessing
@@ -56,3 +56,12 @@ def timed_command(command: list[str], runs: int) -> Measured:
     measured = timed(run, runs)
     measured.megabytes = max(peaks)
     return measured
+
+
+def print_row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+def print_header(*cells: str) -> None:
+    print_row(*cells)
+    print("|---" + "|--:" * (len(cells) - 1) + "|")

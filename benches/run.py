@@ -7,6 +7,7 @@
 peers    time and peak memory on each workload, with the answers compared
 keys     the same with sorted, all-distinct and all-equal keys
 scaling  ten times the rows, and one thread against two
+memory   peak memory under a limit, and as the input grows
 tpch     TPC-H beside stock DataFusion
 startup  SELECT 1 beside DuckDB's command line
 
@@ -22,12 +23,13 @@ from pathlib import Path
 
 import chart
 import data
+import memory
 import tpch
-from measure import Measured, in_own_process, timed_command
+from measure import Measured, in_own_process, print_header, print_row, timed_command
 from peers import PEERS, duckdb_command, duckdb_view, time_phrasings
 
 WORKLOADS = tomllib.loads(Path(__file__).with_name("workloads.toml").read_text())
-PARTS = ["peers", "keys", "scaling", "tpch", "startup"]
+PARTS = ["peers", "keys", "scaling", "memory", "tpch", "startup"]
 
 
 @dataclass
@@ -104,15 +106,6 @@ def same(theirs: list[str], ours: list[str]) -> bool:
     return all(a == b or {a, b} <= nothing for a, b in zip(theirs, ours, strict=True))
 
 
-def print_row(*cells: str) -> None:
-    print("|", " | ".join(cells), "|", flush=True)
-
-
-def print_header(*cells: str) -> None:
-    print_row(*cells)
-    print("|---" + "|--:" * (len(cells) - 1) + "|")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -137,6 +130,8 @@ def main() -> None:
             bench.other_keys()
         elif part == "scaling":
             bench.scaling()
+        elif part == "memory":
+            memory.report(bench.binary, bench.rows)
         elif part == "tpch":
             tpch.report(bench.binary, bench.runs)
         else:

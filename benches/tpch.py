@@ -7,7 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import in_own_process, timed, timed_command
+from measure import in_own_process, print_header, print_row, timed, timed_command
 
 HERE = Path(__file__).parent
 
@@ -51,9 +51,9 @@ def time_datafusion(paths: list[Path], script: list[str], runs: int) -> float:
 def report(binary: str, runs: int) -> None:
     paths, script = tables(), statements()
     stock = in_own_process(time_datafusion, paths, script, runs)
-    print("| 22 TPC-H queries | seconds | over DataFusion |\n|---|--:|--:|")
-    print(f"| DataFusion | {stock:.2f} | |")
+    print_header("22 TPC-H queries", "seconds", "over DataFusion")
+    print_row("DataFusion", f"{stock:.2f}", "")
     for order in ["true", "false"]:
         sql = ";".join([f"SET tallyql.preserve_order = {order}", *script])
         ours = timed_command([binary, *map(str, paths), "-c", sql], runs).seconds
-        print(f"| tallyql, `preserve_order = {order}` | {ours:.2f} | {ours / stock:.2f} |")
+        print_row(f"tallyql, `preserve_order = {order}`", f"{ours:.2f}", f"{ours / stock:.2f}")
