@@ -150,6 +150,9 @@ impl Buckets {
     }
 
     pub fn add(&mut self, batch: RecordBatch) -> Result<()> {
+        if batch.num_rows() == 0 {
+            return Ok(());
+        }
         if self.staged.first().is_some_and(|first| first.schema_ref() != batch.schema_ref()) {
             self.sort_staged()?;
         }

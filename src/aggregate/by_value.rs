@@ -27,7 +27,7 @@ impl Tally {
 }
 
 impl Reduce for Tally {
-    const LOCAL_BYTES: usize = 8 << 20;
+    const LOCAL_BYTES: usize = 6 << 20;
 
     fn fresh(&self) -> Result<Self> {
         Ok(Self::new(self.call()))
@@ -35,6 +35,10 @@ impl Reduce for Tally {
 
     fn add(&mut self, batch: &RecordBatch) -> Result<()> {
         self.0.absorb(&Rows::from_batch(batch)?, 1)
+    }
+
+    fn add_known(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
+        self.0.absorb_known(&Rows::from_batch(&batch)?)?.to_batch()
     }
 
     fn flush(&mut self) -> Result<RecordBatch> {

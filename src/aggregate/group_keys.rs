@@ -130,6 +130,9 @@ impl Words {
             self.make_room(codes, null_group);
         }
         let hasher = &self.hasher;
+        if self.table.is_empty() {
+            self.table.reserve(2 * codes.len(), |(key, _)| hasher.hash_one(key));
+        }
         for (&code, group) in codes.iter().zip(groups) {
             let hash = hasher.hash_one(code);
             *group = match self.table.find(hash, |&(key, _)| key == code) {

@@ -21,6 +21,11 @@ pub(super) trait Reduce: Send + Sized {
 
     fn add(&mut self, batch: &RecordBatch) -> Result<()>;
 
+    /// Takes in only rows that make the state no larger, and returns the others.
+    fn add_known(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
+        Ok(batch)
+    }
+
     /// Empties the state into a batch that `add` takes.
     fn flush(&mut self) -> Result<RecordBatch>;
 
@@ -49,6 +54,8 @@ pub(super) struct Spreader<R> {
     local_rows: usize,
     /// How many rows are to go straight to the buckets.
     bypass_rows: usize,
+    /// Whether the local table has stopped growing, and only counts the common keys that it has.
+    is_full: bool,
     compact_at: usize,
     buckets: Buckets,
     reservation: MemoryReservation,
@@ -68,6 +75,7 @@ impl<R: Reduce> Spreader<R> {
             local,
             local_rows: 0,
             bypass_rows: 0,
+            is_full: false,
             compact_at: FIRST_COMPACTION_BYTES,
             buckets: Buckets::new(hasher, Arc::clone(resources)),
             reservation: resources.reserve_spillable(),
@@ -84,22 +92,38 @@ impl<R: Reduce> Spreader<R> {
             self.bypass_rows = self.bypass_rows.saturating_sub(batch.num_rows());
             return self.send(batch);
         }
+        if self.is_full {
+            let rows = batch.num_rows();
+            let unknown = self.local.add_known(batch)?;
+            let has_gone_stale = unknown.num_rows() * 4 > rows * 3;
+            self.send(unknown)?;
+            return if has_gone_stale || self.local.size() > 2 * self.reservation.size() {
+                self.start_over()
+            } else {
+                Ok(())
+            };
+        }
         self.local.add(&batch)?;
         self.local_rows += batch.num_rows();
         let (size, distinct) = (self.local.size(), self.local.distinct());
         let nearly_all_new = self.local_rows >= SAMPLE_ROWS && distinct * 8 > self.local_rows * 7;
-        if nearly_all_new || size > self.table_bytes || self.reservation.try_resize(size).is_err() {
-            if distinct * 2 > self.local_rows {
-                self.bypass_rows = self.local_rows * PATIENCE;
-            }
-            let reduced = self.flush()?;
-            self.send(reduced)?;
+        if nearly_all_new || self.reservation.try_resize(size).is_err() {
+            return self.start_over();
         }
+        self.is_full = size > self.table_bytes;
         Ok(())
     }
 
+    fn start_over(&mut self) -> Result<()> {
+        if self.local.distinct() * 2 > self.local_rows {
+            self.bypass_rows = self.local_rows * PATIENCE;
+        }
+        let reduced = self.flush()?;
+        self.send(reduced)
+    }
+
     fn flush(&mut self) -> Result<RecordBatch> {
-        self.local_rows = 0;
+        (self.local_rows, self.is_full) = (0, false);
         self.reservation.free();
         self.local.flush()
     }

@@ -36,6 +36,8 @@ struct Row {
 #[derive(Debug, Clone, Copy)]
 enum Kind {
     Int8,
+    /// Small enough for a tally to address directly, apart from the last.
+    Small,
     Int64,
     Float,
     Text,
@@ -49,6 +51,7 @@ enum Kind {
 impl Kind {
     const ALL: &[Self] = &[
         Self::Int8,
+        Self::Small,
         Self::Int64,
         Self::Float,
         Self::Text,
@@ -62,10 +65,11 @@ impl Kind {
     fn value(self, n: i8, spelling: bool) -> ScalarValue {
         let sign = if spelling { -1.0 } else { 1.0 };
         let float = [f64::NEG_INFINITY, -1.5, 0.0 * sign, f64::INFINITY, f64::NAN.copysign(sign)];
-        let text = ["", "a", "a text too long to sit in its view", "é", "🙂"];
+        let text = ["", "a text 1!", "a text 2!", "a text too long to sit in its view", "🙂"];
         let at = (n + 2) as usize;
         match self {
             Self::Int8 => n.into(),
+            Self::Small => [0_u32, 1, 2, 7, 1000][at].into(),
             Self::Int64 => [i64::MIN, -1, 0, 1, i64::MAX][at].into(),
             Self::Float => float[at].into(),
             Self::Text => text[at].into(),

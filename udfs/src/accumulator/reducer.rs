@@ -51,6 +51,11 @@ impl Reducer {
         Ok(())
     }
 
+    /// Takes in the rows of a tally whose keys it has already, and returns the others.
+    pub fn absorb_known(&mut self, rows: &Rows) -> Result<Rows> {
+        self.state.absorb_known(rows)
+    }
+
     /// How many of the rows taken in were news to a tally or a list.
     pub fn distinct(&self) -> usize {
         self.state.distinct()

@@ -20,6 +20,8 @@ pub(crate) trait Code: Default + Send + Sync + 'static {
 
     fn column(array: &ArrayRef) -> Self::Column<'_>;
     fn at<'a>(column: Self::Column<'a>, row: usize) -> Self::Item<'a>;
+    /// The code as a number, or all ones if it is none.
+    fn bits(item: Self::Item<'_>) -> u64;
     fn keep(&mut self, item: Self::Item<'_>) -> Self::Kept;
     fn get(&self, kept: Self::Kept) -> Self::Item<'_>;
     fn compare(&self, item: Self::Item<'_>, kept: Self::Kept) -> Ordering;
@@ -49,6 +51,11 @@ impl Code for Words {
     #[inline]
     fn at<'a>(column: Self::Column<'a>, row: usize) -> Self::Item<'a> {
         column[row]
+    }
+
+    #[inline]
+    fn bits(item: u64) -> u64 {
+        item
     }
 
     #[inline]
@@ -112,6 +119,11 @@ impl Code for Bytes {
     }
 
     #[inline]
+    fn bits(_: &[u8]) -> u64 {
+        u64::MAX
+    }
+
+    #[inline]
     fn keep(&mut self, item: &[u8]) -> Span {
         let start = self.0.len();
         self.0.extend_from_slice(item);
@@ -130,7 +142,14 @@ impl Code for Bytes {
 
     #[inline]
     fn equals(&self, item: &[u8], kept: Span) -> bool {
-        self.0.get(kept.start..kept.end) == Some(item)
+        let Some(kept) = self.0.get(kept.start..kept.end) else { return false };
+        // Two words that overlap settle most keys, without a call to `memcmp`.
+        let ends = |key: &[u8]| key.first_chunk::<8>().copied().zip(key.last_chunk::<8>().copied());
+        match item.len() {
+            len if len != kept.len() => false,
+            8..=16 => ends(item) == ends(kept),
+            _ => item == kept,
+        }
     }
 
     #[inline]

@@ -1,5 +1,6 @@
-//! The four states that all functions share. Each keeps only the rows that can still matter.
+//! The states that all functions share. Each keeps only the rows that can still matter.
 
+mod best;
 mod code;
 mod extremes;
 mod sequence;
@@ -22,6 +23,11 @@ const BLOCK: usize = 128;
 pub(crate) trait State: Send + Sync {
     /// Takes in rows, fresh or drained from another state, whose groups are below `groups`.
     fn absorb(&mut self, rows: &Rows, groups: usize) -> Result<()>;
+
+    /// Takes in only rows that make the state no larger, and returns the others.
+    fn absorb_known(&mut self, rows: &Rows) -> Result<Rows> {
+        Ok(rows.clone())
+    }
 
     /// The rows kept, in no particular order. They stand for all that were absorbed.
     fn drain(self: Box<Self>) -> Result<Rows>;
@@ -51,6 +57,7 @@ pub(crate) fn new(kind: StateKind, layout: &Layout, limit: usize) -> Box<dyn Sta
         match kind {
             StateKind::Tally { .. } => Box::new(tally::Tally::<K, R>::new(layout)),
             StateKind::Extremes { .. } => Box::new(extremes::Extremes::<K, R>::new(layout)),
+            StateKind::Top { .. } if n == 1 => Box::new(best::Best::<K, R>::new(layout)),
             StateKind::Top { .. } => Box::new(top::Top::<K, R>::new(layout, n)),
             StateKind::Sequence => Box::new(sequence::Sequence::new(layout)),
         }

@@ -13,8 +13,6 @@ const FIRST_CAPACITY: usize = 4;
 
 pub(super) struct Top<K: Code, R: Code> {
     limit: usize,
-    /// Without a key, the rank serves as one.
-    keyed: bool,
     /// The worst key of each full heap. Most rows are rejected on this alone.
     worst: Vec<K::Kept>,
     heaps: Vec<Heap>,
@@ -32,6 +30,7 @@ struct Heap {
 }
 
 #[derive(Clone, Copy)]
+#[repr(C, packed(4))]
 struct Entry<K, R> {
     key: K,
     rank: R,
@@ -78,7 +77,6 @@ impl<K: Code, R: Code> Top<K, R> {
     pub fn new(layout: &Layout, limit: usize) -> Self {
         Self {
             limit,
-            keyed: layout.key.is_some(),
             worst: vec![],
             heaps: vec![],
             arena: vec![],
@@ -166,10 +164,10 @@ impl<K: Code, R: Code> State for Top<K, R> {
             }
         }
         let entries = || live.iter().map(|&at| &self.arena[at as usize]);
-        let keys = || self.codes.keys.export(entries().map(|entry| entry.key), None);
+        let keys = self.codes.keys.export(entries().map(|entry| entry.key), None);
         Ok(Rows {
             group: Some(groups.into()),
-            key: self.keyed.then(keys),
+            key: Some(keys),
             rank: self.codes.ranks.export(entries().map(|entry| entry.rank), None),
             value: self.values.export(entries().map(|entry| entry.value))?,
             count: None,

@@ -1,0 +1,87 @@
+//! Each group's least row by key and then rank: a top-n of one, which needs no heap.
+
+use datafusion::common::Result;
+
+use super::values::Values;
+use super::{Code, State, bytes_of};
+use crate::rows::{Layout, Rows};
+
+const NO_ROW: u32 = u32::MAX;
+
+pub(super) struct Best<K: Code, R: Code> {
+    /// Without a key, the rank serves as one, and the list of ranks stays empty.
+    keyed: bool,
+    least: Vec<K::Kept>,
+    value: Vec<u32>,
+    rank: Vec<R::Kept>,
+    keys: K,
+    ranks: R,
+    values: Values,
+}
+
+impl<K: Code, R: Code> Best<K, R> {
+    pub fn new(layout: &Layout) -> Self {
+        Self {
+            keyed: layout.key.is_some(),
+            least: vec![],
+            value: vec![],
+            rank: vec![],
+            keys: K::default(),
+            ranks: R::default(),
+            values: Values::new(layout),
+        }
+    }
+}
+
+impl<K: Code, R: Code> State for Best<K, R> {
+    fn absorb(&mut self, rows: &Rows, groups: usize) -> Result<()> {
+        let groups = groups.max(self.least.len());
+        self.least.resize(groups, K::LAST);
+        self.value.resize(groups, NO_ROW);
+        self.rank.resize(if self.keyed { groups } else { 0 }, R::LAST);
+        let keys = K::column(rows.key.as_ref().unwrap_or(&rows.rank));
+        let ranks = R::column(&rows.rank);
+        for row in super::contenders(rows, &self.keys, keys, &self.least) {
+            let (row, group) = (row as usize, rows.group(row as usize));
+            let (key, rank) = (K::at(keys, row), R::at(ranks, row));
+            let order = self.keys.compare(key, self.least[group]);
+            let wins_tie = || {
+                self.value[group] == NO_ROW
+                    || self
+                        .rank
+                        .get(group)
+                        .is_some_and(|&best| self.ranks.compare(rank, best).is_lt())
+            };
+            if order.is_lt() || (order.is_eq() && wins_tie()) {
+                self.least[group] = self.keys.keep(key);
+                self.value[group] = self.values.claim(row);
+                if let Some(best) = self.rank.get_mut(group) {
+                    *best = self.ranks.keep(rank);
+                }
+            }
+        }
+        self.values.copy_claimed(rows)
+    }
+
+    fn drain(self: Box<Self>) -> Result<Rows> {
+        let mut groups: Vec<_> = (0..self.value.len() as u32).collect();
+        groups.retain(|&group| self.value[group as usize] != NO_ROW);
+        let each = || groups.iter().map(|&group| group as usize);
+        let least = self.keys.export(each().map(|group| self.least[group]), None);
+        let (key, rank) = match self.keyed {
+            true => (Some(least), self.ranks.export(each().map(|group| self.rank[group]), None)),
+            false => (None, least),
+        };
+        let value = self.values.export(each().map(|group| self.value[group]))?;
+        Ok(Rows { group: Some(groups.into()), key, rank, value, count: None })
+    }
+
+    fn size(&self) -> usize {
+        let own = bytes_of(&self.least) + bytes_of(&self.value) + bytes_of(&self.rank);
+        own + self.keys.size() + self.ranks.size() + self.values.size()
+    }
+
+    fn is_mostly_waste(&self) -> bool {
+        super::mostly_waste(self.values.len(), self.least.len())
+    }
+}
