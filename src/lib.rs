@@ -13,6 +13,8 @@
 
 mod aggregate;
 mod arithmetic;
+#[cfg(feature = "cluster")]
+mod cluster;
 mod engine;
 mod error;
 mod order;
@@ -25,6 +27,8 @@ mod sql;
 pub use tallyql_udfs::expr_fn;
 pub use {arrow, datafusion};
 
+#[cfg(feature = "cluster")]
+pub use cluster::{Executor, ExecutorBuilder, Scheduler};
 pub use engine::{
     BatchReader, BatchStream, Engine, EngineBuilder, FunctionInfo, FunctionKind, Query,
     QueryHandle, TableInfo, Value, extend_session,

@@ -66,6 +66,18 @@ pub(super) async fn finish(
     threads: usize,
     resources: &Arc<Resources>,
 ) -> Result<ArrayRef> {
+    let (all, _held) = settle(call, spreads, groups, threads, resources).await?;
+    call.finish(&all, groups)
+}
+
+/// The rows that can be in the answer, and the memory that is reserved for them.
+pub(super) async fn settle(
+    call: &Arc<Call>,
+    spreads: Vec<Spread>,
+    groups: usize,
+    threads: usize,
+    resources: &Arc<Resources>,
+) -> Result<(Rows, impl Sized + use<>)> {
     let buckets = gather(spreads)?;
     let threads = threads.min(buckets.len());
     let buckets = Arc::new(Mutex::new(buckets));
@@ -85,9 +97,7 @@ pub(super) async fn finish(
     let mut found = found.await?;
     let mut parts = vec![call.decoded(Tally::new(call).0.drain()?)?];
     parts.extend(found.iter_mut().flat_map(|survivors| survivors.parts.drain(..)));
-    let all = Rows::concat(&parts)?;
-    drop(parts);
-    call.finish(&all, groups)
+    Ok((Rows::concat(&parts)?, found))
 }
 
 /// The rows that finished buckets have put forward.

@@ -17,6 +17,8 @@ mod group_keys;
 mod grouped;
 mod pack;
 mod resources;
+#[cfg(feature = "cluster")]
+mod settler;
 mod spill;
 mod spread;
 mod table;
@@ -38,6 +40,11 @@ use tallyql_udfs::internal::{Call, KeyCodec, Reducer, follows_order};
 
 use self::exec::{Aggregation, BucketedAggregateExec};
 pub(crate) use self::resources::TempFolder;
+#[cfg(feature = "cluster")]
+pub(crate) use self::settler::Settler;
+
+/// The name of the rule that plans our operator.
+pub(crate) const RULE: &str = "bucketed_aggregate";
 
 /// Adds the rule that plans our operator to a session.
 pub(crate) fn install(mut builder: SessionStateBuilder) -> SessionStateBuilder {
@@ -52,7 +59,7 @@ struct UseBuckets;
 
 impl PhysicalOptimizerRule for UseBuckets {
     fn name(&self) -> &str {
-        "bucketed_aggregate"
+        RULE
     }
 
     fn schema_check(&self) -> bool {
@@ -101,7 +108,7 @@ fn replacement(
     Ok(Some(BucketedAggregateExec::new(Arc::clone(partial.input()), aggregation, threads)))
 }
 
-fn partial_half(plan: &Arc<dyn ExecutionPlan>) -> Option<&AggregateExec> {
+pub(crate) fn partial_half(plan: &Arc<dyn ExecutionPlan>) -> Option<&AggregateExec> {
     let last = plan.downcast_ref::<AggregateExec>()?;
     let first = last.input().downcast_ref::<AggregateExec>()?;
     let is_final = matches!(last.mode(), AggregateMode::Final | AggregateMode::FinalPartitioned);
@@ -109,7 +116,7 @@ fn partial_half(plan: &Arc<dyn ExecutionPlan>) -> Option<&AggregateExec> {
 }
 
 /// The call behind one of our aggregates.
-fn call_of(function: &AggregateFunctionExpr) -> Result<Option<Arc<Call>>> {
+pub(crate) fn call_of(function: &AggregateFunctionExpr) -> Result<Option<Arc<Call>>> {
     if !follows_order(function.fun()) {
         return Ok(None);
     }

@@ -33,6 +33,20 @@ pub(crate) fn install(state: &mut SessionState) {
     state.add_analyzer_rule(Arc::new(ExactArithmetic));
 }
 
+/// The checked operator that a decoded plan means by this name.
+#[cfg(feature = "cluster")]
+pub(crate) fn hidden_function(name: &str) -> Option<datafusion::logical_expr::ScalarUDF> {
+    use Operation::{Add, Divide, Multiply, Negate, Subtract};
+    let all = [Add, Subtract, Multiply, Divide, Negate];
+    all.into_iter().map(Operation::function).find(|function| function.name() == name)
+}
+
+/// The checked aggregate that a decoded plan means by this name.
+#[cfg(feature = "cluster")]
+pub(crate) fn hidden_aggregate(name: &str) -> Option<Arc<AggregateUDF>> {
+    Some(sum::function()).filter(|function| function.name() == name)
+}
+
 #[derive(Debug)]
 struct ExactArithmetic;
 

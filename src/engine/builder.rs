@@ -28,6 +28,8 @@ pub struct EngineBuilder {
     temp_dir: Option<PathBuf>,
     batch_size: Option<usize>,
     deny_file_access: bool,
+    #[cfg(feature = "cluster")]
+    cluster: Option<String>,
 }
 
 impl EngineBuilder {
@@ -67,6 +69,16 @@ impl EngineBuilder {
         self
     }
 
+    /// Runs queries on the cluster whose [`Scheduler`](crate::Scheduler) is at `HOST:PORT`.
+    ///
+    /// They give the answers that they give locally, or fail naming what cannot run there. Every
+    /// node must see the files at the same paths. The scheduler is first called by the first query.
+    #[cfg(feature = "cluster")]
+    pub fn cluster(mut self, scheduler: impl Into<String>) -> Self {
+        self.cluster = Some(scheduler.into());
+        self
+    }
+
     /// Starts the engine.
     ///
     /// # Errors
@@ -87,6 +99,8 @@ impl EngineBuilder {
             memory_limit: self.memory_limit.unwrap_or_else(memory::default_limit),
             temp_dir,
             file_access: !self.deny_file_access,
+            #[cfg(feature = "cluster")]
+            cluster: self.cluster.as_deref().map(crate::cluster::Cluster::new).transpose()?,
         })?);
         Ok(Engine { session, spool, workers: Arc::new(Workers::start(threads)?) })
     }

@@ -158,6 +158,10 @@ impl Job {
         plan: LogicalPlan,
         state: SessionState,
     ) -> common::Result<SendableRecordBatchStream> {
+        #[cfg(feature = "cluster")]
+        if let Some(cluster) = self.session.cluster() {
+            return cluster.start(plan, state).await;
+        }
         let (handle, context) = (self.handle.clone(), state.task_ctx());
         let physical = unblock(move || {
             let physical = Handle::current().block_on(state.create_physical_plan(&plan))?;
@@ -179,6 +183,14 @@ impl Job {
     async fn explain(&self, error: DataFusionError) -> Error {
         let (error, job) = (Error::from(error), self.clone());
         match error.kind() {
+            #[cfg(feature = "cluster")]
+            ErrorKind::Memory if self.session.cluster().is_some() => {
+                let advice = "raise --memory-limit there, or ask for less";
+                Error::new(
+                    ErrorKind::Memory,
+                    format!("the query exceeds a memory limit ({error}): {advice}"),
+                )
+            }
             ErrorKind::Memory => {
                 let limit = &self.session.pool;
                 let advice = "raise it with --memory-limit, or ask for less";

@@ -48,7 +48,7 @@ pub(super) async fn overdue(handle: QueryHandle) {
 }
 
 /// Makes the operators of `plan` fail at their next batch once `handle` is cancelled.
-pub(super) fn with_checks(
+pub(crate) fn with_checks(
     plan: Arc<dyn ExecutionPlan>,
     handle: &QueryHandle,
 ) -> Result<Arc<dyn ExecutionPlan>> {

@@ -41,7 +41,9 @@ use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::report::Warning;
 use scratch::Spool;
 use session::Session;
-use workers::Workers;
+pub(crate) use workers::Workers;
+#[cfg(feature = "cluster")]
+pub(crate) use {interrupt::with_checks, workers::unblock};
 
 /// Tables, settings, and the threads that run SQL over them.
 ///
@@ -100,6 +102,13 @@ impl Engine {
     /// # Errors
     /// If reading or keeping the bytes fails, or they are not a table.
     pub fn register_reader(&self, name: &str, mut reader: impl Read) -> Result<Vec<Warning>> {
+        #[cfg(feature = "cluster")]
+        if self.session.cluster().is_some() {
+            let message = format!(
+                "the piped input '{name}' cannot be read on a cluster: save it to a file that every node sees"
+            );
+            return Err(Error::new(ErrorKind::File, message));
+        }
         let keep = |cause| Error::io(&format!("cannot keep a copy of the input '{name}'"), &cause);
         let (mut file, path) = self.spool.create(name).map_err(keep)?;
         io::copy(&mut reader, &mut file).map_err(keep)?;
@@ -146,6 +155,22 @@ impl Engine {
     /// Every function that SQL can call, by name.
     pub fn functions(&self) -> Vec<FunctionInfo> {
         listing::functions(&self.session.state())
+    }
+}
+
+/// What an executor borrows from its engine.
+#[cfg(feature = "cluster")]
+impl Engine {
+    pub(crate) fn state(&self) -> datafusion::execution::SessionState {
+        self.session.state()
+    }
+
+    pub(crate) fn workers(&self) -> &Workers {
+        &self.workers
+    }
+
+    pub(crate) fn private_folder(&self) -> io::Result<tempfile::TempDir> {
+        self.spool.folder()
     }
 }
 

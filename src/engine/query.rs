@@ -31,8 +31,7 @@ pub struct Query {
 
 impl Query {
     pub(super) fn new(engine: Engine, sql: String) -> Self {
-        let handle = QueryHandle { report: Arc::default(), cancelled: watch::Sender::new(false) };
-        Self { engine, sql, parameters: Parameters::default(), handle }
+        Self { engine, sql, parameters: Parameters::default(), handle: QueryHandle::new() }
     }
 
     /// Binds `$name` to a value, which is never read as SQL. `$1` is named `"1"`.
@@ -71,11 +70,15 @@ impl Query {
 /// Cancels a query, and tells its progress and warnings. Clones watch the same query.
 #[derive(Debug, Clone)]
 pub struct QueryHandle {
-    pub(super) report: Arc<Report>,
+    pub(crate) report: Arc<Report>,
     cancelled: watch::Sender<bool>,
 }
 
 impl QueryHandle {
+    pub(crate) fn new() -> Self {
+        Self { report: Arc::default(), cancelled: watch::Sender::new(false) }
+    }
+
     /// Stops the query, which fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
     /// A table or file that it was writing stays as it was.
     pub fn cancel(&self) {
@@ -92,11 +95,11 @@ impl QueryHandle {
         self.report.take_warnings()
     }
 
-    pub(super) fn check_cancelled(&self) -> Result<()> {
+    pub(crate) fn check_cancelled(&self) -> Result<()> {
         if *self.cancelled.borrow() { Err(Error::cancelled()) } else { Ok(()) }
     }
 
-    pub(super) async fn cancelled(&self) {
+    pub(crate) async fn cancelled(&self) {
         // This handle is itself a sender, so the channel cannot close.
         self.cancelled.subscribe().wait_for(|cancelled| *cancelled).await.ok();
     }

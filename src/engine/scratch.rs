@@ -112,12 +112,17 @@ impl Spool {
         Self { parent, folders: Mutex::default() }
     }
 
-    /// A new file, called after its table so that errors and warnings make sense.
-    pub fn create(&self, table: &str) -> io::Result<(File, PathBuf)> {
+    /// A new folder that only this user can enter.
+    pub fn folder(&self) -> io::Result<TempDir> {
         let mut builder = tempfile::Builder::new();
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-        let folder = builder.prefix("tallyql-").tempdir_in(&self.parent)?;
+        builder.prefix("tallyql-").tempdir_in(&self.parent)
+    }
+
+    /// A new file, called after its table so that errors and warnings make sense.
+    pub fn create(&self, table: &str) -> io::Result<(File, PathBuf)> {
+        let folder = self.folder()?;
         let name: String = table.chars().filter(char::is_ascii_alphanumeric).take(64).collect();
         let path = folder.path().join(if name.is_empty() { "input" } else { &name });
         let file = File::create_new(&path)?;

@@ -39,6 +39,8 @@ pub(super) struct Settings {
     pub memory_limit: usize,
     pub temp_dir: PathBuf,
     pub file_access: bool,
+    #[cfg(feature = "cluster")]
+    pub cluster: Option<crate::cluster::Cluster>,
 }
 
 pub(super) struct Session {
@@ -73,6 +75,11 @@ impl Session {
         let context = SessionContext::new_with_state(state);
         let (catalog, changing, prepared) = Default::default();
         Ok(Self { context, pool, catalog, changing, settings, spill_folder, prepared })
+    }
+
+    #[cfg(feature = "cluster")]
+    pub fn cluster(&self) -> Option<&crate::cluster::Cluster> {
+        self.settings.cluster.as_ref()
     }
 
     pub fn state(&self) -> SessionState {

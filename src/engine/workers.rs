@@ -6,6 +6,7 @@ use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
 
 use tokio::runtime::{Builder, Handle, Runtime};
+use tokio::task::JoinHandle;
 
 use crate::error::{Error, ErrorKind, Result};
 
@@ -13,7 +14,7 @@ use crate::error::{Error, ErrorKind, Result};
 const STACK_BYTES: usize = 64 << 20;
 
 /// A runtime that may be dropped anywhere, inside another one too.
-pub(super) struct Workers {
+pub(crate) struct Workers {
     handle: Handle,
     runtime: Option<Runtime>,
 }
@@ -24,7 +25,7 @@ impl Workers {
             .worker_threads(threads)
             .thread_name("tallyql")
             .thread_stack_size(STACK_BYTES)
-            .enable_time()
+            .enable_all()
             .build()
             .map_err(|cause| {
                 Error::new(ErrorKind::Internal, format!("cannot start {threads} threads: {cause}"))
@@ -32,8 +33,18 @@ impl Workers {
         Ok(Self { handle: runtime.handle().clone(), runtime: Some(runtime) })
     }
 
-    pub fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        self.handle.spawn(task);
+    pub fn spawn<T: Send + 'static>(
+        &self,
+        task: impl Future<Output = T> + Send + 'static,
+    ) -> JoinHandle<T> {
+        self.handle.spawn(task)
+    }
+
+    /// Runs `task` on the calling thread, with the workers' timers and sockets.
+    #[cfg(feature = "cluster")]
+    pub fn wait_for<T>(&self, task: impl Future<Output = T>) -> T {
+        let _within = self.handle.enter();
+        block_on(task)
     }
 }
 
@@ -46,7 +57,7 @@ impl Drop for Workers {
 }
 
 /// Runs work that blocks on a thread of its own, so that the workers can notice a cancellation.
-pub(super) async fn unblock<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+pub(crate) async fn unblock<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
     match tokio::task::spawn_blocking(work).await.map_err(|task| task.try_into_panic()) {
         Ok(result) => result,
         Err(Ok(panic)) => std::panic::resume_unwind(panic),

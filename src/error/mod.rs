@@ -41,6 +41,8 @@ pub enum ErrorKind {
     Cancelled,
     /// The calling program gave a bad setting, or a Rust type that does not fit the data.
     Usage,
+    /// A cluster could not be reached, has no executors, or lost one that the query needed.
+    Cluster,
     /// A fault in tallyql or one of its dependencies. The engine still works.
     Internal,
 }

@@ -32,6 +32,13 @@ pub(super) fn after(value: Expr, needed: Expr, serial: usize) -> Expr {
     Kind::After.udf().call(vec![value, needed, lit(serial as u64)])
 }
 
+/// The function that a decoded plan means by this name.
+#[cfg(feature = "cluster")]
+pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
+    let all = [Kind::SortKey, Kind::Ordinals, Kind::After];
+    all.into_iter().map(Kind::udf).find(|function| function.name() == name)
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Kind {
     SortKey,

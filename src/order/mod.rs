@@ -22,6 +22,8 @@ use datafusion::execution::SessionStateBuilder;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::AnalyzerRule;
 
+#[cfg(feature = "cluster")]
+pub(crate) use self::functions::hidden_function;
 use self::rewrite::Rewrite;
 
 extensions_options! {

@@ -132,6 +132,23 @@ fn plan_partitions(mut plan: Arc<dyn ExecutionPlan>, session: &dyn Session) -> R
     Ok(partitions.map(|partition| Part::Partition(Arc::clone(&plan), partition)).collect())
 }
 
+/// A plan that has a partition for each of these pieces, unless they are files.
+#[cfg(feature = "cluster")]
+pub(crate) fn as_partitions(pieces: &dyn Pieces) -> Result<Option<Arc<dyn ExecutionPlan>>> {
+    let Some(Foreign { schema, parts, .. }) = (pieces as &dyn std::any::Any).downcast_ref() else {
+        return Ok(None);
+    };
+    let mut batches = vec![];
+    for part in parts {
+        match part {
+            Part::Batch(batch) => batches.push(vec![batch.clone()]),
+            Part::FileRange(_) => return Ok(None),
+            Part::Partition(plan, _) => return Ok(Some(Arc::clone(plan))),
+        }
+    }
+    Ok(Some(MemorySourceConfig::try_new_exec(&batches, Arc::clone(schema), None)?))
+}
+
 impl Pieces for Foreign {
     fn describe(&self) -> String {
         match self.parts.first() {

@@ -18,6 +18,8 @@ use datafusion::execution::TaskContext;
 use futures::stream::BoxStream;
 
 pub(crate) use exec::ScanExec;
+#[cfg(feature = "cluster")]
+pub(crate) use foreign::as_partitions;
 pub(crate) use foreign::numbered;
 
 pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;

@@ -6,10 +6,12 @@ use std::path::PathBuf;
 use clap::builder::{OsStringValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, ValueHint};
 use clap_complete::Shell;
-use tallyql::Format;
+use tallyql::{Engine, EngineBuilder, Format};
 
+use crate::cluster::Node;
 use crate::failure::{Failure, Result};
 use crate::paths::TablePath;
+use crate::process;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -30,6 +32,7 @@ Exit status: 0 done, 1 a query or a file failed, 2 bad usage, 130 interrupted.";
 /// the script on standard input or, on a terminal, the shell.
 #[derive(Debug, Parser)]
 #[command(name = "tallyql", version, after_help = EXAMPLES, args_override_self = true)]
+#[command(args_conflicts_with_subcommands = true, disable_help_subcommand = true)]
 pub struct Args {
     /// A file, folder or glob, as a table named NAME or by its stem; `-` is the table `stdin`
     #[arg(value_name = "[NAME=]PATH", value_hint = ValueHint::AnyPath)]
@@ -68,13 +71,12 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 40)]
     pub max_rows: usize,
 
-    /// The number of threads [default: one for each core]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    pub threads: Option<u16>,
+    #[command(flatten)]
+    pub resources: Resources,
 
-    /// The memory that queries may hold, such as 512M or 4G [default: 80% of the machine's]
-    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
-    pub memory_limit: Option<usize>,
+    /// Run queries on the cluster whose scheduler is there; every node must see the same files
+    #[arg(long, value_name = "HOST:PORT")]
+    pub cluster: Option<String>,
 
     /// Start the shell without running ~/.config/tallyql/init.sql
     #[arg(long)]
@@ -83,6 +85,37 @@ pub struct Args {
     /// Print a completion script for this shell and exit
     #[arg(long, value_name = "SHELL", exclusive = true)]
     pub completions: Option<Shell>,
+
+    #[command(subcommand)]
+    pub node: Option<Node>,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct Resources {
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+
+    /// The memory that queries may hold, such as 512M or 4G [default: 80% of the machine's]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    memory_limit: Option<usize>,
+}
+
+impl Resources {
+    pub fn builder(&self) -> EngineBuilder {
+        let mut builder = Engine::builder();
+        // Without the folder, only a query that needs one has to fail.
+        if let Ok(folder) = process::create_scratch_folder() {
+            builder = builder.temp_dir(folder);
+        }
+        if let Some(threads) = self.threads {
+            builder = builder.threads(threads.into());
+        }
+        if let Some(bytes) = self.memory_limit {
+            builder = builder.memory_limit(bytes);
+        }
+        builder
+    }
 }
 
 #[derive(Debug, Clone)]

@@ -82,7 +82,10 @@ impl From<io::Error> for Failure {
 
 impl From<tallyql::Error> for Failure {
     fn from(error: tallyql::Error) -> Self {
-        Self::Engine(error)
+        match error.kind() {
+            tallyql::ErrorKind::Usage => Self::Usage(error.to_string()),
+            _ => Self::Engine(error),
+        }
     }
 }
 

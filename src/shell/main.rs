@@ -5,6 +5,7 @@
 //! from flags, from standard input or from the [`editor`]. Every way out leads through [`process`].
 
 mod args;
+mod cluster;
 mod commands;
 mod complete;
 mod console;
@@ -38,6 +39,9 @@ fn run() -> Result {
     let (args, mut inputs) = Args::read()?;
     if let Some(shell) = args.completions {
         return console::print(&args::completions(shell));
+    }
+    if let Some(node) = &args.node {
+        return cluster::serve(node);
     }
     let data_on_stdin = args.tables.iter().any(|table| table.is_stdin());
     // With data on standard input, the shell still finds its keys on the terminal.

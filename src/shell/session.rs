@@ -14,7 +14,7 @@ use crate::failure::{Failure, Result};
 use crate::paths::TablePath;
 use crate::progress::Progress;
 use crate::script::{self, Script, Step};
-use crate::{commands, console, process};
+use crate::{cluster, commands, console, process};
 
 /// A script that reads itself stops here.
 const MAX_SCRIPT_DEPTH: usize = 32;
@@ -33,16 +33,9 @@ pub struct Session {
 impl Session {
     pub fn start(args: &Args) -> Result<Self> {
         let destination = Destination::new(args)?;
-        let mut builder = Engine::builder();
-        // Without the folder, only a query that needs one has to fail.
-        if let Ok(folder) = process::create_scratch_folder() {
-            builder = builder.temp_dir(folder);
-        }
-        if let Some(threads) = args.threads {
-            builder = builder.threads(threads.into());
-        }
-        if let Some(bytes) = args.memory_limit {
-            builder = builder.memory_limit(bytes);
+        let mut builder = args.resources.builder();
+        if let Some(scheduler) = &args.cluster {
+            builder = cluster::connect(builder, scheduler)?;
         }
         let mut session = Self {
             engine: builder.build()?,

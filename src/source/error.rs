@@ -13,6 +13,7 @@ pub(super) type FileResult<T> = Result<T, FileError>;
 
 /// Why a file could not be read, and where.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[cfg_attr(feature = "cluster", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct FileError {
     pub path: String,
     pub line: Option<u64>,

@@ -90,6 +90,11 @@ impl Input {
         self.version.size
     }
 
+    #[cfg(feature = "cluster")]
+    pub fn modified(&self) -> Option<SystemTime> {
+        self.version.modified
+    }
+
     pub fn is_same(&self, other: &Self) -> bool {
         self.name == other.name && self.version == other.version
     }

@@ -27,10 +27,10 @@ const MARKERS: [&str; 8] = [
 /// A table's paths. They can be listed again, to see whether anything has changed.
 #[derive(Debug)]
 pub(super) struct Paths {
-    paths: Vec<String>,
+    pub paths: Vec<String>,
     /// What relative paths were relative to when the table was opened.
-    base: PathBuf,
-    pipes: HashMap<String, Input>,
+    pub base: PathBuf,
+    pub pipes: HashMap<String, Input>,
 }
 
 #[derive(Debug, Default)]

@@ -19,6 +19,8 @@ mod parquet;
 mod pieces;
 mod prune;
 mod reader;
+#[cfg(feature = "cluster")]
+mod recipe;
 mod snapshot;
 mod table;
 mod unite;
@@ -31,6 +33,8 @@ use datafusion::prelude::SessionConfig;
 
 pub(crate) use error::{FileError, needs_replan};
 pub(crate) use format::Format;
+#[cfg(feature = "cluster")]
+pub(crate) use recipe::{Recipe, catch_up};
 use table::FileTable;
 
 /// The files to read as one table, and how.

@@ -26,17 +26,17 @@ const SHORT_LIMIT: usize = 1 << 17;
 
 #[derive(Debug)]
 pub(super) struct FilePieces {
-    scan: Arc<Scan>,
-    parts: Vec<PartId>,
+    pub scan: Arc<Scan>,
+    pub parts: Vec<PartId>,
     parts_per_piece: usize,
-    limit: Option<usize>,
+    pub limit: Option<usize>,
 }
 
 #[derive(Debug)]
-struct Scan {
-    table: FileTable,
-    snapshot: Arc<Snapshot>,
-    columns: Vec<usize>,
+pub(super) struct Scan {
+    pub table: FileTable,
+    pub snapshot: Arc<Snapshot>,
+    pub columns: Vec<usize>,
     schema: SchemaRef,
 }
 

@@ -34,12 +34,28 @@ struct State {
 impl FileTable {
     pub fn open(request: &Request, config: &SessionConfig) -> Result<Self> {
         let paths = Paths::new(&request.paths)?;
-        let snapshot = RwLock::new(open_snapshot(request, paths.list()?, config, false)?);
+        let listing = paths.list()?;
+        Self::of_listing(request, paths, listing, config, false)
+    }
+
+    pub fn of_listing(
+        request: &Request,
+        paths: Paths,
+        listing: Listing,
+        config: &SessionConfig,
+        thorough: bool,
+    ) -> Result<Self> {
+        let snapshot = RwLock::new(open_snapshot(request, listing, config, thorough)?);
         let reopening = Mutex::default();
         Ok(Self(Arc::new(State { request: request.clone(), paths, snapshot, reopening })))
     }
 
-    fn snapshot(&self) -> Arc<Snapshot> {
+    #[cfg(feature = "cluster")]
+    pub fn origin(&self) -> (&Request, &Paths) {
+        (&self.0.request, &self.0.paths)
+    }
+
+    pub fn snapshot(&self) -> Arc<Snapshot> {
         Arc::clone(&self.0.snapshot.read())
     }
 

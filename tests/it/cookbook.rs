@@ -1,14 +1,14 @@
 //! The files in `queries/`, against the answers in `tests/cookbook/`.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tallyql::{Engine, Format, WriteOptions, Writer, split_statements};
 
 use crate::support::engines;
 
 /// What `tallyql --format jsonl -f` prints for `script`.
-fn answers(engine: &Engine, script: &str) -> String {
+pub fn answers(engine: &Engine, script: &str) -> String {
     let mut printed = Vec::new();
     for statement in split_statements(script) {
         let result = engine.query(statement.text).run().unwrap();
@@ -20,19 +20,27 @@ fn answers(engine: &Engine, script: &str) -> String {
     String::from_utf8(printed).unwrap()
 }
 
+/// Each recipe's script, and what it must print.
+pub fn recipes() -> Vec<(String, String)> {
+    let read = |recipe: PathBuf| {
+        let pinned = Path::new("tests/cookbook").join(recipe.file_name().unwrap());
+        let pinned = fs::read_to_string(pinned.with_extension("jsonl")).unwrap();
+        (fs::read_to_string(recipe).unwrap(), pinned)
+    };
+    let recipes: Vec<_> =
+        glob::glob("queries/*.sql").unwrap().map(Result::unwrap).map(read).collect();
+    assert_eq!(recipes.len(), fs::read_dir("tests/cookbook").unwrap().count());
+    recipes
+}
+
 #[test]
 fn every_recipe_opens_with_its_question_and_gives_its_answer() {
     let engines = engines();
-    let recipes: Vec<_> = glob::glob("queries/*.sql").unwrap().map(Result::unwrap).collect();
-    assert_eq!(recipes.len(), fs::read_dir("tests/cookbook").unwrap().count());
-    for recipe in recipes {
-        let script = fs::read_to_string(&recipe).unwrap();
+    for (script, pinned) in recipes() {
         let opening = script.lines().next().unwrap();
-        assert!(opening.starts_with("-- ") && opening.contains('?'), "{}", recipe.display());
-        let pinned = Path::new("tests/cookbook").join(recipe.file_name().unwrap());
-        let pinned = fs::read_to_string(pinned.with_extension("jsonl")).unwrap();
+        assert!(opening.starts_with("-- ") && opening.contains('?'), "{opening}");
         for engine in &engines {
-            assert_eq!(answers(engine, &script), pinned, "{}", recipe.display());
+            assert_eq!(answers(engine, &script), pinned, "{opening}");
         }
     }
 }

@@ -1,11 +1,13 @@
 //! Runs each file in tests/slt at several thread counts and batch sizes. Cells are written as JSON.
 
+use std::path::PathBuf;
+
 use sqllogictest::{DB, DBOutput, DefaultColumnType, Runner};
 use tallyql::{Engine, Error};
 
 use crate::support::{engines, to_json};
 
-struct Database(Engine);
+pub struct Database(pub Engine);
 
 impl DB for Database {
     type Error = Error;
@@ -26,13 +28,17 @@ impl DB for Database {
     }
 }
 
-#[test]
-fn every_file_passes_however_the_work_is_split() {
+pub fn files() -> Vec<PathBuf> {
     let files = glob::glob(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/slt/*.slt")).unwrap();
     let files: Vec<_> = files.map(Result::unwrap).collect();
     assert!(!files.is_empty());
+    files
+}
+
+#[test]
+fn every_file_passes_however_the_work_is_split() {
     let mut failures = vec![];
-    for file in files {
+    for file in files() {
         for engine in engines() {
             let mut runner = Runner::new(|| async { Ok(Database(engine.clone())) });
             if let Err(failure) = runner.run_file(&file) {

@@ -106,3 +106,15 @@ fn help_has_examples_and_completions_have_the_flags() {
     assert!(Home::new().run(&["--help"]).success().contains("Examples:"));
     assert!(Home::new().run(&["--completions", "bash"]).success().contains("--memory-limit"));
 }
+
+#[test]
+#[cfg(not(feature = "cluster"))]
+fn a_build_without_the_cluster_says_how_to_get_it() {
+    for arguments in [
+        &["--cluster", "127.0.0.1:0", "-c", "SELECT 1"][..],
+        &["scheduler", "--port", "0"],
+        &["executor", "--scheduler", "127.0.0.1:0"],
+    ] {
+        Home::new().run(arguments).fails(2, "--features cluster");
+    }
+}

@@ -13,7 +13,7 @@ use super::generator::Generator;
 use super::{Stock, unordered};
 use crate::support::{columns, rows, to_json};
 
-fn table(random: &mut StdRng, rows: usize) -> RecordBatch {
+pub fn table(random: &mut StdRng, rows: usize) -> RecordBatch {
     let mut numbers = || -> ArrayRef {
         let number = |_| random.random_bool(0.9).then(|| random.random_range(0..9));
         Arc::new((0..rows).map(number).collect::<Int64Array>())
@@ -58,7 +58,7 @@ fn compare(seed: u64, queries: usize, settled: bool) {
 }
 
 /// `TALLYQL_SEED` tries other queries.
-fn seed() -> u64 {
+pub fn seed() -> u64 {
     std::env::var("TALLYQL_SEED").map_or(1, |seed| seed.parse().unwrap())
 }
 

@@ -1,7 +1,7 @@
 //! Input order and the aggregation operator, against stock DataFusion and at scale.
 
-mod differential;
-mod generator;
+pub mod differential;
+pub mod generator;
 mod plans;
 mod session;
 mod spilling;
