@@ -119,3 +119,11 @@ fn sums_agree_with_wide_arithmetic() {
         }
     });
 }
+
+#[test]
+fn a_distance_is_a_sort_key() {
+    for engine in engines() {
+        let sql = "CREATE TABLE t AS FROM range(9) r(x); FROM t ORDER BY abs(x - 5) LIMIT 3";
+        assert_eq!(rows(&engine, sql), serde_json::json!([[5], [4], [6]]));
+    }
+}
