@@ -17,8 +17,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 
 import data
-from measure import timed_command
-from run import print_header, print_row
+from measure import print_header, print_row, timed_command
 
 # A kind of state, a call that has it, and what it is grouped by.
 STATES = [
