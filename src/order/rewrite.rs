@@ -173,9 +173,9 @@ impl Rewrite {
     fn limit(&mut self, mut limit: Limit, wanted: bool) -> Result<Ordered> {
         let input = Arc::unwrap_or_clone(limit.input);
         // DataFusion takes a correlated limit only under EXISTS, and only with no sort below it.
-        let input = match input.all_out_ref_exprs().is_empty() {
-            true => self.with_keys(input)?.sorted(None)?,
-            false => self.rewrite(input, wanted)?,
+        let input = match is_correlated(&input)? {
+            true => self.rewrite(input, wanted)?,
+            false => self.with_keys(input)?.sorted(None)?,
         };
         limit.input = Arc::new(input.plan);
         Ok(Ordered { plan: LogicalPlan::Limit(limit), keys: input.keys })
@@ -187,6 +187,18 @@ impl Rewrite {
         let window = Window::try_new(vec![row_number().alias(&name)], Arc::new(plan))?;
         Ok(Ordered { plan: LogicalPlan::Window(window), keys: vec![Key::ascending(name)] })
     }
+}
+
+/// Whether a plan refers to an enclosing query. A lateral subquery in it refers to its neighbours.
+fn is_correlated(plan: &LogicalPlan) -> Result<bool> {
+    let walk = plan.apply(|node| {
+        Ok(match node {
+            LogicalPlan::Subquery(_) => TreeNodeRecursion::Jump,
+            _ if node.contains_outer_reference() => TreeNodeRecursion::Stop,
+            _ => TreeNodeRecursion::Continue,
+        })
+    });
+    Ok(walk? == TreeNodeRecursion::Stop)
 }
 
 fn has_ties(sort: &Sort) -> bool {

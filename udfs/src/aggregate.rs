@@ -10,7 +10,7 @@ use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::{AggregateOrderSensitivity, format_state_name};
 use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, ColumnarValue, Documentation, GroupsAccumulator,
-    Signature, Volatility,
+    Signature, TypeSignature, Volatility,
 };
 use datafusion::physical_expr::PhysicalExpr;
 use datafusion::physical_expr::utils::collect_columns;
@@ -25,7 +25,11 @@ pub(crate) fn udaf(function: &'static Function) -> Arc<AggregateUDF> {
     Arc::new(AggregateUDF::new_from_impl(Aggregate {
         function,
         aliases: function.aliases.iter().map(ToString::to_string).collect(),
-        signature: Signature::variadic_any(Volatility::Immutable),
+        // Any arguments at all, so that `return_type` gets to say what is wrong with them.
+        signature: Signature::one_of(
+            vec![TypeSignature::Nullary, TypeSignature::VariadicAny],
+            Volatility::Immutable,
+        ),
         documentation: function.manual.documentation(),
     }))
 }
