@@ -21,7 +21,7 @@ const SETTLED: &[&str] = &[
     "SELECT x.a, y.b, y.s FROM {} x JOIN {} y ON x.b = y.a AND x.s = y.s",
     "SELECT y.a, x.b, x.s FROM {} x LEFT JOIN {} y ON x.a = y.b AND x.b = y.a",
     "SELECT x.a, y.b, y.s FROM {} x RIGHT JOIN {} y ON x.a = y.a AND x.b = y.b",
-    "SELECT a, y.b, x.s FROM {} x FULL JOIN u y USING (a)",
+    "SELECT y.a, y.b, x.s FROM {} x FULL JOIN u y ON x.a = y.a",
     "SELECT x.a, y.a AS b, x.s FROM {} x, u y WHERE x.a > y.b + 5",
     "WITH c AS {} SELECT x.a, y.a AS b, y.s FROM c x JOIN c y ON x.b = y.a AND x.a = y.b",
     "SELECT * FROM {} x WHERE a IN (SELECT b FROM {} y)",
