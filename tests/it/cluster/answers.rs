@@ -143,7 +143,7 @@ fn what_a_plans_encoding_would_lose_is_kept() {
         "WITH RECURSIVE r(step, n) AS (SELECT 'first', 1 UNION SELECT 'next', id * 2 + x
             FROM r JOIN t ON id = n, range(2) c(x) WHERE id < 9) SELECT n, count(*) FROM r GROUP BY n ORDER BY n",
         "SELECT count(*), group_list(1) FROM range(3) a, range(0, 9, 4) b",
-        "SHOW TABLES",
+        "SELECT table_name FROM information_schema.tables ORDER BY 1",
         "DESCRIBE t",
     ] {
         pair.agree_on(sql);
