@@ -6,6 +6,7 @@ use arrow::array::{Array, ArrayRef, UInt64Array, make_array};
 use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::{Result, ScalarValue, internal_err};
+use datafusion::functions::math::expr_fn::random;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
     SortExpr, Volatility, lit,
@@ -37,6 +38,11 @@ pub(super) fn after(value: Expr, needed: Expr, serial: usize) -> Expr {
 pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
     let all = [Kind::SortKey, Kind::Ordinals, Kind::After];
     all.into_iter().map(Kind::udf).find(|function| function.name() == name)
+}
+
+/// `value`, of which the optimizer can know nothing: not that it is constant, nor sorted.
+pub(super) fn opaque(value: Expr) -> Expr {
+    after(value, random(), 0)
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

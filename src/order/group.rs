@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, Result, internal_datafusion_err};
-use datafusion::functions::math::expr_fn::random;
 use datafusion::functions_aggregate::array_agg::ArrayAgg;
 use datafusion::functions_aggregate::first_last::{FirstValue, LastValue, first_value};
 use datafusion::functions_aggregate::min_max::min;
@@ -17,7 +16,7 @@ use datafusion::logical_expr::{
 };
 use tallyql_udfs::internal::{follows_order, stand_in};
 
-use super::functions::after;
+use super::functions::opaque;
 use super::keys::{Key, Ordered, columns_of, ends_in_position, extend, project};
 use super::rewrite::Rewrite;
 
@@ -98,13 +97,11 @@ impl Rewrite {
 /// it is also NULL, and then splits groups in a way that depends on the thread count.
 fn disguise_keys(input: LogicalPlan, sets: &Expr) -> Result<LogicalPlan> {
     let keys = sets.column_refs();
-    let disguise = |(at, column): (usize, Column)| match keys.contains(&column) {
-        true => {
-            after(column.clone().into(), random(), at).alias_qualified(column.relation, column.name)
-        }
+    let disguise = |column: Column| match keys.contains(&column) {
+        true => opaque(column.clone().into()).alias_qualified(column.relation, column.name),
         false => column.into(),
     };
-    let exprs = input.schema().columns().into_iter().enumerate().map(disguise).collect();
+    let exprs = input.schema().columns().into_iter().map(disguise).collect();
     project(input, exprs)
 }
 

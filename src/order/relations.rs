@@ -7,7 +7,7 @@ use datafusion::common::{Column, DFSchema, DFSchemaRef, JoinType, RecursionUnnes
 use datafusion::logical_expr::builder::unnest_with_options;
 use datafusion::logical_expr::{Expr, Join, LogicalPlan, Union, Unnest, Values, lit};
 
-use super::functions::ordinals;
+use super::functions::{opaque, ordinals};
 use super::keys::{Key, Ordered, columns_of, extend, project};
 use super::rewrite::Rewrite;
 
@@ -33,7 +33,8 @@ impl Rewrite {
         let padding_sorts_last = left.is_position()? && !left.keys[0].nulls_first;
         if matches!(join.join_type, Right | Full) && !padding_sorts_last {
             let matched = self.hidden_name();
-            left.plan = extend(left.plan, [lit(true).alias(&matched)])?;
+            // DataFusion takes a constant to stay one above a full join, and would not sort by it.
+            left.plan = extend(left.plan, [opaque(lit(true)).alias(&matched)])?;
             left.keys.insert(0, Key::ascending(matched));
         }
         (join.left, join.right) = (Arc::new(left.plan), Arc::new(right.plan));
