@@ -2,30 +2,30 @@
 
 use std::collections::VecDeque;
 use std::hash::BuildHasher;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, UInt32Array};
-use arrow::compute::take;
-use arrow::datatypes::{FieldRef, SchemaRef, UInt64Type};
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
+use arrow::datatypes::UInt64Type;
 use datafusion::common::utils::memory::get_record_batch_memory_size;
 use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::execution::memory_pool::MemoryReservation;
 use foldhash::quality::RandomState;
-use tallyql_udfs::internal::detach;
+use tallyql_udfs::internal::Texts;
 
-use super::pack::{pack, unpack};
+use super::pack::{Packed, Packer, unpack};
 use super::resources::Resources;
 use super::spill::{Spill, Spilled};
 
 /// The column that decides a row's bucket.
 pub(super) const KEY: &str = "key";
+/// The column, if there is one, by which a bucket should give its rows back. No answer relies on
+/// that, but rows in order need no sorting and no comparing of ranks.
+pub(super) const RANK: &str = "rank";
 
-/// A bucket's number is a byte.
-pub(super) const BUCKETS: usize = 256;
-
-/// Rows are sorted a few at a time: enough to give each bucket a batch, few enough to be in cache.
-const STAGED_ROWS: usize = BUCKETS * 768;
-const STAGED_BYTES: usize = 16 << 20;
+/// Rows are sorted a few at a time: about this many for each bucket, so that all stay in cache.
+const STAGED_ROWS_PER_BUCKET: usize = 256;
+const STAGED_BYTES: usize = 32 << 20;
 
 /// A bucket gives its rows back in batches of about this size.
 const BATCH_ROWS: usize = 4096;
@@ -35,15 +35,18 @@ pub(super) fn size_of(batch: &RecordBatch) -> usize {
     get_record_batch_memory_size(batch)
 }
 
-/// A batch whose columns may be narrower than its schema says.
-struct Packed {
-    schema: SchemaRef,
-    columns: Vec<ArrayRef>,
-    bytes: usize,
+/// The first and the last rank.
+fn ranks_of(batch: &RecordBatch) -> Option<RangeInclusive<u64>> {
+    let ranks = batch.column_by_name(RANK)?.as_primitive_opt::<UInt64Type>()?.values();
+    Some(*ranks.first()?..=*ranks.last()?)
+}
+
+fn first_rank(batch: &RecordBatch) -> u64 {
+    ranks_of(batch).map_or(0, |ranks| *ranks.start())
 }
 
 enum Segment {
-    InMemory(Packed),
+    InMemory { packed: Packed, first_rank: u64 },
     OnDisk(Spilled),
 }
 
@@ -66,14 +69,18 @@ impl Bucket {
         self.bytes
     }
 
-    pub fn push(&mut self, batch: RecordBatch) {
-        self.push_packed(batch.schema(), batch.columns().to_vec());
+    pub fn push(&mut self, batch: RecordBatch) -> Result<()> {
+        if batch.num_rows() > 0 {
+            let (rank, bucket_of) = (first_rank(&batch), vec![0; batch.num_rows()]);
+            let packed = Packer::default().pack(&[batch], &[bucket_of], 1)?;
+            packed.into_iter().flatten().for_each(|packed| self.push_packed(packed, rank));
+        }
+        Ok(())
     }
 
-    fn push_packed(&mut self, schema: SchemaRef, columns: Vec<ArrayRef>) {
-        let bytes = columns.iter().map(|column| column.get_array_memory_size()).sum();
-        self.bytes += bytes;
-        self.segments.push_back(Segment::InMemory(Packed { schema, columns, bytes }));
+    fn push_packed(&mut self, packed: Packed, first_rank: u64) {
+        self.bytes += packed.size();
+        self.segments.push_back(Segment::InMemory { packed, first_rank });
     }
 
     pub fn append(&mut self, mut other: Self) {
@@ -82,29 +89,31 @@ impl Bucket {
         self.bytes += other.bytes;
     }
 
+    /// Interleaves what several threads have left.
+    pub fn put_in_order(&mut self) {
+        self.segments.make_contiguous().sort_by_key(|segment| match segment {
+            Segment::InMemory { first_rank, .. } => *first_rank,
+            Segment::OnDisk(_) => 0,
+        });
+    }
+
     /// Removes the first rows. Small neighbours of one schema come as one batch.
     pub fn pop(&mut self) -> Result<Option<RecordBatch>> {
         let mut parts = match self.segments.pop_front() {
             None => return Ok(None),
             Some(Segment::OnDisk(spilled)) => return spilled.read().map(Some),
-            Some(Segment::InMemory(first)) => vec![first],
+            Some(Segment::InMemory { packed, .. }) => vec![packed],
         };
-        let schema = Arc::clone(&parts[0].schema);
-        let (mut rows, mut bytes) = (parts[0].columns[0].len(), parts[0].bytes);
-        while let Some(Segment::InMemory(next)) = self.segments.pop_front_if(|next| {
-            matches!(next, Segment::InMemory(next)
-                if rows < BATCH_ROWS && bytes + next.bytes <= BATCH_BYTES && next.schema == schema)
+        let (mut rows, mut bytes) = (parts[0].rows(), parts[0].size());
+        while let Some(Segment::InMemory { packed, .. }) = self.segments.pop_front_if(|next| {
+            matches!(next, Segment::InMemory { packed, .. }
+                if rows < BATCH_ROWS && bytes + packed.size() <= BATCH_BYTES && packed.is_like(&parts[0]))
         }) {
-            (rows, bytes) = (rows + next.columns[0].len(), bytes + next.bytes);
-            parts.push(next);
+            (rows, bytes) = (rows + packed.rows(), bytes + packed.size());
+            parts.push(packed);
         }
         self.bytes -= bytes;
-        let column = |(at, field): (usize, &FieldRef)| {
-            let parts: Vec<_> = parts.iter().map(|part| part.columns[at].as_ref()).collect();
-            unpack(&parts, field.data_type())
-        };
-        let columns = schema.fields().iter().enumerate().map(column).collect::<Result<_>>()?;
-        Ok(Some(RecordBatch::try_new(schema, columns)?))
+        unpack(&parts).map(Some)
     }
 }
 
@@ -114,6 +123,10 @@ pub(super) struct Buckets {
     staged: Vec<RecordBatch>,
     staged_rows: usize,
     staged_bytes: usize,
+    /// How many rows were ever added, and in how many lots they were sorted.
+    rows: usize,
+    sorts: usize,
+    packer: Packer,
     in_memory: Vec<Bucket>,
     on_disk: Vec<Bucket>,
     spill: Option<Spill>,
@@ -129,6 +142,9 @@ impl Buckets {
             staged: vec![],
             staged_rows: 0,
             staged_bytes: 0,
+            rows: 0,
+            sorts: 0,
+            packer: Packer::default(),
             in_memory: vec![],
             on_disk: vec![],
             spill: None,
@@ -153,47 +169,53 @@ impl Buckets {
         if batch.num_rows() == 0 {
             return Ok(());
         }
-        if self.staged.first().is_some_and(|first| first.schema_ref() != batch.schema_ref()) {
+        if !self.belongs_with_staged(&batch) {
             self.sort_staged()?;
         }
+        self.rows += batch.num_rows();
         self.staged_rows += batch.num_rows();
         self.staged_bytes += size_of(&batch);
         self.staged.push(batch);
         let room = STAGED_BYTES.min(self.resources.table_bytes);
-        if self.staged_rows >= STAGED_ROWS || self.staged_bytes >= room {
+        if self.staged_rows >= self.most_staged_rows() || self.staged_bytes >= room {
             self.sort_staged()?;
         }
         Ok(())
     }
 
+    fn most_staged_rows(&self) -> usize {
+        self.resources.buckets * STAGED_ROWS_PER_BUCKET
+    }
+
+    /// A leap in the ranks is a piece of the input that went to another thread. Rows from both
+    /// sides of it are sorted together only if the lots would be too small otherwise.
+    fn belongs_with_staged(&self, batch: &RecordBatch) -> bool {
+        let Some(last) = self.staged.last() else { return true };
+        let leaps = ranks_of(last).zip(ranks_of(batch)).is_some_and(|(last, next)| {
+            let so_far = last.end().wrapping_sub(first_rank(&self.staged[0]));
+            next.start().wrapping_sub(*last.end()) > so_far / 2
+        });
+        let can_afford = self.rows >= (self.sorts + 1) * self.most_staged_rows() / 4;
+        last.schema_ref() == batch.schema_ref() && !(leaps && can_afford)
+    }
+
     pub fn sort_staged(&mut self) -> Result<()> {
         let staged = std::mem::take(&mut self.staged);
-        let Some(first) = staged.first() else { return Ok(()) };
-        let mut bucket_of = Vec::with_capacity(self.staged_rows);
-        (self.staged_rows, self.staged_bytes) = (0, 0);
-        for batch in &staged {
+        let Some(first_rank) = staged.first().map(first_rank) else { return Ok(()) };
+        (self.staged_rows, self.staged_bytes, self.sorts) = (0, 0, self.sorts + 1);
+        let count = self.resources.buckets;
+        let bucket_of = |batch: &RecordBatch| {
             let key =
                 batch.column_by_name(KEY).ok_or_else(|| internal_datafusion_err!("no key"))?;
-            hash_to_buckets(key, &self.hasher, &mut bucket_of);
-        }
-        let members = members(&bucket_of);
-        let mut columns = vec![vec![]; BUCKETS];
-        for at in 0..first.num_columns() {
-            let parts: Vec<_> = staged.iter().map(|batch| batch.column(at).as_ref()).collect();
-            let column = pack(&parts)?;
-            for (rows, columns) in
-                members.iter().zip(&mut columns).filter(|(rows, _)| !rows.is_empty())
-            {
-                columns.push(detach(&take(&column, rows, None)?)?);
-            }
-        }
-        self.in_memory.resize_with(BUCKETS, Bucket::default);
-        for (bucket, columns) in self.in_memory.iter_mut().zip(columns) {
-            if !columns.is_empty() {
-                bucket.push_packed(first.schema(), columns);
-            }
-        }
+            Ok(hash_to_buckets(key, &self.hasher, count))
+        };
+        let bucket_of = staged.iter().map(bucket_of).collect::<Result<Vec<_>>>()?;
+        let packed = self.packer.pack(&staged, &bucket_of, count)?;
         drop(staged);
+        self.in_memory.resize_with(count, Bucket::default);
+        for (bucket, packed) in self.in_memory.iter_mut().zip(packed) {
+            packed.into_iter().for_each(|packed| bucket.push_packed(packed, first_rank));
+        }
         self.account()
     }
 
@@ -207,7 +229,7 @@ impl Buckets {
             Some(spill) => spill,
             none => none.insert(Spill::create(&self.resources)?),
         };
-        self.on_disk.resize_with(BUCKETS, Bucket::default);
+        self.on_disk.resize_with(self.resources.buckets, Bucket::default);
         for (from, to) in self.in_memory.iter_mut().zip(&mut self.on_disk) {
             while let Some(batch) = from.pop()? {
                 to.segments.push_back(Segment::OnDisk(spill.write(&batch, &self.resources)?));
@@ -220,7 +242,7 @@ impl Buckets {
     /// Adds each bucket to the one of the same number in `all`.
     pub fn join(mut self, all: &mut Vec<Bucket>) -> Result<()> {
         self.sort_staged()?;
-        all.resize_with(BUCKETS, Bucket::default);
+        all.resize_with(self.resources.buckets, Bucket::default);
         for (to, from) in all.iter_mut().zip(self.on_disk) {
             to.append(from);
         }
@@ -232,39 +254,22 @@ impl Buckets {
     }
 }
 
-fn hash_to_buckets(keys: &ArrayRef, hasher: &RandomState, buckets: &mut Vec<u8>) {
-    let start = buckets.len();
-    match keys.as_primitive_opt::<UInt64Type>() {
-        Some(words) => {
-            buckets.extend(words.values().iter().map(|word| hasher.hash_one(word) as u8))
-        }
+/// Each key's bucket, of a number of them that is a power of two.
+fn hash_to_buckets(keys: &ArrayRef, hasher: &RandomState, count: usize) -> Vec<u16> {
+    let bucket = |hash: u64| (hash as usize & (count - 1)) as u16;
+    let mut buckets: Vec<_> = match keys.as_primitive_opt::<UInt64Type>() {
+        Some(words) => words.values().iter().map(|word| bucket(hasher.hash_one(word))).collect(),
         None => {
-            buckets.extend(keys.as_binary_view().bytes_iter().map(|key| hasher.hash_one(key) as u8))
+            let texts = Texts::of(keys.as_binary_view());
+            let digests = (0..keys.len()).map(|row| texts.digest(row, hasher));
+            digests
+                .map(|([start, rest], length)| bucket(hasher.hash_one((start, rest, length))))
+                .collect()
         }
-    }
+    };
     // What stands in the place of a NULL is arbitrary.
-    for (bucket, is_valid) in buckets[start..].iter_mut().zip(keys.nulls().into_iter().flatten()) {
-        *bucket *= u8::from(is_valid);
+    for (bucket, is_valid) in buckets.iter_mut().zip(keys.nulls().into_iter().flatten()) {
+        *bucket *= u16::from(is_valid);
     }
-}
-
-/// The rows of each bucket, in order.
-fn members(bucket_of: &[u8]) -> Vec<UInt32Array> {
-    let mut counts = [0; BUCKETS];
-    for &bucket in bucket_of {
-        counts[usize::from(bucket)] += 1;
-    }
-    let mut cursors = [0; BUCKETS];
-    for bucket in 1..BUCKETS {
-        cursors[bucket] = cursors[bucket - 1] + counts[bucket - 1];
-    }
-    let starts = cursors;
-    let mut rows = vec![0; bucket_of.len()];
-    for (row, &bucket) in (0..).zip(bucket_of) {
-        let cursor = &mut cursors[usize::from(bucket)];
-        rows[*cursor] = row;
-        *cursor += 1;
-    }
-    let rows = UInt32Array::from(rows);
-    starts.into_iter().zip(counts).map(|(start, count)| rows.slice(start, count)).collect()
+    buckets
 }

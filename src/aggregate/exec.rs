@@ -14,7 +14,7 @@ use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder, MetricsSet};
-use datafusion::physical_plan::statistics::{ChildStats, StatisticsArgs};
+use datafusion::physical_plan::statistics::{ChildStats, StatisticsArgs, StatisticsContext};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning,
@@ -95,7 +95,9 @@ impl BucketedAggregateExec {
     fn start(&self, context: Arc<TaskContext>) -> impl Future<Output = Result<Started>> + use<> {
         let input = Arc::clone(&self.input);
         let partitions = input.output_partitioning().partition_count();
-        let resources = Resources::new(&context, self.threads.max(partitions), &self.metrics);
+        let statistics = StatisticsContext::new().compute(input.as_ref(), &StatisticsArgs::new());
+        let rows = statistics.ok().and_then(|it| it.num_rows.get_value().copied()).unwrap_or(0);
+        let resources = Resources::new(&context, self.threads.max(partitions), rows, &self.metrics);
         async move {
             let inputs =
                 (0..partitions).map(|partition| input.execute(partition, Arc::clone(&context)));

@@ -13,7 +13,7 @@ use foldhash::quality::RandomState;
 use futures::{Stream, TryStreamExt, stream};
 use parking_lot::Mutex;
 
-use super::buckets::{Bucket, KEY};
+use super::buckets::{Bucket, KEY, RANK};
 use super::exec::{Aggregation, in_parallel};
 use super::resources::Resources;
 use super::spread::{Finisher, Spreader, gather};
@@ -26,6 +26,8 @@ pub(super) struct Job {
     pub inputs: Vec<Inputs>,
     /// What the aggregates read, each once. These follow the key in a batch of input.
     columns: Vec<Arc<dyn PhysicalExpr>>,
+    /// Where a batch of input has the first key of some aggregate's `ORDER BY`.
+    rank: Option<usize>,
 }
 
 /// Where one aggregate finds its input.
@@ -74,14 +76,21 @@ impl Job {
                 state_columns: function.state_fields()?.len(),
             });
         }
-        Ok(Self { aggregation, resources, inputs, columns })
+        let rank = aggregation.functions.iter().zip(&inputs).find_map(|(function, inputs)| {
+            match inputs.values.get(function.expressions().len())? {
+                Input::Column(at) => Some(*at),
+                Input::Constant(_) => None,
+            }
+        });
+        Ok(Self { aggregation, resources, inputs, columns, rank })
     }
 
     fn evaluate(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         let keys = evaluate_expressions_to_arrays(&self.aggregation.keys, batch)?;
         let key = (KEY, self.aggregation.key_codec.encode(&keys)?, true);
         let inputs = evaluate_expressions_to_arrays(&self.columns, batch)?;
-        let inputs = inputs.into_iter().map(|column| ("input", column, true));
+        let name = |at| if self.rank == Some(1 + at) { RANK } else { "input" };
+        let inputs = inputs.into_iter().enumerate().map(|(at, column)| (name(at), column, true));
         Ok(RecordBatch::try_from_iter_with_nullable([key].into_iter().chain(inputs))?)
     }
 }

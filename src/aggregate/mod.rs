@@ -13,7 +13,6 @@
 mod buckets;
 mod by_value;
 mod exec;
-mod group_keys;
 mod grouped;
 mod pack;
 mod resources;

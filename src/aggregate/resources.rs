@@ -1,5 +1,6 @@
 //! One run's share of memory and disk.
 
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -22,6 +23,8 @@ fn temp_folder(context: &TaskContext) -> Option<PathBuf> {
 
 pub(super) struct Resources {
     pub threads: usize,
+    /// How many buckets rows are sorted into. It is a power of two.
+    pub buckets: usize,
     /// How much one thread may hold in buckets.
     pub bucket_bytes: usize,
     /// How large one thread's table may grow before it is split.
@@ -34,14 +37,23 @@ pub(super) struct Resources {
 
 impl Resources {
     /// Takes half of the limit. The rest is for other operators, and for copies made in passing.
-    pub fn new(context: &TaskContext, threads: usize, metrics: &ExecutionPlanMetricsSet) -> Self {
+    pub fn new(
+        context: &TaskContext,
+        threads: usize,
+        expected_rows: usize,
+        metrics: &ExecutionPlanMetricsSet,
+    ) -> Self {
         let pool = Arc::clone(context.memory_pool());
         let share = match pool.memory_limit() {
             MemoryLimit::Finite(limit) => limit / 2 / threads,
             MemoryLimit::Infinite | MemoryLimit::Unknown => usize::MAX / 2,
         };
+        let most_buckets = (share / MEMORY_PER_BUCKET).clamp(*BUCKETS.start(), *BUCKETS.end());
         Self {
             threads,
+            buckets: (expected_rows / ROWS_PER_BUCKET)
+                .clamp(*BUCKETS.start(), most_buckets)
+                .next_power_of_two(),
             bucket_bytes: share / 2,
             table_bytes: (share / 4).min(MAX_TABLE_BYTES),
             temp_folder: temp_folder(context),
@@ -60,6 +72,12 @@ impl Resources {
         MemoryConsumer::new("aggregate result").register(&self.pool)
     }
 }
+
+const BUCKETS: RangeInclusive<usize> = 256..=1024;
+/// A table of this many rows fits a core's own cache.
+const ROWS_PER_BUCKET: usize = 64 << 10;
+/// With less than this for each, more buckets would only spill in smaller pieces.
+const MEMORY_PER_BUCKET: usize = 1 << 20;
 
 /// However much memory there is, splitting beats a table this far beyond the cache. It also keeps a
 /// batch of results well within 32-bit offsets.

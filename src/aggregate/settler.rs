@@ -24,7 +24,7 @@ impl Settler {
     pub fn new(call: &Arc<Call>, context: &TaskContext) -> Self {
         let neighbours = context.session_config().target_partitions();
         let resources =
-            Arc::new(Resources::new(context, neighbours, &ExecutionPlanMetricsSet::new()));
+            Arc::new(Resources::new(context, neighbours, 0, &ExecutionPlanMetricsSet::new()));
         let spreader = Spreader::new(Tally::new(call), RandomState::default(), &resources);
         Self { call: Arc::clone(call), spreader, resources }
     }

@@ -41,6 +41,7 @@ pub(super) trait Reduce: Send + Sized {
 
 /// How many rows it takes to tell that nearly all keys are new.
 const SAMPLE_ROWS: usize = 128 * 1024;
+const SAMPLE_BYTES: usize = 32 << 20;
 /// Having found that reducing does not pay, try again after this many times as many rows.
 const PATIENCE: usize = 64;
 /// Buckets that hold this much are reduced in place, if that makes them much smaller.
@@ -52,6 +53,9 @@ const SMALL_BYTES: usize = 256 << 10;
 pub(super) struct Spreader<R> {
     local: R,
     local_rows: usize,
+    /// All that the local table has taken in, while it is on trial. If it fails, these go to the
+    /// buckets in its place: they pack better than a state does, and are in order.
+    sample: Option<Sample>,
     /// How many rows are to go straight to the buckets.
     bypass_rows: usize,
     /// Whether the local table has stopped growing, and only counts the common keys that it has.
@@ -60,6 +64,13 @@ pub(super) struct Spreader<R> {
     buckets: Buckets,
     reservation: MemoryReservation,
     table_bytes: usize,
+    sample_bytes: usize,
+}
+
+#[derive(Default)]
+struct Sample {
+    batches: Vec<RecordBatch>,
+    bytes: usize,
 }
 
 /// What one thread's first phase leaves.
@@ -74,12 +85,14 @@ impl<R: Reduce> Spreader<R> {
         Self {
             local,
             local_rows: 0,
+            sample: Some(Sample::default()),
             bypass_rows: 0,
             is_full: false,
             compact_at: FIRST_COMPACTION_BYTES,
             buckets: Buckets::new(hasher, Arc::clone(resources)),
             reservation: resources.reserve_spillable(),
             table_bytes: resources.table_bytes.min(R::LOCAL_BYTES),
+            sample_bytes: resources.table_bytes.min(SAMPLE_BYTES),
         }
     }
 
@@ -107,6 +120,18 @@ impl<R: Reduce> Spreader<R> {
         self.local_rows += batch.num_rows();
         let (size, distinct) = (self.local.size(), self.local.distinct());
         let nearly_all_new = self.local_rows >= SAMPLE_ROWS && distinct * 8 > self.local_rows * 7;
+        if let Some(sample) = &mut self.sample {
+            sample.bytes += size_of(&batch);
+            sample.batches.push(batch);
+        }
+        if let Some(sample) = self.sample.take_if(|_| nearly_all_new) {
+            self.bypass_rows = self.local_rows * PATIENCE;
+            self.local = self.local.fresh()?;
+            self.reset();
+            return sample.batches.into_iter().try_for_each(|batch| self.send(batch));
+        }
+        let room = self.sample_bytes;
+        self.sample.take_if(|sample| self.local_rows >= SAMPLE_ROWS || sample.bytes > room);
         if nearly_all_new || self.reservation.try_resize(size).is_err() {
             return self.start_over();
         }
@@ -123,9 +148,13 @@ impl<R: Reduce> Spreader<R> {
     }
 
     fn flush(&mut self) -> Result<RecordBatch> {
-        (self.local_rows, self.is_full) = (0, false);
-        self.reservation.free();
+        self.reset();
         self.local.flush()
+    }
+
+    fn reset(&mut self) {
+        (self.local_rows, self.is_full, self.sample) = (0, false, Some(Sample::default()));
+        self.reservation.free();
     }
 
     fn send(&mut self, batch: RecordBatch) -> Result<()> {
@@ -149,7 +178,7 @@ impl<R: Reduce> Spreader<R> {
             while let Some(batch) = bucket.pop()? {
                 state.add(&batch)?;
             }
-            bucket.push(state.flush()?);
+            bucket.push(state.flush()?)?;
             if bucket.bytes() * 2 > before {
                 break;
             }
@@ -174,7 +203,7 @@ pub(super) fn gather(spreads: Vec<Spread>) -> Result<Vec<Bucket>> {
     let all_small = spreads.iter().all(|spread| spread.buckets.is_empty());
     for Spread { mut buckets, whole } in spreads {
         match whole {
-            Some(whole) if all_small => all[0].push(whole),
+            Some(whole) if all_small => all[0].push(whole)?,
             Some(whole) => buckets.add(whole)?,
             None => {}
         }
@@ -213,6 +242,7 @@ impl Finisher {
     }
 
     async fn reduce<R: Reduce>(&mut self, mut state: R, mut bucket: Bucket) -> Result<Option<R>> {
+        bucket.put_in_order();
         while let Some(batch) = bucket.pop()? {
             state.add(&batch)?;
             let too_large = state.size() > self.resources.table_bytes

@@ -1,19 +1,18 @@
 //! Groups and their accumulators: the state of an aggregate with `GROUP BY`.
 
-use std::any::Any;
+use std::cell::OnceCell;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch};
+use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt32Array};
 use datafusion::common::{Result, internal_err};
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 use datafusion::physical_expr::GroupsAccumulatorAdapter;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use foldhash::quality::RandomState;
-use tallyql_udfs::internal::Reducer;
+use tallyql_udfs::internal::{Numbering, Reducer};
 
 use super::buckets::KEY;
 use super::by_value::{self, Tally};
-use super::group_keys::GroupKeys;
 use super::grouped::Job;
 use super::spread::{Reduce, Spreader};
 
@@ -25,13 +24,13 @@ const STATE: &str = "state";
 
 pub(super) struct Table {
     job: Arc<Job>,
-    keys: GroupKeys,
+    keys: Numbering,
     accumulators: Vec<Accumulator>,
-    groups: Vec<usize>,
 }
 
 enum Accumulator {
-    Whole(Box<dyn GroupsAccumulator>),
+    Ours(Reducer),
+    Stock(Box<dyn GroupsAccumulator>),
     /// A tally that has outgrown the table.
     ByValue(Box<Spreader<Tally>>),
 }
@@ -46,9 +45,27 @@ impl Accumulator {
     }
 
     fn tally(&mut self) -> Option<&mut Reducer> {
-        let Self::Whole(whole) = self else { return None };
-        let reducer = (whole.as_mut() as &mut dyn Any).downcast_mut::<Reducer>()?;
-        reducer.call().is_tally().then_some(reducer)
+        let Self::Ours(ours) = self else { return None };
+        ours.call().is_tally().then_some(ours)
+    }
+}
+
+/// The groups of one batch's rows.
+struct Groups {
+    of_row: UInt32Array,
+    widened: OnceCell<Vec<usize>>,
+    /// How many the table has.
+    count: usize,
+}
+
+impl Groups {
+    fn unless_one(&self) -> Option<&UInt32Array> {
+        (self.count > 1).then_some(&self.of_row)
+    }
+
+    fn for_stock(&self) -> &[usize] {
+        self.widened
+            .get_or_init(|| self.of_row.values().iter().map(|&group| group as usize).collect())
     }
 }
 
@@ -57,56 +74,54 @@ impl Table {
         let aggregation = &job.aggregation;
         let accumulators =
             aggregation.functions.iter().zip(&aggregation.calls).map(|(function, call)| {
-                Ok(Accumulator::Whole(match call {
-                    Some(call) => Box::new(Reducer::new(Arc::clone(call))),
-                    None => Accumulator::stock(function)?,
-                }))
+                Ok(match call {
+                    Some(call) => Accumulator::Ours(Reducer::new(Arc::clone(call))),
+                    None => Accumulator::Stock(Accumulator::stock(function)?),
+                })
             });
         Ok(Self {
             job: Arc::clone(job),
-            keys: GroupKeys::new(&aggregation.key_codec.code_type()),
+            keys: Numbering::new(&aggregation.key_codec.code_type()),
             accumulators: accumulators.collect::<Result<_>>()?,
-            groups: vec![],
         })
     }
 
-    fn update(&mut self, batch: &RecordBatch) -> Result<()> {
+    fn update(&mut self, batch: &RecordBatch, groups: &Groups) -> Result<()> {
         for (accumulator, inputs) in self.accumulators.iter_mut().zip(&self.job.inputs) {
             let values =
                 inputs.values.iter().map(|input| input.of(batch)).collect::<Result<Vec<_>>>()?;
             let filter = inputs.filter.as_ref().map(|input| input.of(batch)).transpose()?;
             let filter = filter.as_ref().map(AsArray::as_boolean);
             match accumulator {
-                Accumulator::Whole(whole) => {
-                    whole.update_batch(&values, &self.groups, filter, self.keys.len())?
+                Accumulator::Stock(stock) => {
+                    stock.update_batch(&values, groups.for_stock(), filter, groups.count)?
+                }
+                Accumulator::Ours(ours) => {
+                    let of_row = groups.unless_one().cloned();
+                    ours.absorb(&ours.call().rows(&values, of_row, filter)?, groups.count)?
                 }
                 Accumulator::ByValue(tally) => {
-                    tally.add(
-                        tally
-                            .local()
-                            .call()
-                            .rows(&values, Some(&self.groups), filter)?
-                            .to_batch()?,
-                    )?;
+                    let rows =
+                        tally.local().call().rows(&values, Some(groups.of_row.clone()), filter)?;
+                    tally.add(rows.to_batch()?)?
                 }
             }
         }
         Ok(())
     }
 
-    fn merge(&mut self, batch: &RecordBatch) -> Result<()> {
+    fn merge(&mut self, batch: &RecordBatch, groups: &Groups) -> Result<()> {
         let mut columns = &batch.columns()[1..];
         for (accumulator, inputs) in self.accumulators.iter_mut().zip(&self.job.inputs) {
             let state;
             (state, columns) = columns.split_at(inputs.state_columns);
+            let rows = || Reducer::rows_of_state(&state[0], Some(groups.of_row.values()));
             match accumulator {
-                Accumulator::Whole(whole) => {
-                    whole.merge_batch(state, &self.groups, self.keys.len())?
+                Accumulator::Stock(stock) => {
+                    stock.merge_batch(state, groups.for_stock(), groups.count)?
                 }
-                Accumulator::ByValue(tally) => {
-                    tally
-                        .add(Reducer::rows_of_state(&state[0], Some(&self.groups))?.to_batch()?)?;
-                }
+                Accumulator::Ours(ours) => ours.absorb(&rows()?, groups.count)?,
+                Accumulator::ByValue(tally) => tally.add(rows()?.to_batch()?)?,
             }
         }
         Ok(())
@@ -114,11 +129,12 @@ impl Table {
 
     /// The result rows of these groups.
     pub async fn finish(self) -> Result<RecordBatch> {
-        let (aggregation, groups) = (&self.job.aggregation, self.keys.len());
-        let mut columns = aggregation.key_codec.decode(&self.keys.into_codes())?;
+        let (aggregation, groups) = (&self.job.aggregation, self.keys.count());
+        let mut columns = aggregation.key_codec.decode(&self.keys.finish().0)?;
         for accumulator in self.accumulators {
             columns.push(match accumulator {
-                Accumulator::Whole(mut whole) => whole.evaluate(EmitTo::All)?,
+                Accumulator::Ours(mut ours) => ours.evaluate(EmitTo::All)?,
+                Accumulator::Stock(mut stock) => stock.evaluate(EmitTo::All)?,
                 Accumulator::ByValue(tally) => {
                     let call = Arc::clone(tally.local().call());
                     by_value::finish(&call, vec![tally.finish()?], groups, 1, &self.job.resources)
@@ -138,27 +154,35 @@ impl Reduce for Table {
     }
 
     fn add(&mut self, batch: &RecordBatch) -> Result<()> {
-        self.keys.number(batch.column(0), &mut self.groups);
-        if batch.column_by_name(STATE).is_some() { self.merge(batch) } else { self.update(batch) }
+        let of_row = self.keys.number(batch.column(0), None).numbers.into();
+        let groups = Groups { of_row, widened: OnceCell::new(), count: self.keys.count() };
+        match batch.column_by_name(STATE) {
+            Some(_) => self.merge(batch, &groups),
+            None => self.update(batch, &groups),
+        }
     }
 
     fn flush(&mut self) -> Result<RecordBatch> {
         let fresh = self.fresh()?;
         let Self { keys, accumulators, .. } = std::mem::replace(self, fresh);
-        let mut columns: Vec<(_, ArrayRef, _)> = vec![(KEY, keys.into_codes(), true)];
+        let mut columns: Vec<(_, ArrayRef, _)> = vec![(KEY, keys.finish().0, true)];
         for accumulator in accumulators {
-            let Accumulator::Whole(mut whole) = accumulator else {
-                return internal_err!("a table that is split by value is never flushed");
+            let state = match accumulator {
+                Accumulator::Stock(mut stock) => stock.state(EmitTo::All)?,
+                Accumulator::Ours(mut ours) => ours.state(EmitTo::All)?,
+                Accumulator::ByValue(_) => {
+                    return internal_err!("a table that is split by value is never flushed");
+                }
             };
-            columns
-                .extend(whole.state(EmitTo::All)?.into_iter().map(|column| (STATE, column, true)));
+            columns.extend(state.into_iter().map(|column| (STATE, column, true)));
         }
         Ok(RecordBatch::try_from_iter_with_nullable(columns)?)
     }
 
     fn size(&self) -> usize {
         let size = |accumulator: &Accumulator| match accumulator {
-            Accumulator::Whole(whole) => whole.size(),
+            Accumulator::Ours(ours) => ours.size(),
+            Accumulator::Stock(stock) => stock.size(),
             Accumulator::ByValue(_) => 0, // It has a reservation of its own.
         };
         self.keys.size() + self.accumulators.iter().map(size).sum::<usize>()
@@ -166,12 +190,10 @@ impl Reduce for Table {
 
     fn distinct(&self) -> usize {
         let distinct = |accumulator: &Accumulator| match accumulator {
-            Accumulator::Whole(whole) => {
-                (whole.as_ref() as &dyn Any).downcast_ref().map(Reducer::distinct)
-            }
-            Accumulator::ByValue(_) => None,
+            Accumulator::Ours(ours) => Some(ours.distinct()),
+            _ => None,
         };
-        self.accumulators.iter().filter_map(distinct).fold(self.keys.len(), usize::max)
+        self.accumulators.iter().filter_map(distinct).fold(self.keys.count(), usize::max)
     }
 
     fn outgrow(&mut self) -> Result<bool> {
@@ -180,7 +202,7 @@ impl Reduce for Table {
         }
         let has_tally =
             self.accumulators.iter_mut().any(|accumulator| accumulator.tally().is_some());
-        if self.keys.len() > if has_tally { FEW_GROUPS } else { 1 } {
+        if self.keys.count() > if has_tally { FEW_GROUPS } else { 1 } {
             return Ok(true);
         }
         for accumulator in &mut self.accumulators {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, StructArray, UInt64Array};
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, StructArray, UInt32Array, UInt64Array};
 use arrow::buffer::{BooleanBuffer, NullBuffer};
 use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, Field, Fields};
@@ -143,7 +143,7 @@ impl Call {
     pub fn rows(
         &self,
         columns: &[ArrayRef],
-        groups: Option<&[usize]>,
+        groups: Option<UInt32Array>,
         filter: Option<&BooleanArray>,
     ) -> Result<Rows> {
         let (arguments, order) = columns.split_at(self.arguments);
@@ -158,7 +158,7 @@ impl Call {
         &self,
         arguments: &[ArrayRef],
         rank: ArrayRef,
-        groups: Option<&[usize]>,
+        groups: Option<UInt32Array>,
         filter: Option<&BooleanArray>,
     ) -> Result<Rows> {
         check_capacity(rank.len())?;
@@ -172,13 +172,7 @@ impl Call {
             let value = self.layout.value.as_ref().map(|_| plain(&arguments[0]));
             (&arguments[key_at..=key_at], value.transpose()?)
         };
-        let rows = Rows {
-            group: groups.map(|groups| groups.iter().map(|&g| g as u32).collect::<Vec<_>>().into()),
-            key: self.key.encode(keys)?,
-            rank,
-            value,
-            count: None,
-        };
+        let rows = Rows { group: groups, key: self.key.encode(keys)?, rank, value, count: None };
         let null_keys = self.skips_null_keys().then(|| keys[0].logical_nulls()).flatten();
         Ok(match NullBuffer::union(null_keys.as_ref(), filter.map(passing).as_ref()) {
             Some(keep) if keep.null_count() > 0 => {
@@ -207,8 +201,8 @@ impl Call {
     /// Runs the call proper over the distinct argument lists that this one has found.
     pub(crate) fn apply_to_distinct(call: &Call, distinct: &Rows, groups: usize) -> Result<Rows> {
         let arguments = distinct.value.as_ref().map_or(&[][..], |all| all.as_struct().columns());
-        let of_row: Vec<_> = (0..distinct.len()).map(|row| distinct.group(row)).collect();
-        let rows = call.ranked_rows(arguments, Arc::clone(&distinct.rank), Some(&of_row), None)?;
+        let rows =
+            call.ranked_rows(arguments, Arc::clone(&distinct.rank), distinct.group.clone(), None)?;
         let mut state = call.new_state();
         state.absorb(&rows, groups)?;
         state.drain()

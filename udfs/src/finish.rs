@@ -99,8 +99,12 @@ impl Call {
 
     fn values_at(&self, rows: &Rows, picked: Vec<u32>) -> Result<ArrayRef> {
         let dropped_some = picked.len() < rows.len();
+        let is_all_in_order = !dropped_some && picked.is_sorted();
         let picked = UInt32Array::from(picked);
         let gather = |column: &ArrayRef| -> Result<ArrayRef> {
+            if is_all_in_order {
+                return Ok(Arc::clone(column));
+            }
             let column = take(column, &picked, None)?;
             if dropped_some { detach(&column) } else { Ok(column) }
         };

@@ -5,14 +5,15 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayData, ArrayRef, AsArray, BinaryViewArray, UInt64Array, make_array};
-use arrow::buffer::{Buffer, ScalarBuffer};
+use arrow::array::{Array, ArrayRef, AsArray, BinaryViewArray, UInt64Array};
+use arrow::buffer::ScalarBuffer;
 use arrow::compute::SortOptions;
-use arrow::datatypes::{ArrowNativeType, DataType, Float64Type};
+use arrow::datatypes::{DataType, Float64Type, UInt64Type};
 use arrow::row::{RowConverter, SortField};
 use datafusion::common::{Result, exec_err};
 
 use crate::canonical::{canonical_floats, cast, plain, plain_type};
+use crate::words::{fits, narrow, widen};
 
 const SIGN: u64 = 1 << 63;
 
@@ -67,7 +68,10 @@ impl KeyCodec {
     /// The columns that `codes` came from.
     pub fn decode(&self, codes: &ArrayRef) -> Result<Vec<ArrayRef>> {
         let columns = match &self.form {
-            Form::Word => vec![narrow(codes.as_primitive(), plain_type(&self.types[0]))?],
+            Form::Word => {
+                let words = codes.as_primitive::<UInt64Type>().values().clone();
+                vec![narrow(words, codes.nulls().cloned(), plain_type(&self.types[0]))?]
+            }
             Form::Text => vec![cast(codes, &plain_type(&self.types[0]))?],
             Form::Row(converter) => {
                 let parser = converter.parser();
@@ -141,37 +145,7 @@ fn code_type(is_word: bool) -> DataType {
 
 /// Whether values are stored as one integer of at most 64 bits, as dates and times are too.
 fn is_integral(data_type: &DataType) -> bool {
-    !data_type.is_floating()
-        && !matches!(data_type, DataType::Interval(_))
-        && data_type.primitive_width().is_some_and(|width| width <= 8)
-}
-
-fn widen(column: &ArrayRef) -> ScalarBuffer<u64> {
-    fn each<T: ArrowNativeType + Into<i64>>(data: &ArrayData) -> ScalarBuffer<u64> {
-        data.buffer::<T>(0)[..data.len()].iter().map(|&value| value.into() as u64).collect()
-    }
-    let data = column.to_data();
-    match (data.data_type().primitive_width(), data.data_type().is_unsigned_integer()) {
-        (Some(1), true) => each::<u8>(&data),
-        (Some(1), false) => each::<i8>(&data),
-        (Some(2), true) => each::<u16>(&data),
-        (Some(2), false) => each::<i16>(&data),
-        (Some(4), true) => each::<u32>(&data),
-        (Some(4), false) => each::<i32>(&data),
-        _ => ScalarBuffer::new(data.buffers()[0].clone(), data.offset(), data.len()),
-    }
-}
-
-fn narrow(words: &UInt64Array, to: DataType) -> Result<ArrayRef> {
-    let each = words.values().iter();
-    let values: Buffer = match to.primitive_width() {
-        Some(1) => each.map(|&word| word as u8).collect(),
-        Some(2) => each.map(|&word| word as u16).collect(),
-        Some(4) => each.map(|&word| word as u32).collect(),
-        _ => words.values().inner().clone(),
-    };
-    let data = ArrayData::builder(to).len(words.len()).nulls(words.nulls().cloned());
-    Ok(make_array(data.add_buffer(values).build()?))
+    fits(data_type) && !data_type.is_floating()
 }
 
 fn sortable_words(column: &ArrayRef, descending: bool) -> Result<ScalarBuffer<u64>> {
@@ -183,7 +157,7 @@ fn sortable_words(column: &ArrayRef, descending: bool) -> Result<ScalarBuffer<u6
         return Ok(ascending.map(|word| word ^ direction).collect());
     }
     let flip = direction ^ if column.data_type().is_unsigned_integer() { 0 } else { SIGN };
-    Ok(widen(column).iter().map(|word| word ^ flip).collect())
+    Ok(widen(column).iter().map(|word| word ^ flip).collect::<Vec<_>>().into())
 }
 
 /// Row numbers as words. The two greatest words are set aside, to make room for NULL at either end.
@@ -193,7 +167,11 @@ fn positions(column: &UInt64Array, options: SortOptions) -> Result<ScalarBuffer<
         return exec_err!("an aggregate's only ORDER BY key must be below {}", u64::MAX - 1);
     }
     let direction = if options.descending { u64::MAX } else { 0 };
-    let code = |word: u64| word.wrapping_add(1) ^ direction;
+    let is_plain = !options.descending && !options.nulls_first;
+    if is_plain && column.null_count() == 0 {
+        return Ok(column.values().clone());
+    }
+    let code = |word: u64| word.wrapping_add((!is_plain).into()) ^ direction;
     if column.null_count() == 0 {
         return Ok(column.values().iter().map(|&word| code(word)).collect());
     }

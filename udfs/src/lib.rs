@@ -40,6 +40,7 @@ mod finish;
 mod function;
 mod key;
 mod list_form;
+mod numbering;
 mod picks;
 mod product;
 #[cfg(test)]
@@ -47,6 +48,8 @@ mod properties;
 mod rows;
 mod sort;
 mod state;
+mod view;
+mod words;
 
 use std::sync::Arc;
 
@@ -87,5 +90,8 @@ pub mod internal {
     pub use crate::call::Call;
     pub use crate::canonical::{canonical_floats, detach};
     pub use crate::key::{KeyCodec, SortCodec};
+    pub use crate::numbering::Numbering;
     pub use crate::rows::Rows;
+    pub use crate::view::{HEAD, INLINE, Texts, head, view};
+    pub use crate::words::{fits as fits_word, narrow, widen};
 }

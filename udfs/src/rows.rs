@@ -65,6 +65,10 @@ impl Rows {
         self.group.as_ref().map_or(0, |groups| groups.values()[row] as usize)
     }
 
+    pub(crate) fn groups(&self) -> Option<&[u32]> {
+        self.group.as_ref().map(|groups| groups.values().as_ref())
+    }
+
     #[inline]
     pub(crate) fn count(&self, row: usize) -> u64 {
         self.count.as_ref().map_or(1, |counts| counts.values()[row])
@@ -74,7 +78,7 @@ impl Rows {
     ///
     /// It has no branch to mispredict, so the processor overlaps the tests of many rows.
     #[inline]
-    pub(crate) fn those_that(&self, test: impl Fn(usize) -> bool) -> Vec<u32> {
+    pub(crate) fn those_that(&self, mut test: impl FnMut(usize) -> bool) -> Vec<u32> {
         let (mut passing, mut found) = (vec![0; self.len()], 0);
         for row in 0..passing.len() {
             passing[found] = row as u32;
@@ -142,6 +146,18 @@ impl Rows {
     pub(crate) fn take(&self, rows: Vec<u32>) -> Result<Self> {
         let rows = UInt32Array::from(rows);
         self.map(|column| Ok(take(column, &rows, None)?))
+    }
+
+    /// The same rows, holding on to nothing else: a slice pins the whole of what it was cut from.
+    pub(crate) fn owned(&self) -> Result<Self> {
+        self.map(|column| {
+            let needed = column.data_type().primitive_width().map(|width| width * column.len());
+            if needed.is_some_and(|needed| column.get_buffer_memory_size() <= needed + needed / 4) {
+                return Ok(Arc::clone(column));
+            }
+            let all = UInt32Array::from((0..column.len() as u32).collect::<Vec<_>>());
+            detach(&take(column, &all, None)?)
+        })
     }
 
     pub(crate) fn filter(&self, keep: &BooleanArray) -> Result<Self> {

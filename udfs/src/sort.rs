@@ -4,7 +4,7 @@ use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 
 use crate::rows::Rows;
-use crate::state::{Bytes, Code, Words};
+use crate::state::{Bytes, Code, Words, is_rising};
 
 /// Row numbers, group after group.
 pub(crate) struct Grouped {
@@ -70,12 +70,15 @@ fn is_word(codes: &ArrayRef) -> bool {
 const FEW_RUNS: usize = 8;
 const DIGIT_BITS: u32 = 9;
 
-/// A stable sort.
+/// A stable sort of rising row numbers.
 pub(crate) fn sort_by_rank(rank: &ArrayRef, chosen: &mut [u32]) {
     if !is_word(rank) {
         return merge_sort::<Bytes>(rank, chosen);
     }
     let words = Words::column(rank);
+    if is_rising(words) {
+        return;
+    }
     let (mut runs, mut previous, mut bits) = (1, 0, 0);
     for &row in chosen.iter() {
         let word = words[row as usize];

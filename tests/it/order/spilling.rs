@@ -51,7 +51,7 @@ fn tallies_of_a_few_large_groups() {
 fn many_small_groups() {
     assert_spills_to_the_same_answer(
         "SELECT sum(l[1] * n), sum(l[-1] * k), sum(m) FROM (SELECT x AS k, group_list(i) l, max_by(i, x) m, \
-         count(DISTINCT i) n FROM {} WHERE x < 20000 GROUP BY x)",
+         count(DISTINCT i) n FROM {} WHERE x < 40000 GROUP BY x)",
     );
 }
 

@@ -67,7 +67,7 @@ impl Reducer {
     }
 
     /// The rows of a partial state, whose lists belong to `groups`.
-    pub fn rows_of_state(state: &ArrayRef, groups: Option<&[usize]>) -> Result<Rows> {
+    pub fn rows_of_state(state: &ArrayRef, groups: Option<&[u32]>) -> Result<Rows> {
         let lists = state.as_list::<i32>();
         let offsets = lists.offsets();
         let (start, end) = (offsets[0] as usize, offsets[lists.len()] as usize);
@@ -75,7 +75,7 @@ impl Reducer {
         rows.group = groups.map(|groups| {
             let mut of_row = Vec::with_capacity(end - start);
             for (&group, len) in groups.iter().zip(offsets.lengths()) {
-                of_row.extend(std::iter::repeat_n(group as u32, len));
+                of_row.extend(std::iter::repeat_n(group, len));
             }
             of_row.into()
         });
@@ -110,6 +110,10 @@ impl Reducer {
     }
 }
 
+fn in_32_bits(groups: &[usize]) -> Vec<u32> {
+    groups.iter().map(|&group| group as u32).collect()
+}
+
 impl GroupsAccumulator for Reducer {
     fn update_batch(
         &mut self,
@@ -118,7 +122,7 @@ impl GroupsAccumulator for Reducer {
         opt_filter: Option<&BooleanArray>,
         total_num_groups: usize,
     ) -> Result<()> {
-        let groups = (total_num_groups > 1).then_some(group_indices);
+        let groups = (total_num_groups > 1).then(|| in_32_bits(group_indices).into());
         self.absorb(&self.call.rows(values, groups, opt_filter)?, total_num_groups)
     }
 
@@ -128,8 +132,8 @@ impl GroupsAccumulator for Reducer {
         group_indices: &[usize],
         total_num_groups: usize,
     ) -> Result<()> {
-        let groups = (total_num_groups > 1).then_some(group_indices);
-        self.absorb(&Self::rows_of_state(&values[0], groups)?, total_num_groups)
+        let groups = (total_num_groups > 1).then(|| in_32_bits(group_indices));
+        self.absorb(&Self::rows_of_state(&values[0], groups.as_deref())?, total_num_groups)
     }
 
     fn evaluate(&mut self, emit_to: EmitTo) -> Result<ArrayRef> {
@@ -147,8 +151,9 @@ impl GroupsAccumulator for Reducer {
         values: &[ArrayRef],
         opt_filter: Option<&BooleanArray>,
     ) -> Result<Vec<ArrayRef>> {
-        let own_group: Vec<_> = (0..values[0].len()).collect();
-        self.to_state(&self.call.rows(values, Some(&own_group), opt_filter)?, own_group.len())
+        let len = values[0].len();
+        let own_group = (0..len as u32).collect::<Vec<_>>().into();
+        self.to_state(&self.call.rows(values, Some(own_group), opt_filter)?, len)
     }
 
     fn size(&self) -> usize {

@@ -2,11 +2,10 @@
 
 use datafusion::common::Result;
 
-use super::values::Values;
+use super::rising::Rising;
+use super::values::{NO_ROW, Values};
 use super::{Code, State, bytes_of};
 use crate::rows::{Layout, Rows};
-
-const NO_ROW: u32 = u32::MAX;
 
 pub(super) struct Best<K: Code, R: Code> {
     /// Without a key, the rank serves as one, and the list of ranks stays empty.
@@ -14,6 +13,7 @@ pub(super) struct Best<K: Code, R: Code> {
     least: Vec<K::Kept>,
     value: Vec<u32>,
     rank: Vec<R::Kept>,
+    rising: Rising,
     keys: K,
     ranks: R,
     values: Values,
@@ -26,6 +26,7 @@ impl<K: Code, R: Code> Best<K, R> {
             least: vec![],
             value: vec![],
             rank: vec![],
+            rising: Rising::default(),
             keys: K::default(),
             ranks: R::default(),
             values: Values::new(layout),
@@ -41,6 +42,21 @@ impl<K: Code, R: Code> State for Best<K, R> {
         self.rank.resize(if self.keyed { groups } else { 0 }, R::LAST);
         let keys = K::column(rows.key.as_ref().unwrap_or(&rows.rank));
         let ranks = R::column(&rows.rank);
+        if !self.keyed && self.rising.goes_on_with(&rows.rank) {
+            // Any slot will do to mark a group as taken, until its row has its own.
+            let slots = self.value.as_mut_slice();
+            let is_first = |row| {
+                let slot = &mut slots[rows.group(row)];
+                let is_free = *slot == NO_ROW;
+                *slot -= u32::from(is_free);
+                is_free
+            };
+            for row in rows.those_that(is_first).into_iter().map(|row| row as usize) {
+                self.least[rows.group(row)] = self.keys.keep(K::at(keys, row));
+                self.value[rows.group(row)] = self.values.claim(row);
+            }
+            return self.values.copy_claimed(rows);
+        }
         for row in super::contenders(rows, &self.keys, keys, &self.least) {
             let (row, group) = (row as usize, rows.group(row as usize));
             let (key, rank) = (K::at(keys, row), R::at(ranks, row));
@@ -67,9 +83,9 @@ impl<K: Code, R: Code> State for Best<K, R> {
         let mut groups: Vec<_> = (0..self.value.len() as u32).collect();
         groups.retain(|&group| self.value[group as usize] != NO_ROW);
         let each = || groups.iter().map(|&group| group as usize);
-        let least = self.keys.export(each().map(|group| self.least[group]), None);
+        let least = self.keys.export(each().map(|group| self.least[group]));
         let (key, rank) = match self.keyed {
-            true => (Some(least), self.ranks.export(each().map(|group| self.rank[group]), None)),
+            true => (Some(least), self.ranks.export(each().map(|group| self.rank[group]))),
             false => (None, least),
         };
         let value = self.values.export(each().map(|group| self.value[group]))?;

@@ -80,8 +80,8 @@ impl<K: Code, R: Code> State for Extremes<K, R> {
         let keys = entries().map(|entry| self.least[entry.group as usize]);
         Ok(Rows {
             group: Some(entries().map(|entry| entry.group).collect::<Vec<_>>().into()),
-            key: Some(self.keys.export(keys, None)),
-            rank: self.ranks.export(entries().map(|entry| entry.rank), None),
+            key: Some(self.keys.export(keys)),
+            rank: self.ranks.export(entries().map(|entry| entry.rank)),
             value: self.values.export(live.iter().copied())?,
             count: None,
         })

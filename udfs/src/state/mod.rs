@@ -3,6 +3,8 @@
 mod best;
 mod code;
 mod extremes;
+mod podium;
+mod rising;
 mod sequence;
 mod tally;
 mod top;
@@ -12,12 +14,13 @@ use arrow::datatypes::DataType;
 use datafusion::common::Result;
 
 pub(crate) use code::{Bytes, Code, Words};
+pub(crate) use rising::is_rising;
 
 use crate::function::StateKind;
 use crate::rows::{Layout, Rows};
 
 /// A state larger than this fetches what a block of rows will need before it works on them.
-const CACHE_BYTES: usize = 512 << 10;
+pub(crate) const CACHE_BYTES: usize = 512 << 10;
 const BLOCK: usize = 128;
 
 pub(crate) trait State: Send + Sync {
@@ -55,7 +58,7 @@ fn mostly_waste(stored: usize, live: usize) -> bool {
 pub(crate) fn new(kind: StateKind, layout: &Layout, limit: usize) -> Box<dyn State> {
     fn with_codes<K: Code, R: Code>(kind: StateKind, layout: &Layout, n: usize) -> Box<dyn State> {
         match kind {
-            StateKind::Tally { .. } => Box::new(tally::Tally::<K, R>::new(layout)),
+            StateKind::Tally { .. } => Box::new(tally::Tally::<R>::new(layout)),
             StateKind::Extremes { .. } => Box::new(extremes::Extremes::<K, R>::new(layout)),
             StateKind::Top { .. } if n == 1 => Box::new(best::Best::<K, R>::new(layout)),
             StateKind::Top { .. } => Box::new(top::Top::<K, R>::new(layout, n)),
@@ -63,7 +66,12 @@ pub(crate) fn new(kind: StateKind, layout: &Layout, limit: usize) -> Box<dyn Sta
         }
     }
     let key = layout.key.as_ref().unwrap_or(&layout.rank);
+    let is_podium =
+        matches!(kind, StateKind::Top { .. }) && (2..=podium::MAX_PLACES).contains(&limit);
     match (key, &layout.rank) {
+        (DataType::UInt64, DataType::UInt64) if is_podium => {
+            Box::new(podium::Podium::new(layout, limit))
+        }
         (DataType::UInt64, DataType::UInt64) => with_codes::<Words, Words>(kind, layout, limit),
         (DataType::UInt64, _) => with_codes::<Words, Bytes>(kind, layout, limit),
         (_, DataType::UInt64) => with_codes::<Bytes, Words>(kind, layout, limit),
@@ -71,7 +79,7 @@ pub(crate) fn new(kind: StateKind, layout: &Layout, limit: usize) -> Box<dyn Sta
     }
 }
 
-fn bytes_of<T>(items: &Vec<T>) -> usize {
+pub(crate) fn bytes_of<T>(items: &Vec<T>) -> usize {
     items.capacity() * size_of::<T>()
 }
 
@@ -83,8 +91,8 @@ fn contenders<K: Code>(
     bounds: &[K::Kept],
 ) -> Vec<u32> {
     let within = |row, group: u32| store.compare(K::at(keys, row), bounds[group as usize]).is_le();
-    match rows.group.as_ref().map(|groups| groups.values().as_ref()) {
-        Some::<&[u32]>(groups) => rows.those_that(|row| within(row, groups[row])),
+    match rows.groups() {
+        Some(groups) => rows.those_that(|row| within(row, groups[row])),
         None => rows.those_that(|row| within(row, 0)),
     }
 }

@@ -19,8 +19,7 @@ impl Sequence {
 
 impl State for Sequence {
     fn absorb(&mut self, rows: &Rows, _: usize) -> Result<()> {
-        // A copy, since a slice would pin the whole of the batch that it was cut from.
-        let part = rows.take((0..rows.len() as u32).collect())?.detach()?;
+        let part = rows.owned()?;
         self.rows += part.len();
         self.size += part.size();
         self.parts.push(part);

@@ -164,11 +164,11 @@ impl<K: Code, R: Code> State for Top<K, R> {
             }
         }
         let entries = || live.iter().map(|&at| &self.arena[at as usize]);
-        let keys = self.codes.keys.export(entries().map(|entry| entry.key), None);
+        let keys = self.codes.keys.export(entries().map(|entry| entry.key));
         Ok(Rows {
             group: Some(groups.into()),
             key: Some(keys),
-            rank: self.codes.ranks.export(entries().map(|entry| entry.rank), None),
+            rank: self.codes.ranks.export(entries().map(|entry| entry.rank)),
             value: self.values.export(entries().map(|entry| entry.value))?,
             count: None,
         })

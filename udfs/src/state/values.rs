@@ -7,6 +7,9 @@ use datafusion::common::Result;
 use crate::canonical::detach;
 use crate::rows::{Layout, Rows, check_capacity};
 
+/// A slot that no value has.
+pub(super) const NO_ROW: u32 = u32::MAX;
+
 pub(super) struct Values {
     /// Empty if the rows have no value column.
     chunks: Vec<ArrayRef>,
@@ -51,12 +54,25 @@ impl Values {
         self.size
     }
 
-    pub fn export(self, slots: impl Iterator<Item = u32>) -> Result<Option<ArrayRef>> {
+    /// Keeps only the values in these slots, which become 0, 1 and so on.
+    pub fn retain(&mut self, slots: Vec<u32>) -> Result<()> {
+        self.len = slots.len();
+        let kept = self.remove(slots)?.as_ref().map(detach).transpose()?;
+        self.size = kept.iter().map(|kept| kept.get_array_memory_size()).sum();
+        self.chunks.extend(kept);
+        Ok(())
+    }
+
+    pub fn export(mut self, slots: impl Iterator<Item = u32>) -> Result<Option<ArrayRef>> {
+        self.remove(slots.collect())
+    }
+
+    fn remove(&mut self, slots: Vec<u32>) -> Result<Option<ArrayRef>> {
         if self.chunks.is_empty() {
             return Ok(None);
         }
         let all = concat(&self.chunks.iter().map(AsRef::as_ref).collect::<Vec<_>>())?;
-        drop(self.chunks);
-        Ok(Some(take(&all, &UInt32Array::from(slots.collect::<Vec<_>>()), None)?))
+        self.chunks.clear();
+        Ok(Some(take(&all, &UInt32Array::from(slots), None)?))
     }
 }

@@ -1,0 +1,79 @@
+//! Rows in as few bytes as they need, for their stay in a bucket.
+//!
+//! Fresh memory costs more than anything that is done with it, and most columns hold numbers that
+//! lie close together. So each number is stored as its distance from a base, in a *field* of just
+//! enough bits. Whether a value is NULL and how long a text is are fields too. A row's fields share
+//! *lanes* of up to 64 bits. A [`Packed`] has its rows' lanes one after another, and then its texts.
+
+mod read;
+mod write;
+
+use std::mem::discriminant;
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef};
+use arrow::datatypes::SchemaRef;
+use tallyql_udfs::internal::HEAD;
+
+pub(super) use self::read::unpack;
+pub(super) use self::write::Packer;
+
+/// Words and the heads of texts are read and written whole, and may reach this far beyond the end.
+const SLACK: usize = HEAD;
+
+pub(super) struct Packed {
+    layout: Arc<Layout>,
+    rows: usize,
+    bytes: Box<[u8]>,
+    /// The columns that are neither words nor text.
+    whole: Vec<ArrayRef>,
+}
+
+struct Layout {
+    schema: SchemaRef,
+    columns: Vec<Form>,
+    /// How many bits of each lane are in use.
+    lanes: Vec<u32>,
+}
+
+enum Form {
+    Word { value: Field, valid: Option<Field> },
+    Text { length: Field, valid: Option<Field> },
+    Whole,
+}
+
+#[derive(Clone, Copy)]
+struct Field {
+    lane: usize,
+    shift: u32,
+    bits: u32,
+    base: u64,
+}
+
+impl Layout {
+    /// The bytes that a row takes in each of the lanes.
+    fn strides(&self) -> impl Iterator<Item = usize> {
+        self.lanes.iter().map(|bits| bits.div_ceil(8) as usize)
+    }
+}
+
+impl Packed {
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn size(&self) -> usize {
+        let whole = self.whole.iter().map(|column| column.get_array_memory_size());
+        size_of::<Self>() + self.bytes.len() + whole.sum::<usize>()
+    }
+
+    /// Whether the two can be unpacked into one batch.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let mut forms = self.layout.columns.iter().zip(&other.layout.columns);
+        self.layout.schema == other.layout.schema
+            && forms.all(|(a, b)| discriminant(a) == discriminant(b))
+    }
+}
+
+#[cfg(test)]
+mod tests;
