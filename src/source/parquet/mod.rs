@@ -1,42 +1,40 @@
 //! Parquet: a part is a row group, or a slice of a very long one.
 
-use std::io::{BufReader, Read};
+mod flat;
+mod hybrid;
+mod rows;
+mod values;
+
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef, TimeUnit};
-use bytes::Bytes;
 use datafusion::common::ColumnStatistics;
 use datafusion::common::stats::Precision;
 use datafusion::datasource::physical_plan::parquet::Int96Coercer;
 use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
-use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
-use parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
-    ParquetRecordBatchReaderBuilder,
-};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::basic::{SortOrder, Type};
-use parquet::errors::{ParquetError, Result};
+use parquet::errors::Result;
 use parquet::file::metadata::RowGroupMetaData;
-use parquet::file::reader::{ChunkReader, Length};
 
+use self::rows::Rows;
 use super::error::{FileResult, guarded};
 use super::input::{Input, Window};
-use super::reader::{BATCH_BYTES, Bounds, Decoder, Part, Reader, Wanted};
+use super::reader::{Bounds, Decoder, Part, Reader, Wanted};
 use super::{Format, unite};
 
 /// In a file with fewer row groups than this, long ones are shared between threads.
 const FEW_ROW_GROUPS: usize = 16;
 const SLICE_ROWS: usize = 1 << 19;
-/// A column being read holds about a dictionary and a page.
-const COLUMN_BYTES: usize = 2 << 20;
 
 #[derive(Debug)]
 pub(super) struct ParquetFile {
     input: Input,
     metadata: ArrowReaderMetadata,
+    /// Where each column that is not nested is among those that are stored.
+    leaves: Vec<Option<usize>>,
     slices: Vec<Slice>,
 }
 
@@ -58,7 +56,15 @@ pub(super) fn open(input: &Input) -> FileResult<ParquetFile> {
         let starts = (0..rows).step_by(length);
         slices.extend(starts.map(|at| Slice { row_group, rows: at..rows.min(at + length) }));
     }
-    Ok(ParquetFile { input: input.clone(), metadata, slices })
+    let (fields, stored) = (metadata.schema().fields(), metadata.parquet_schema());
+    let mut leaves = vec![None; fields.len()];
+    for leaf in 0..stored.num_columns() {
+        let column = stored.get_column_root_idx(leaf);
+        if fields.get(column).is_some_and(|field| !field.data_type().is_nested()) {
+            leaves[column] = Some(leaf);
+        }
+    }
+    Ok(ParquetFile { input: input.clone(), metadata, leaves, slices })
 }
 
 fn load(file: &Window) -> Result<ArrowReaderMetadata> {
@@ -91,9 +97,8 @@ impl ParquetFile {
     fn read_bounds(&self, column: usize) -> Option<Bounds> {
         let (schema, leaves) = (self.metadata.schema(), self.metadata.parquet_schema());
         let field = schema.field(column);
-        let leaf =
-            (0..leaves.num_columns()).find(|&it| leaves.get_column_root_idx(it) == column)?;
-        if field.data_type().is_nested() || !self.has_sound_bounds(leaf) {
+        let leaf = self.leaves[column]?;
+        if !self.has_sound_bounds(leaf) {
             return None;
         }
         let converter = StatisticsConverter::from_column_index(leaf, field, leaves).ok()?;
@@ -131,28 +136,7 @@ impl Reader for ParquetFile {
     }
 
     fn read(self: Arc<Self>, part: usize, wanted: Wanted) -> FileResult<Box<dyn Decoder>> {
-        let slice = &self.slices[part];
-        let group = self.row_group(slice);
-        let mask = ProjectionMask::roots(self.metadata.parquet_schema(), wanted.columns);
-        let leaves = group.columns().iter().enumerate().filter(|(at, _)| mask.leaf_included(*at));
-        let sizes: Vec<_> = leaves.map(|(_, leaf)| leaf.uncompressed_size() as usize).collect();
-        let row_bytes = sizes.iter().sum::<usize>() / group.num_rows() as usize;
-        let batch_size = wanted.batch_size.min(BATCH_BYTES / row_bytes.max(1)).max(1);
-
-        let (file, metadata) = (self.input.open()?, self.metadata.clone());
-        let mut builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata)
-            .with_row_groups(vec![slice.row_group])
-            .with_projection(mask)
-            .with_batch_size(batch_size);
-        if slice.rows.len() < group.num_rows() as usize {
-            builder = builder.with_offset(slice.rows.start).with_limit(slice.rows.len());
-        }
-        Ok(Box::new(Rows {
-            batches: builder.build().map_err(|error| self.input.damaged(Format::Parquet, error))?,
-            left: slice.rows.len(),
-            memory: sizes.iter().map(|&size| size.min(COLUMN_BYTES)).sum(),
-            file: self,
-        }))
+        Ok(Box::new(Rows::open(self, part, wanted)?))
     }
 
     fn bounds(&self, column: usize) -> Option<Bounds> {
@@ -178,59 +162,5 @@ impl Reader for ParquetFile {
                 .map(|it| if is_ordered(&it) { it } else { Default::default() })
                 .collect(),
         )
-    }
-}
-
-struct Rows {
-    file: Arc<ParquetFile>,
-    batches: ParquetRecordBatchReader,
-    left: usize,
-    memory: usize,
-}
-
-impl Decoder for Rows {
-    fn next_batch(&mut self) -> FileResult<Option<RecordBatch>> {
-        let input = &self.file.input;
-        let batch = self
-            .batches
-            .next()
-            .transpose()
-            .map_err(|error| input.damaged(Format::Parquet, error))?;
-        let left = match &batch {
-            Some(batch) => self.left.checked_sub(batch.num_rows()),
-            None => (self.left == 0).then_some(0),
-        };
-        self.left = left.ok_or_else(|| {
-            input.error("the file is damaged: a row group has not the rows that its footer counts")
-        })?;
-        Ok(batch)
-    }
-
-    fn memory(&self) -> usize {
-        self.memory
-    }
-}
-
-impl Length for Window {
-    fn len(&self) -> u64 {
-        self.end()
-    }
-}
-
-impl ChunkReader for Window {
-    type T = BufReader<Self>;
-
-    fn get_read(&self, start: u64) -> Result<Self::T> {
-        // Only page headers are read this way, and they are short.
-        Ok(BufReader::with_capacity(512, self.narrow(start..self.end())))
-    }
-
-    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes> {
-        if start.saturating_add(length as u64) > self.end() {
-            return Err(ParquetError::EOF("a page lies beyond the end of the file".into()));
-        }
-        let mut bytes = vec![0; length];
-        self.narrow(start..self.end()).read_exact(&mut bytes)?;
-        Ok(bytes.into())
     }
 }

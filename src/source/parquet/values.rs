@@ -1,0 +1,210 @@
+//! The values of a flat column, stored plainly or in a dictionary.
+
+use std::mem::take;
+use std::sync::Arc;
+
+use arrow::array::{ArrayData, ArrayRef, BinaryViewArray, make_array};
+use arrow::buffer::{Buffer, NullBuffer};
+use arrow::datatypes::{ArrowNativeType, DataType};
+use bytemuck::{Pod, pod_read_unaligned};
+use bytes::{Buf, Bytes};
+use parquet::basic::Type;
+use tallyql_udfs::internal::{head, view};
+
+use super::hybrid::Hybrid;
+
+/// Gathers one batch after another. Every method gives None for data that it cannot read.
+pub(super) trait Values: Send {
+    fn set_dictionary(&mut self, page: Bytes, count: usize) -> Option<()>;
+
+    /// Makes room for a batch.
+    fn begin(&mut self, rows: usize);
+
+    fn add_plain(&mut self, page: &mut Bytes, count: usize) -> Option<()>;
+
+    fn add_coded(&mut self, indices: &mut Hybrid, count: usize) -> Option<()>;
+
+    /// The batch, with the values that were added in the rows that are not NULL.
+    fn finish(&mut self, nulls: Option<NullBuffer>) -> Option<ArrayRef>;
+}
+
+/// For those pairs of types in which a value needs no more than widening.
+pub(super) fn of(stored: Type, data_type: &DataType) -> Option<Box<dyn Values>> {
+    use DataType::*;
+    let to = data_type.clone();
+    Some(match (stored, data_type) {
+        (Type::INT32, Int32 | UInt32 | Date32 | Time32(_)) | (Type::FLOAT, Float32) => {
+            Numbers::<i32, i32>::boxed(to)
+        }
+        (Type::INT64, Int64 | UInt64 | Timestamp(..) | Time64(_) | Duration(_))
+        | (Type::DOUBLE, Float64) => Numbers::<i64, i64>::boxed(to),
+        (Type::INT32, Decimal128(..)) => Numbers::<i32, i128>::boxed(to),
+        (Type::INT64, Decimal128(..)) => Numbers::<i64, i128>::boxed(to),
+        (Type::BYTE_ARRAY, Utf8View | BinaryView) => {
+            Box::new(Texts { is_utf8: to == Utf8View, ..Texts::default() })
+        }
+        _ => return None,
+    })
+}
+
+/// Adds `count` places to be filled.
+fn grow<T: Default + Copy>(values: &mut Vec<T>, count: usize) -> &mut [T] {
+    let earlier = values.len();
+    values.resize(earlier + count, T::default());
+    &mut values[earlier..]
+}
+
+/// Moves the values to the rows that are not NULL.
+fn spread<T: Default + Copy>(values: Vec<T>, nulls: Option<&NullBuffer>) -> Vec<T> {
+    let Some(nulls) = nulls else { return values };
+    let mut spread = vec![T::default(); nulls.len()];
+    nulls.valid_indices().zip(values).for_each(|(row, value)| spread[row] = value);
+    spread
+}
+
+/// Numbers that are stored as `S` and wanted as `T`.
+struct Numbers<S, T> {
+    data_type: DataType,
+    dictionary: Dictionary<S>,
+    values: Vec<T>,
+}
+
+enum Dictionary<S> {
+    AsStored(Vec<S>),
+    /// Look-ups are as quick as the cache that the entries fit in.
+    Halved(Vec<i32>),
+}
+
+fn numbers<S: Pod>(page: &[u8], count: usize) -> Option<impl Iterator<Item = S> + Clone> {
+    let bytes = page.get(..count.checked_mul(size_of::<S>())?)?;
+    cfg!(target_endian = "little")
+        .then(|| bytes.chunks_exact(size_of::<S>()).map(pod_read_unaligned))
+}
+
+impl<S: Pod + Send + Into<i64>, T: ArrowNativeType + From<S> + From<i32>> Numbers<S, T> {
+    fn boxed(data_type: DataType) -> Box<dyn Values> {
+        Box::new(Self { data_type, dictionary: Dictionary::Halved(vec![]), values: vec![] })
+    }
+}
+
+impl<S: Pod + Send + Into<i64>, T: ArrowNativeType + From<S> + From<i32>> Values for Numbers<S, T> {
+    fn set_dictionary(&mut self, page: Bytes, count: usize) -> Option<()> {
+        let entries = numbers::<S>(&page, count)?;
+        let excess = |entry: S| entry.into().wrapping_sub(i32::MIN.into()) as u64 >> 32;
+        self.dictionary = match entries.clone().fold(0, |all, entry| all | excess(entry)) {
+            0 => Dictionary::Halved(entries.map(|entry| entry.into() as i32).collect()),
+            _ => Dictionary::AsStored(entries.collect()),
+        };
+        Some(())
+    }
+
+    fn begin(&mut self, rows: usize) {
+        self.values.reserve_exact(rows);
+    }
+
+    fn add_plain(&mut self, page: &mut Bytes, count: usize) -> Option<()> {
+        self.values.extend(numbers::<S>(page, count)?.map(T::from));
+        page.advance(count * size_of::<S>());
+        Some(())
+    }
+
+    fn add_coded(&mut self, indices: &mut Hybrid, count: usize) -> Option<()> {
+        let out = grow(&mut self.values, count);
+        match &self.dictionary {
+            Dictionary::AsStored(entries) => indices.look_up::<S, T>(entries, out),
+            Dictionary::Halved(entries) => indices.look_up::<i32, T>(entries, out),
+        }
+    }
+
+    fn finish(&mut self, nulls: Option<NullBuffer>) -> Option<ArrayRef> {
+        let values = spread(take(&mut self.values), nulls.as_ref());
+        let data = ArrayData::builder(self.data_type.clone()).len(values.len()).nulls(nulls);
+        data.add_buffer(Buffer::from_vec(values)).build().ok().map(make_array)
+    }
+}
+
+#[derive(Default)]
+struct Texts {
+    is_utf8: bool,
+    /// Views into buffer 0.
+    dictionary: Vec<u128>,
+    dictionary_page: Buffer,
+    is_coded: bool,
+    views: Vec<u128>,
+    /// The batch's buffers from 1 on.
+    pages: Vec<Buffer>,
+}
+
+/// Fills `views` from texts that each follow their length, and returns the bytes that they take.
+fn read_views(page: &[u8], buffer: u32, is_utf8: bool, views: &mut [u128]) -> Option<usize> {
+    const LENGTH: usize = size_of::<u32>();
+    i32::try_from(page.len()).ok()?;
+    let (mut end, mut lengths) = (0, 0);
+    for place in views.iter_mut() {
+        let (length, text) = page.get(end..)?.split_first_chunk::<LENGTH>()?;
+        let length = u32::from_le_bytes(*length) as usize;
+        *place = view(head(text), length, buffer, (end + LENGTH) as u32);
+        (end, lengths) = (length.checked_add(end + LENGTH)?, lengths | length);
+    }
+    let mut rest = page.get(..end)?;
+    let is_valid = |text| simdutf8::basic::from_utf8(text).is_ok();
+    let is_next_valid = |view: &u128| {
+        let text;
+        (text, rest) = rest[LENGTH..].split_at(*view as u32 as usize);
+        is_valid(text)
+    };
+    // Lengths below 128 read as ASCII, so no character reaches across one.
+    let all_valid = match lengths {
+        _ if !is_utf8 => true,
+        ..128 => is_valid(&page[..end]),
+        _ => views.iter().all(is_next_valid),
+    };
+    all_valid.then_some(end)
+}
+
+impl Values for Texts {
+    fn set_dictionary(&mut self, page: Bytes, count: usize) -> Option<()> {
+        if self.is_coded || count > page.len() {
+            return None;
+        }
+        let mut views = vec![0; count];
+        read_views(&page, 0, self.is_utf8, &mut views)?;
+        (self.dictionary, self.dictionary_page) = (views, page.into());
+        Some(())
+    }
+
+    fn begin(&mut self, rows: usize) {
+        self.views.reserve_exact(rows);
+    }
+
+    fn add_plain(&mut self, page: &mut Bytes, count: usize) -> Option<()> {
+        let buffer = self.pages.len() as u32 + 1;
+        let size = read_views(page, buffer, self.is_utf8, grow(&mut self.views, count))?;
+        self.pages.push(page.split_to(size).into());
+        Some(())
+    }
+
+    fn add_coded(&mut self, indices: &mut Hybrid, count: usize) -> Option<()> {
+        self.is_coded = true;
+        indices.look_up(&self.dictionary, grow(&mut self.views, count))
+    }
+
+    fn finish(&mut self, nulls: Option<NullBuffer>) -> Option<ArrayRef> {
+        let views = spread(take(&mut self.views), nulls.as_ref());
+        let dictionary = take(&mut self.is_coded).then(|| self.dictionary_page.clone());
+        let buffers: Vec<_> =
+            [dictionary.unwrap_or_default()].into_iter().chain(self.pages.drain(..)).collect();
+        debug_assert!(
+            BinaryViewArray::try_new(views.clone().into(), buffers.clone(), None).is_ok()
+        );
+        // SAFETY: each view is empty or is from `read_views`, which saw that its text is within its
+        // page. A column that has once failed is dropped, and its dictionary is never changed in
+        // the middle of a batch.
+        let bytes = unsafe { BinaryViewArray::new_unchecked(views.into(), buffers, nulls) };
+        Some(match self.is_utf8 {
+            // SAFETY: `read_views` has validated every text.
+            true => Arc::new(unsafe { bytes.to_string_view_unchecked() }),
+            false => Arc::new(bytes),
+        })
+    }
+}
