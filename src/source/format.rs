@@ -3,7 +3,6 @@
 use std::fmt;
 
 use serde::de::IgnoredAny;
-use serde::{Deserialize, Serialize};
 
 use super::delimited::Content;
 use super::error::FileResult;
@@ -24,7 +23,8 @@ const FOREIGN: [(&[u8], &str); 8] = [
 ];
 
 /// A format that can be read.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "cluster", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum Format {
     Csv,
     Parquet,

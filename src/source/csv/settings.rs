@@ -120,8 +120,9 @@ fn mark(value: &ScalarValue) -> Result<Option<u8>, String> {
 }
 
 fn charset(value: &ScalarValue) -> Result<Charset, String> {
-    Charset::try_from(text(value)?.to_owned())
-        .map_err(|why| format!("takes a name such as 'utf-16' or 'windows-1252', and {why}"))
+    const WANTED: &str = "takes a name such as 'utf-16' or 'windows-1252'";
+    let name = text(value)?;
+    Charset::named(name).ok_or_else(|| format!("{WANTED}, and {name:?} is not a known encoding"))
 }
 
 fn decimal(value: &ScalarValue) -> Result<u8, String> {

@@ -2,13 +2,11 @@
 
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
 use super::datetime::{self, DateOrder, Moment};
 use super::number::{self, Number, Style};
 use super::{Cell, Spellings};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     Text,
     Boolean,
@@ -84,7 +82,7 @@ impl fmt::Display for Kind {
 }
 
 /// How a column is read. A cell is refused if it would have changed what was detected.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Column {
     pub kind: Kind,
     /// Whether the user chose the kind, and so accepts that `007` is 7.

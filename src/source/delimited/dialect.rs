@@ -1,9 +1,8 @@
 //! How fields are separated and quoted.
 
 use memchr::{memchr_iter, memchr2};
-use serde::{Deserialize, Serialize};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Dialect {
     /// `None` in a file of one column.
     pub delimiter: Option<u8>,

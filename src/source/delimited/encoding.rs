@@ -3,7 +3,6 @@
 use std::io::{self, BufRead, BufReader, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
-use serde::{Deserialize, Serialize};
 
 use super::{Cause, Content, Fault};
 
@@ -12,21 +11,12 @@ const BUFFER_BYTES: usize = 64 << 10;
 /// Never part of UTF-8. It stands in for what cannot be decoded, to be reported with its line.
 const INVALID: u8 = 0xff;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(into = "&'static str", try_from = "String")]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Charset(pub(super) &'static Encoding);
 
-impl From<Charset> for &'static str {
-    fn from(charset: Charset) -> Self {
-        charset.name()
-    }
-}
-
-impl TryFrom<String> for Charset {
-    type Error = String;
-
+impl Charset {
     /// Takes the names of the WHATWG Encoding Standard, and those that Python and Windows use.
-    fn try_from(label: String) -> Result<Self, String> {
+    pub fn named(label: &str) -> Option<Self> {
         let lower = label.to_ascii_lowercase();
         let standard = match lower.replace(['-', '_'], "").as_str() {
             "utf8sig" | "utf8bom" => "utf-8",
@@ -43,12 +33,9 @@ impl TryFrom<String> for Charset {
             "macroman" => "macintosh",
             _ => &lower,
         };
-        let encoding = Encoding::for_label_no_replacement(standard.as_bytes());
-        encoding.map(Self).ok_or_else(|| format!("{label:?} is not a known encoding"))
+        Encoding::for_label_no_replacement(standard.as_bytes()).map(Self)
     }
-}
 
-impl Charset {
     pub fn name(self) -> &'static str {
         self.0.name()
     }

@@ -1,7 +1,5 @@
 //! Numbers as people write them.
 
-use serde::{Deserialize, Serialize};
-
 use super::Cell;
 
 /// The most digits that a DECIMAL holds.
@@ -17,7 +15,7 @@ const POWERS: [f64; EXACT_POWER as usize + 1] = [
 /// What may stand between thousands, besides the one of `.` and `,` that is not the decimal mark.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Grouping {
     None,
     /// Groups of three, set apart in any of the usual ways.
@@ -26,7 +24,7 @@ pub enum Grouping {
     Given(char),
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Style {
     pub decimal: u8,
     pub grouping: Grouping,

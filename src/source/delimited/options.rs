@@ -1,7 +1,5 @@
 //! What the user has settled, so that it is not guessed.
 
-use serde::{Deserialize, Serialize};
-
 use super::Charset;
 use super::number::{Grouping, Style};
 
@@ -23,7 +21,7 @@ pub struct Options {
 }
 
 /// How values are written.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Spellings {
     pub decimal: Option<u8>,
     pub grouping: Option<Grouping>,
@@ -47,7 +45,7 @@ impl Spellings {
 }
 
 /// Sizes in bytes. Tests shrink them, so that small files take the paths of big ones.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Sizes {
     /// A file up to this size is read whole before its types are decided.
     pub whole: u64,

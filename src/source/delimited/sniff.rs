@@ -3,7 +3,6 @@
 use std::io::{self, Read};
 
 use memchr::{memchr, memchr2, memmem};
-use serde::{Deserialize, Serialize};
 
 use super::super::names::{self, MAX_COLUMNS};
 use super::dialect::{after_break, count_breaks, is_break, whole_lines};
@@ -21,7 +20,7 @@ const LEAST_ROWS: usize = 8;
 const MOST_ROWS: usize = 200;
 
 /// All that it takes to read a file's rows.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Layout {
     pub charset: Charset,
     pub dialect: Dialect,

@@ -121,8 +121,7 @@ impl Writer {
 
     /// Nothing but a code page needs naming: a lone `é` could be from any of several.
     fn options(&self, sizes: Sizes) -> Options {
-        let charset =
-            (self.encoding == "latin1").then(|| Charset::try_from("latin1".to_owned()).unwrap());
+        let charset = (self.encoding == "latin1").then(|| Charset::named("latin1").unwrap());
         Options { charset, sizes, ..Options::default() }
     }
 }
