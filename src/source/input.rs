@@ -10,6 +10,7 @@ use std::time::SystemTime;
 use flate2::read::MultiGzDecoder;
 
 use super::Format;
+use super::delimited::Content;
 use super::error::{FileError, FileResult};
 
 /// One version of a file. It is opened anew for each read, so a big folder holds no descriptors.
@@ -168,6 +169,20 @@ impl Window {
         let mut content = Unpacked { decoder, compression };
         io::copy(&mut content.by_ref().take(range.start), &mut io::sink())?;
         Ok(Box::new(content.take(range.end - range.start)))
+    }
+}
+
+impl Content for Window {
+    fn read(&self, range: Range<u64>) -> io::Result<Box<dyn Read + Send>> {
+        self.content(range)
+    }
+
+    fn size(&self) -> u64 {
+        self.end()
+    }
+
+    fn is_compressed(&self) -> bool {
+        self.compression().is_some()
     }
 }
 

@@ -1,4 +1,4 @@
-//! Memory, cancelling, panics, and statements of great size.
+//! Memory, cancelling, and statements of great size.
 
 use serde_json::json;
 use tallyql::{Engine, ErrorKind};

@@ -6,7 +6,6 @@ mod describe;
 mod settings;
 
 use std::collections::BTreeMap;
-use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, OnceLock};
@@ -19,9 +18,9 @@ pub(super) use builder::data_type;
 pub(super) use describe::describe;
 use settings::Settings;
 
-use super::delimited::{self, Charset, Column, Content, Detected, Evidence, Fault, Layout};
+use super::delimited::{self, Charset, Column, Detected, Evidence, Fault, Layout};
 use super::error::{FileError, FileResult, guarded};
-use super::input::{Input, Window};
+use super::input::Input;
 use super::reader::{Decoder, Part, Reader, Wanted};
 use super::snapshot::Opening;
 use super::{names, parallel};
@@ -39,20 +38,6 @@ pub(super) struct CsvFile {
     /// The code page, if any, once a scan has found that the file is not the UTF-8 it seemed.
     late_charset: OnceLock<Option<Charset>>,
     has_warned_of_empty_rows: AtomicBool,
-}
-
-impl Content for Window {
-    fn read(&self, range: Range<u64>) -> io::Result<Box<dyn Read + Send>> {
-        self.content(range)
-    }
-
-    fn size(&self) -> u64 {
-        self.end()
-    }
-
-    fn is_compressed(&self) -> bool {
-        self.compression().is_some()
-    }
 }
 
 /// Opens `inputs`, and drops those without rows. A column's type is decided by its cells in all

@@ -1,5 +1,7 @@
 //! Dates and times as people write them.
 
+use std::ops::Range;
+
 use chrono::format::{Parsed, StrftimeItems};
 use chrono::{NaiveDate, NaiveTime, Timelike};
 
@@ -17,6 +19,8 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
+/// The numbers that pass for years where they could as well be something else.
+pub const YEARS: Range<i64> = 1800..2200;
 const SECOND: i64 = 1_000_000_000;
 const DAY: i64 = 86_400 * SECOND;
 
@@ -169,7 +173,7 @@ impl Cursor<'_> {
                 if is_punctuated =>
             {
                 // `2024.1.15` is as likely a version, and `1234-5-6` a part number.
-                let is_date = a + b == 4 || (mark != b'.' && (1800..2200).contains(&year));
+                let is_date = a + b == 4 || (mark != b'.' && YEARS.contains(&i64::from(year)));
                 is_date.then_some((year, month, day, false))?
             }
             (_, _, Number(_, digits)) if digits != year_digits => return None,

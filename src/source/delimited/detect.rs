@@ -122,7 +122,7 @@ impl Detective<'_> {
             }
         };
         let exact_cuts = |parts: &Vec<Counted>| {
-            [0].into_iter().chain(parts.iter().map(|part| part.range.end)).collect()
+            [0].into_iter().chain(parts.iter().map(|part| part.end)).collect()
         };
         let detected = Detected {
             cuts: parts.as_ref().map_or_else(|| even_cuts(content, &layout), exact_cuts),

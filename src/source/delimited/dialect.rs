@@ -21,7 +21,7 @@ impl Dialect {
     }
 
     /// Whether the two bytes at the start of `text`, which is within quotes, stand for the second.
-    pub fn is_escape(&self, text: &[u8]) -> bool {
+    fn is_escape(&self, text: &[u8]) -> bool {
         let [first, second, ..] = *text else { return false };
         let (first, second) = (Some(first), Some(second));
         (first == self.quote || first == self.escape) && (second == self.quote || second == first)

@@ -194,7 +194,7 @@ impl Evidence {
             }
             // A column of other things is not worth leaving this loop for at every cell.
             let stretch = row..records.rows().min(row + 64);
-            records.visit(column, stretch.clone(), |cell| {
+            records.visit(column, stretch, |cell| {
                 self.observe_cell(cell, spellings, || records.line(row));
                 row += 1;
                 true

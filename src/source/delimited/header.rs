@@ -4,13 +4,13 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::column::{boolean, is_null_marker};
+use super::datetime::{YEARS, resembles_date};
 use super::number::{Number, special};
 use super::tokenize::{Tokens, fields};
-use super::{Dialect, Options, Spellings, datetime};
+use super::{Dialect, Options, Spellings};
 
 /// The columns beyond these have no say.
 const COLUMNS_JUDGED: usize = 256;
-const YEARS: Range<i64> = 1800..2200;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Class {
@@ -28,7 +28,7 @@ impl Class {
             Self::Missing
         } else if let Some(number) = any_number(cell) {
             Self::Number(number.integer())
-        } else if datetime::resembles_date(cell) {
+        } else if resembles_date(cell) {
             Self::Date
         } else if boolean(cell).is_some() {
             Self::Boolean

@@ -156,7 +156,6 @@ fn candidate(text: &[u8], dialect: Dialect, options: &Options) -> Candidate {
     let read = |dialect: Dialect| {
         let mut tokens = Tokens::default();
         tokens.read(text, &dialect);
-
         let lines = Line::read(text, &tokens, &dialect, MOST_ROWS);
         let table = Table::find(&lines, text, &dialect, options);
         let from = lines.get(table.start).map_or(0, |line| line.row);

@@ -19,7 +19,7 @@ const HEAD_ROWS: u64 = 1024;
 /// What was seen in a stretch of a file.
 #[derive(Debug, Clone, Default)]
 pub struct Findings {
-    /// One for each column that was asked for.
+    /// One for each column, empty for those that were not asked for.
     pub evidence: Vec<Evidence>,
     pub rows: u64,
     pub bytes: u64,
@@ -79,10 +79,10 @@ fn total_label(records: &Records, row: usize) -> Option<Miss> {
     label.map(|excerpt| Miss { file: 0, line: Some(records.line(row)), excerpt })
 }
 
-/// A range that starts at a row, and the rows in it.
+/// A part, which starts where the one before it ends.
 #[derive(Debug, Clone)]
 pub struct Counted {
-    pub range: Range<u64>,
+    pub end: u64,
     pub rows: u64,
 }
 
@@ -137,7 +137,7 @@ impl Survey<'_> {
                     if range.start == start { result } else { self.read(start..range.end, None) };
                 match result {
                     Ok(findings) => {
-                        parts.push(Counted { range: start..range.end, rows: findings.rows });
+                        parts.push(Counted { end: range.end, rows: findings.rows });
                         all.extend(findings, true);
                         start = range.end;
                     }

@@ -54,12 +54,10 @@ impl Objects {
                     return Err(self.error("the file ends within this object"));
                 }
                 Some(b'{') => {}
-                Some(b'[') if self.is_in_array => {
-                    return Err(self.error("each row must be an object"));
+                Some(b'[') if !self.is_in_array => {
+                    (self.is_in_array, self.object.end) = (true, start + 1)
                 }
-                Some(mark @ (b'[' | b']')) => {
-                    (self.is_in_array, self.object.end) = (mark == b'[', start + 1)
-                }
+                Some(b']') => (self.is_in_array, self.object.end) = (false, start + 1),
                 Some(b' ' | b'\t' | b'\r' | b'\n' | b',') => self.object.end += 1,
                 Some(_) => return Err(self.error("each row must be an object")),
                 None if self.read_more()? => {}
