@@ -23,7 +23,7 @@ impl Kind {
     pub const DOUBLE: Self = Self::Float { bits: 64 };
 
     /// Each kind's names in SQL, the usual one first.
-    const NAMES: [(Self, &[&str]); 13] = [
+    const NAMES: [(Self, &[&str]); 14] = [
         (Self::Text, &["VARCHAR", "TEXT", "STRING", "CHAR"]),
         (Self::Boolean, &["BOOLEAN", "BOOL"]),
         (Self::Integer { bits: 8 }, &["TINYINT"]),
@@ -40,6 +40,7 @@ impl Kind {
             &["TIMESTAMPTZ", "TIMESTAMP WITH TIME ZONE"],
         ),
         (Self::Timestamp { is_fine: true, has_zone: false }, &["TIMESTAMP_NS"]),
+        (Self::Timestamp { is_fine: true, has_zone: true }, &["TIMESTAMPTZ_NS"]),
     ];
 
     /// The options that bear on whether a cell is of this kind.
@@ -76,7 +77,7 @@ impl fmt::Display for Kind {
         match (self, Self::NAMES.iter().find(|(kind, _)| kind == self)) {
             (_, Some((_, names))) => f.write_str(names[0]),
             (Self::Decimal { precision, scale }, _) => write!(f, "DECIMAL({precision},{scale})"),
-            _ => f.write_str("TIMESTAMPTZ_NS"),
+            _ => write!(f, "{self:?}"),
         }
     }
 }

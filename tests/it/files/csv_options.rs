@@ -28,6 +28,11 @@ fn each_option_overrides_its_guess_and_its_warning() {
         (b"a\n20240425\n", "dateformat => '%Y%m%d'", json!([["2024-04-25"]])),
         (b"a,B\n1,007\n", "types => {'a': 'varchar', 'b': 'INTEGER'}", json!([["1", 7]])),
         (b"a,b\n1,yes\n", "types => ['DOUBLE', 'BOOLEAN']", json!([[1.0, true]])),
+        (
+            b"a\n2024-01-31 10:00:00.123456789Z\n",
+            "types => ['TIMESTAMPTZ_NS']",
+            json!([["2024-01-31T10:00:00.123456789Z"]]),
+        ),
         (b"a,b\n1,NA\n", "all_varchar => true", json!([["1", "NA"]])),
     ] {
         let outcome = read(content, options);
