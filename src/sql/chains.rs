@@ -2,7 +2,7 @@
 
 use sqlparser::ast::{BinaryOperator, Expr, SetExpr, SetOperator, SetQuantifier, Value};
 
-use super::query;
+use super::tree;
 
 /// A shorter chain keeps its shape.
 const LONG_CHAIN: usize = 32;
@@ -42,7 +42,7 @@ impl Chain for Expr {
 
 impl Chain for SetExpr {
     fn blank() -> Self {
-        *query::blank().body
+        *tree::blank().body
     }
 
     fn operands(&mut self, _: &Self) -> Option<(&mut Self, &mut Self)> {

@@ -14,8 +14,8 @@ use sqlparser::ast::{
 use super::columns::Columns;
 use super::names::{Names, Referent};
 use super::parameters::{reading, whole_number};
-use super::parse::{self, cast};
 use super::scope::{self, Scope, function_name};
+use super::tree::{self, cast};
 use super::{Planner, windows};
 use crate::error::{ErrorKind, refusal, unknown};
 
@@ -117,7 +117,7 @@ impl Binder<'_> {
             }
             // DataFusion plans the elements of `[…]` without lambda parameters or outer columns.
             Expr::Array(array) if self.sees_beyond_columns() && !array.elem.is_empty() => {
-                *expr = parse::call("make_array", std::mem::take(&mut array.elem));
+                *expr = tree::call("make_array", std::mem::take(&mut array.elem));
             }
             _ => {}
         }
@@ -264,7 +264,7 @@ impl VisitorMut for Binder<'_> {
 
     fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<DataFusionError> {
         let bound = self.planner.bind_query(query, &self.scope.within(self.columns));
-        self.subquery = Some(std::mem::replace(query, *super::query::blank()));
+        self.subquery = Some(std::mem::replace(query, *tree::blank()));
         flow(bound)
     }
 

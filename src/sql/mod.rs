@@ -30,6 +30,7 @@ mod split;
 mod statement;
 mod stored;
 mod summarize;
+mod tree;
 mod wildcard;
 mod windows;
 

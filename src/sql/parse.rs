@@ -2,8 +2,7 @@
 
 use datafusion::common::{DataFusionError, Result};
 use datafusion::sql::parser::{DFParser, DFParserBuilder, Statement};
-use sqlparser::ast::{self, Query};
-use sqlparser::dialect::GenericDialect;
+use sqlparser::ast::Query;
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
@@ -12,6 +11,7 @@ use super::copy::Copy;
 use super::dialect::Tallyql;
 use super::limits;
 use super::shorthand::{self, keyword};
+use super::tree::select_all;
 use crate::error::{ErrorKind, refusal};
 
 pub(super) enum Parsed {
@@ -99,31 +99,6 @@ fn source(parser: &mut Parser) -> Result<Box<Query>> {
     Ok(select_all(parser.parse_table_factor()?))
 }
 
-/// `SELECT * FROM relation`.
-pub(super) fn select_all(relation: ast::TableFactor) -> Box<Query> {
-    let projection = vec![ast::SelectItem::Wildcard(Default::default())];
-    let blank =
-        Parser::new(&GenericDialect).try_with_sql("SELECT 1").and_then(|mut p| p.parse_select());
-    let from = vec![ast::TableWithJoins { relation, joins: Vec::new() }];
-    let select = ast::Select { projection, from, ..blank.expect("SELECT 1 parses") };
-    query_of(ast::SetExpr::Select(Box::new(select)))
-}
-
-pub(super) fn query_of(body: ast::SetExpr) -> Box<Query> {
-    Box::new(Query {
-        with: None,
-        body: Box::new(body),
-        order_by: None,
-        limit_clause: None,
-        fetch: None,
-        locks: Vec::new(),
-        for_clause: None,
-        settings: None,
-        format_clause: None,
-        pipe_operators: Vec::new(),
-    })
-}
-
 /// Moves the place out of the parser's message. One without a place ran into the `end`.
 fn syntax_error(error: DataFusionError, end: Span) -> DataFusionError {
     let DataFusionError::SQL(cause, _) = error.find_root() else { return error };
@@ -140,25 +115,4 @@ fn syntax_error(error: DataFusionError, end: Span) -> DataFusionError {
     let message = message.replacen("Expected: ", "expected ", 1);
     let message = message.replacen("found: EOF", "found the end", 1).replacen("found:", "found", 1);
     refusal(ErrorKind::Syntax, format!("syntax error: {message}"), span)
-}
-
-/// `name(args)`.
-pub(super) fn call(name: &str, args: Vec<ast::Expr>) -> ast::Expr {
-    let args = args.into_iter().map(|arg| ast::FunctionArg::Unnamed(arg.into())).collect();
-    let args = ast::FunctionArgumentList { duplicate_treatment: None, args, clauses: Vec::new() };
-    ast::Expr::Function(ast::Function {
-        name: ast::Ident::new(name).into(),
-        uses_odbc_syntax: false,
-        parameters: ast::FunctionArguments::None,
-        args: ast::FunctionArguments::List(args),
-        filter: None,
-        null_treatment: None,
-        over: None,
-        within_group: Vec::new(),
-    })
-}
-
-pub(super) fn cast(expr: ast::Expr, data_type: ast::DataType) -> ast::Expr {
-    let (kind, expr) = (ast::CastKind::Cast, Box::new(expr));
-    ast::Expr::Cast { kind, expr, data_type, array: false, format: None }
 }

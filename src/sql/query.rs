@@ -10,25 +10,18 @@ use datafusion::logical_expr::planner::ContextProvider;
 use datafusion::logical_expr::{self as logical, Cast, LogicalPlan, LogicalPlanBuilder, TryCast};
 use sqlparser::ast::{
     Cte, Expr, Ident, OrderBy, PipeOperator, Query, Select, SelectItem, SetExpr, SetOperator,
-    SetQuantifier, Spanned, TableWithJoins, Value, Values, With,
+    SetQuantifier, Spanned, TableWithJoins, Value, With,
 };
-
 use sqlparser::tokenizer::Span;
 
 use super::columns::Columns;
-use super::{Planner, limits};
-
 use super::join::Relation;
-use super::parse::{query_of, select_all};
 use super::picks::Picks;
 use super::relation::{aliased, renamed};
 use super::scope::{Scope, column_names, respell};
+use super::tree::{blank, query_of, select_all};
+use super::{Planner, limits};
 use crate::error::{ErrorKind, refusal};
-
-/// A query to leave behind when one is moved out of a tree.
-pub(super) fn blank() -> Box<Query> {
-    query_of(SetExpr::Values(Values { explicit_row: false, value_keyword: false, rows: vec![] }))
-}
 
 impl Planner<'_> {
     pub(super) fn query(&self, mut query: Box<Query>, scope: &Scope) -> Result<LogicalPlan> {

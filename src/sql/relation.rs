@@ -13,9 +13,9 @@ use sqlparser::ast::{
 
 use super::columns::Columns;
 use super::join::Relation;
-use super::parse::select_all;
 use super::scope::{self, Scope, respell};
 use super::stored::View;
+use super::tree::select_all;
 use super::{Planner, READERS};
 use crate::error::{ErrorKind, at, refusal, unknown};
 use crate::source;

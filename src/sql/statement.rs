@@ -14,7 +14,6 @@ use sqlparser::ast::{ObjectName, ObjectType, Set, SetExpr, Spanned, Statement, T
 use sqlparser::tokenizer::Span;
 
 use super::parse::Parsed;
-
 use super::scope::{Scope, bind_column_name, last_ident, matches};
 use super::summarize::summarize;
 use super::{CopyTarget, Planner, limits};

@@ -14,9 +14,10 @@ use datafusion::sql::parser::Statement as Extended;
 use sqlparser::ast::{self, CreateView, Ident, Spanned, Statement};
 use sqlparser::tokenizer::Span;
 
-use super::parse::{Parsed, cast, parse};
+use super::parse::{Parsed, parse};
 use super::relation::renamed;
 use super::scope::Scope;
+use super::tree::cast;
 use super::{Action, Parameters, Planner, limits};
 use crate::error::{ErrorKind, at, refusal, unknown};
 
