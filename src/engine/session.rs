@@ -64,11 +64,10 @@ impl Session {
             .with_memory_pool(pool.clone())
             .with_disk_manager_builder(disk)
             .build_arc()?;
-        let mut config = SessionConfig::new()
+        let config = SessionConfig::new()
             .with_target_partitions(settings.threads)
             .with_batch_size(settings.batch_size)
             .with_information_schema(true);
-        config.options_mut().sql_parser.enable_subquery_sort_elimination = false;
         let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime);
         let mut state = extended(builder.with_default_features())?;
         arithmetic::install(&mut state);

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
-use arrow::datatypes::{Schema, SchemaRef};
+use arrow::datatypes::SchemaRef;
 use arrow::row::{RowConverter, SortField};
 use datafusion::common::utils::memory::RecordBatchMemoryCounter;
 use datafusion::common::{Constraint, Constraints, Result, exec_err, internal_err};
@@ -17,7 +17,7 @@ use futures::TryStreamExt;
 
 use super::execute::Job;
 use crate::error::already_exists;
-use crate::sql::table_schema;
+use crate::sql::{nullable, table_schema};
 
 pub(super) async fn create(job: &Job, table: CreateMemoryTable, state: SessionState) -> Result<()> {
     let CreateMemoryTable { name, input, constraints, column_defaults, .. } = table;
@@ -28,7 +28,7 @@ pub(super) async fn create(job: &Job, table: CreateMemoryTable, state: SessionSt
     let is_query = !matches!(*input, LogicalPlan::EmptyRelation(_));
     let rows = job.start(Arc::unwrap_or_clone(input), state).await?;
     // That a query gave no NULL does not forbid one later.
-    let schema = if is_query { nullable(&rows.schema()) } else { declared };
+    let schema = if is_query { nullable(rows.schema().fields()) } else { declared };
     let rows = collect(job, rows, &schema).await?;
     check_keys(Some(&constraints), &rows)?;
     let table = MemTable::try_new(schema, vec![rows])?
@@ -95,11 +95,6 @@ fn check_keys<'a>(
         }
     }
     Ok(())
-}
-
-fn nullable(schema: &SchemaRef) -> SchemaRef {
-    let fields = schema.fields().iter().map(|field| (**field).clone().with_nullable(true));
-    Arc::new(Schema::new(fields.collect::<Vec<_>>()))
 }
 
 /// All of `rows`, as batches of a table's `schema`, within the memory limit.

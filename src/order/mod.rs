@@ -41,6 +41,7 @@ impl ConfigExtension for Settings {
 /// Adds the rewrite, and the setting `tallyql.preserve_order`, to a session.
 pub(crate) fn install(mut builder: SessionStateBuilder) -> SessionStateBuilder {
     let options = builder.config().get_or_insert_default().options_mut();
+    // A subquery's ORDER BY is the input order of the query around it.
     options.sql_parser.enable_subquery_sort_elimination = false;
     // Merge partitions that are in order rather than sort them again, so that results stream.
     options.optimizer.prefer_existing_sort = true;

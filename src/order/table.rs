@@ -42,14 +42,14 @@ impl Rewrite {
 }
 
 #[derive(Debug)]
-pub(crate) struct Positioned {
+struct Positioned {
     table: Arc<dyn TableProvider>,
     position: FieldRef,
     schema: SchemaRef,
 }
 
 impl Positioned {
-    pub fn new(table: Arc<dyn TableProvider>, position: &str) -> Self {
+    fn new(table: Arc<dyn TableProvider>, position: &str) -> Self {
         let position = Arc::new(Field::new(position, DataType::UInt64, false));
         let plain = table.schema();
         let fields: Vec<_> = plain.fields().iter().chain([&position]).cloned().collect();

@@ -39,5 +39,5 @@ pub(crate) use parameters::Parameters;
 pub(crate) use planner::{Environment, Planner};
 pub(crate) use readers::{Files, READERS};
 pub use split::{Statement, is_complete, split_statements};
-pub(crate) use statement::{Action, table_schema};
+pub(crate) use statement::{Action, nullable, table_schema};
 pub(crate) use stored::Prepared;

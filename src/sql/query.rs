@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use arrow::datatypes::Schema;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, TableReference};
 use datafusion::logical_expr::planner::ContextProvider;
@@ -20,7 +19,7 @@ use super::picks::Picks;
 use super::relation::{aliased, renamed};
 use super::scope::{Scope, column_names, respell};
 use super::tree::{blank, query_of, select_all};
-use super::{Planner, limits};
+use super::{Planner, limits, nullable};
 use crate::error::{ErrorKind, refusal};
 
 impl Planner<'_> {
@@ -97,8 +96,7 @@ impl Planner<'_> {
         let mut scope = self.with_ctes(cte.query.with.clone(), scope)?;
         let start = self.query(query_of((**left).clone()), &scope)?;
         let start = renamed(start, cte.alias.columns.iter().map(|column| &column.name))?;
-        let fields = start.schema().fields().iter().map(|f| (**f).clone().with_nullable(true));
-        let schema = Arc::new(Schema::new(fields.collect::<Vec<_>>()));
+        let schema = nullable(start.schema().fields());
         let table = self.context.create_cte_work_table(name, schema)?;
         let scan = LogicalPlanBuilder::scan(TableReference::bare(&**name), table.clone(), None)?;
         scope.add_cte(name.clone(), scan.build()?);

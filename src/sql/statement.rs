@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Fields, Schema, SchemaRef};
 use datafusion::common::{DFSchema, Result, TableReference, plan_err};
 use datafusion::datasource::TableProvider;
 use datafusion::logical_expr::{DescribeTable, LogicalPlan};
@@ -237,4 +237,10 @@ pub(crate) fn table_schema(columns: &DFSchema) -> Result<SchemaRef> {
         Some(twin) => plan_err!("two columns are named '{}': rename one with AS", twin.name()),
         None => Ok(Arc::clone(columns.inner())),
     }
+}
+
+/// A schema in which each of these columns may hold NULL.
+pub(crate) fn nullable(fields: &Fields) -> SchemaRef {
+    let fields = fields.iter().map(|field| (**field).clone().with_nullable(true));
+    Arc::new(Schema::new(fields.collect::<Vec<_>>()))
 }

@@ -6,50 +6,44 @@ mod results;
 mod signals;
 mod terminal;
 
-use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
-use tempfile::TempDir;
+use crate::support::Folder;
 
 /// A query that would run for hours.
 const ENDLESS: &str = "SELECT max(x % 7) FROM range(1000000000000000) t(x)";
 
 /// An empty folder that is the binary's working, home and temporary folder.
-struct Home(TempDir);
+struct Home(Folder);
 
 impl Home {
     fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self(Folder::new())
     }
 
     fn with(self, name: &str, contents: impl AsRef<[u8]>) -> Self {
-        let path = self.path(name);
-        fs::create_dir_all(path.parent().unwrap()).unwrap();
-        fs::write(path, contents).unwrap();
+        self.0.write(name, contents);
         self
     }
 
     fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.0.path(name).into()
     }
 
     fn read(&self, name: &str) -> String {
-        fs::read_to_string(self.path(name)).unwrap()
+        self.0.read(name)
     }
 
     fn entries(&self) -> Vec<String> {
-        let name = |entry: std::io::Result<fs::DirEntry>| entry.unwrap().file_name().into_string();
-        let mut names: Vec<_> = fs::read_dir(&self.0).unwrap().flat_map(name).collect();
-        names.sort();
-        names
+        self.0.names()
     }
 
     fn program(&self, program: impl AsRef<Path>, arguments: &[&str]) -> Command {
-        let mut command = Command::new(program.as_ref());
-        command.args(arguments).current_dir(&self.0).env_clear();
-        command.env("HOME", self.0.path()).env("TMPDIR", self.0.path());
+        let (mut command, folder) = (Command::new(program.as_ref()), self.path(""));
+        command.args(arguments).current_dir(&folder).env_clear();
+        command.env("HOME", &folder).env("TMPDIR", &folder);
         command.env("PATH", std::env::var_os("PATH").unwrap_or_default());
         command.env("TALLYQL", env!("CARGO_BIN_EXE_tallyql"));
         command
