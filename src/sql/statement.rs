@@ -10,7 +10,9 @@ use datafusion::datasource::TableProvider;
 use datafusion::logical_expr::{DescribeTable, LogicalPlan};
 use datafusion::sql::parser::{CreateExternalTable, Statement as Extended};
 use datafusion::sql::planner::object_name_to_table_reference;
-use sqlparser::ast::{ObjectName, ObjectType, Set, SetExpr, Spanned, Statement, TableObject};
+use sqlparser::ast::{
+    Expr, Ident, ObjectName, ObjectType, Set, SetExpr, Spanned, Statement, TableObject,
+};
 use sqlparser::tokenizer::Span;
 
 use super::parse::Parsed;
@@ -208,6 +210,15 @@ impl Planner<'_> {
                 self.check_setting(variable)?;
                 values.iter_mut().try_for_each(|value| self.bind_as_literal(value))?;
             }
+            // DataFusion knows only `SET timezone = …`.
+            Statement::Set(Set::SetTimeZone { local: false, value: zone @ Expr::Value(_) }) => {
+                let variable = ObjectName::from(Ident::new("timezone"));
+                let values = vec![zone.clone()];
+                let set = Set::SingleAssignment { scope: None, hivevar: false, variable, values };
+                *statement = Statement::Set(set);
+                self.bind_statement(statement)?;
+            }
+            Statement::Set(other) => return plan_err!("{other} is not supported"),
             _ => {}
         }
         Ok(())

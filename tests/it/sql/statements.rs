@@ -151,6 +151,7 @@ fn describe_and_summarize_take_any_source() {
 fn settings_are_shown_and_checked() {
     let shown = "SET tallyql.preserve_order = false; SHOW tallyql.preserve_order";
     assert_eq!(rows(&engine(), shown)[0][1], "false");
+    assert_eq!(rows(&engine(), "SET TIME ZONE '+02:00'; SHOW timezone")[0][1], "+02:00");
     expect_errors(
         &engine(),
         &[
@@ -159,6 +160,7 @@ fn settings_are_shown_and_checked() {
                 "SET datafusion.runtime.memory_limit = '1M'; CREATE TABLE t AS FROM range(999999)",
                 "memory limit",
             ),
+            ("SET TIME ZONE LOCAL", "SET TIME ZONE LOCAL is not supported"),
             ("BEGIN", "not supported"),
         ],
     );
