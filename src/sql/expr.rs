@@ -21,10 +21,12 @@ use crate::error::{ErrorKind, refusal, unknown};
 
 /// Counts that DataFusion gives unsigned. Their difference would overflow as soon as it is negative.
 const COUNTS: &[&str] = &[
+    "array_indexof",
     "array_length",
     "array_position",
     "cardinality",
     "dense_rank",
+    "list_indexof",
     "list_length",
     "list_position",
     "ntile",

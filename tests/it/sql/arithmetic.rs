@@ -72,6 +72,7 @@ fn what_fits_is_exact() {
                 "SELECT a - b FROM (SELECT rank() OVER (ORDER BY 1) a, cardinality([7, 8]) b)",
                 "[[-1]]",
             ),
+            ("SELECT array_indexof([5, 6], 5) - list_indexof([5, 6], 6)", "[[-1]]"),
             ("SELECT DATE '2024-03-01' - DATE '2024-02-01'", "[[29]]"),
         ],
     );
