@@ -59,6 +59,12 @@ pub(super) async fn copy(
     })?;
     if to_folder {
         check_replaceable(path, overwrite, partition_by.is_empty().then_some(&extension))?;
+    } else if fs::metadata(path).is_ok_and(|old| !old.is_file() && !old.is_dir()) {
+        // Renaming the draft over it would put a file in its place.
+        return plan_err!(
+            "cannot write {}: this format or option needs a file, not a pipe or a device",
+            path.display()
+        );
     }
     let unwritable = |cause| Error::io(&format!("cannot write {}", path.display()), &cause);
     let stage = Stage::beside(path).map_err(unwritable)?;

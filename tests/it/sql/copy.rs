@@ -61,6 +61,16 @@ fn a_failed_copy_leaves_the_old_file_and_nothing_else() {
 }
 
 #[test]
+#[cfg(unix)]
+fn a_pipe_is_never_replaced_by_a_file() {
+    let folder = Folder::new();
+    let path = folder.path("pipe.csv");
+    assert!(std::process::Command::new("mkfifo").arg(&path).status().unwrap().success());
+    expect_errors(&engine(), &[(&format!("COPY {PAIRS} TO '{path}' (NULL '-')"), "needs a file")]);
+    assert!(!std::fs::metadata(&path).unwrap().is_file());
+}
+
+#[test]
 fn a_copy_may_replace_its_own_input() {
     let (engine, folder) = (engine(), Folder::new());
     engine.register_path("t", folder.write("t.csv", "x\n1\n2\n")).unwrap();
