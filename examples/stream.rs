@@ -9,9 +9,9 @@ use tallyql::{Engine, Format, WriteOptions, Writer};
 async fn main() -> Result<(), Box<dyn std::error::Error>> {
     let path = std::env::args().nth(1).ok_or("give the path of a CSV or Parquet file")?;
     let engine = Engine::builder().memory_limit(512 << 20).build()?;
+    let mut warnings = engine.register_path("input", path)?;
 
     let query = engine.query("FROM input LIMIT $rows").param("rows", 10);
-    let mut warnings = engine.register_path("input", path)?;
     let mut batches = query.run_async().await?;
 
     let options = WriteOptions::new(Format::Jsonl);

@@ -46,7 +46,8 @@ impl EngineBuilder {
         self
     }
 
-    /// The folder for spill files. The default is the system's temporary folder.
+    /// The folder for spill files and for what [`Engine::register_reader`] keeps. The default is
+    /// the system's temporary folder.
     pub fn temp_dir(mut self, folder: impl Into<PathBuf>) -> Self {
         self.temp_dir = Some(folder.into());
         self

@@ -44,7 +44,7 @@ pub(crate) const READERS: &[Reader] = &[
     },
     Reader {
         name: "read_json",
-        description: "The rows of files with one JSON object on each line.",
+        description: "The rows of JSON files: a sequence of objects, or one array of them.",
         format: Some(Format::Json),
         open: source::open,
     },
