@@ -23,6 +23,7 @@ mod report;
 mod scan;
 mod source;
 mod sql;
+mod temp_folder;
 
 pub use tallyql_udfs::expr_fn;
 pub use {arrow, datafusion};

@@ -38,7 +38,6 @@ use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
 use tallyql_udfs::internal::{Call, KeyCodec, Reducer, follows_order};
 
 use self::exec::{Aggregation, BucketedAggregateExec};
-pub(crate) use self::resources::TempFolder;
 #[cfg(feature = "cluster")]
 pub(crate) use self::settler::Settler;
 

@@ -10,12 +10,11 @@ use datafusion::execution::memory_pool::{
 };
 use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricBuilder};
 
-/// As an extension of a session's config: where to spill, if not where its disk manager does.
-pub(crate) struct TempFolder(pub PathBuf);
+use crate::temp_folder::TempFolder;
 
 fn temp_folder(context: &TaskContext) -> Option<PathBuf> {
-    if let Some(folder) = context.session_config().get_extension::<TempFolder>() {
-        return Some(folder.0.clone());
+    if let Some(folder) = TempFolder::of(context.session_config()) {
+        return Some(folder);
     }
     let disk = &context.runtime_env().disk_manager;
     disk.tmp_files_enabled().then(|| disk.temp_dir_paths().pop().unwrap_or_else(std::env::temp_dir))

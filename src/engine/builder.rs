@@ -4,7 +4,6 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::scratch::Spool;
 use super::session::{Session, Settings};
 use super::workers::Workers;
 use super::{Engine, memory};
@@ -93,7 +92,6 @@ impl EngineBuilder {
             return Err(Error::new(ErrorKind::Usage, message));
         }
         let temp_dir = self.temp_dir.unwrap_or_else(std::env::temp_dir);
-        let spool = Arc::new(Spool::new(temp_dir.clone()));
         let session = Arc::new(Session::new(Settings {
             threads: within("the number of threads", threads, MAX_THREADS)?,
             batch_size: within("the batch size", batch_size, MAX_BATCH_SIZE)?,
@@ -103,7 +101,7 @@ impl EngineBuilder {
             #[cfg(feature = "cluster")]
             cluster: self.cluster.as_deref().map(crate::cluster::Cluster::new).transpose()?,
         })?);
-        Ok(Engine { session, spool, workers: Arc::new(Workers::start(threads)?) })
+        Ok(Engine { session, workers: Arc::new(Workers::start(threads)?) })
     }
 }
 

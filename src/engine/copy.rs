@@ -16,7 +16,7 @@ use tempfile::TempDir;
 
 use super::execute::Job;
 use crate::error::Error;
-use crate::output::{Format, OutputFile, WriteOptions, Writer};
+use crate::output::{Compression, Format, OutputFile, WriteOptions, Writer};
 use crate::sql::CopyTarget;
 
 pub(super) async fn copy(
@@ -49,14 +49,24 @@ pub(super) async fn copy(
 
     // Folders, Arrow files and the finer options are left to DataFusion's writers.
     let path = Path::new(&path);
+    let lacking = match (format, &named) {
+        (None, None) => {
+            "end it in .csv, .tsv, .json, .jsonl, .parquet or .arrow, or add (FORMAT name)".into()
+        }
+        (None, Some(name)) => format!("there is no format '{name}'"),
+        (Some(format), _) => {
+            format!("{} cannot go to a folder, or take these options", format.name())
+        }
+    };
+    if options.contains_key("escape_formulas") {
+        return plan_err!(
+            "ESCAPE_FORMULAS is for one file, with no options but HEADER and DELIMITER"
+        );
+    }
     let (extension, options) = stock_format(format, named, path, options);
-    let factory = state.get_file_format_factory(&extension).ok_or_else(|| {
-        plan_datafusion_err!(
-            "cannot write {}: end it in .csv, .tsv, .json, .jsonl, .parquet or .arrow, or add \
-             (FORMAT name)",
-            path.display()
-        )
-    })?;
+    let factory = state.get_file_format_factory(&extension);
+    let factory = factory
+        .ok_or_else(|| plan_datafusion_err!("cannot write {}: {lacking}", path.display()))?;
     if to_folder {
         check_replaceable(path, overwrite, partition_by.is_empty().then_some(&extension))?;
     } else if fs::metadata(path).is_ok_and(|old| !old.is_file() && !old.is_dir()) {
@@ -148,10 +158,10 @@ fn stock_format(
     let mut default = |name: &str, value: &str| {
         options.entry(name.to_owned()).or_insert_with(|| value.to_owned());
     };
-    match last.as_str() {
-        "gz" => default("compression", "gzip"),
-        "zst" | "zstd" => default("compression", "zstd"),
-        _ => {}
+    match Compression::from_path(path) {
+        Some(Compression::Gzip) => default("compression", "gzip"),
+        Some(Compression::Zstd) => default("compression", "zstd"),
+        None => {}
     }
     let extension = match format {
         Some(Format::Tsv) => {
@@ -181,6 +191,10 @@ struct Stage {
 impl Stage {
     fn beside(target: &Path) -> io::Result<Self> {
         let target = fs::canonicalize(target).or_else(|_| std::path::absolute(target))?;
+        if target.is_file() {
+            // A rename would replace a file that may not be written.
+            File::options().append(true).open(&target)?;
+        }
         let parent = target.parent().ok_or(io::ErrorKind::IsADirectory)?;
         Ok(Self {
             folder: tempfile::Builder::new().prefix(".tallyql-").tempdir_in(parent)?,

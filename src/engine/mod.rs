@@ -15,12 +15,13 @@ mod query;
 mod results;
 mod scratch;
 mod session;
+mod sort_keys;
 mod tables;
 mod value;
 mod workers;
 
 use std::fmt;
-use std::io::{self, Read};
+use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -39,7 +40,6 @@ pub use value::Value;
 
 use crate::error::{Error, ErrorKind, Result, catch_panic};
 use crate::report::Warning;
-use scratch::Spool;
 use session::Session;
 pub(crate) use workers::Workers;
 #[cfg(feature = "cluster")]
@@ -60,8 +60,6 @@ pub(crate) use {interrupt::with_checks, workers::unblock};
 pub struct Engine {
     session: Arc<Session>,
     workers: Arc<Workers>,
-    /// Not in the session, which a stopping query may hold after the engine has gone.
-    spool: Arc<Spool>,
 }
 
 impl Engine {
@@ -96,8 +94,8 @@ impl Engine {
 
     /// Makes a table of everything that `reader` yields, such as standard input.
     ///
-    /// The bytes are kept in a private temporary file, so that queries can read them again. It goes
-    /// when the engine does. Otherwise this is [`register_path`](Self::register_path).
+    /// The bytes are kept in a temporary file with no name, so that queries can read them again. It
+    /// goes when the table does. Otherwise this is [`register_path`](Self::register_path).
     ///
     /// # Errors
     /// If reading or keeping the bytes fails, or they are not a table.
@@ -109,10 +107,7 @@ impl Engine {
             );
             return Err(Error::new(ErrorKind::File, message));
         }
-        let keep = |cause| Error::io(&format!("cannot keep a copy of the input '{name}'"), &cause);
-        let (mut file, path) = self.spool.create(name).map_err(keep)?;
-        io::copy(&mut reader, &mut file).map_err(keep)?;
-        self.register_path(name, path)
+        catch_panic(|| self.session.register_reader(name, &mut reader))
     }
 
     /// Makes Arrow batches a table, in the order given, replacing any of that name.
@@ -169,8 +164,12 @@ impl Engine {
         &self.workers
     }
 
-    pub(crate) fn private_folder(&self) -> io::Result<tempfile::TempDir> {
-        self.spool.folder()
+    /// A new temporary folder that only this user can enter.
+    pub(crate) fn private_folder(&self) -> std::io::Result<tempfile::TempDir> {
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+        builder.prefix("tallyql-").tempdir_in(&self.session.settings.temp_dir)
     }
 }
 

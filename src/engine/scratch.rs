@@ -1,4 +1,4 @@
-//! Temporary files: what operators spill, and input that can be read only once.
+//! The temporary files that DataFusion's operators spill to.
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -10,7 +10,6 @@ use datafusion::common::Result;
 use datafusion::execution::{SpillFile, SpillWriter, TempFileFactory};
 use futures::stream::{self, BoxStream, StreamExt};
 use parking_lot::Mutex;
-use tempfile::TempDir;
 
 const READ_BYTES: u64 = 128 << 10;
 
@@ -98,35 +97,5 @@ impl Write for Spill {
 impl SpillWriter for Spill {
     fn finish(&mut self) -> Result<()> {
         Ok(())
-    }
-}
-
-/// Copies of streams, each in a private folder that lasts as long as this does.
-pub(super) struct Spool {
-    parent: PathBuf,
-    folders: Mutex<Vec<TempDir>>,
-}
-
-impl Spool {
-    pub fn new(parent: PathBuf) -> Self {
-        Self { parent, folders: Mutex::default() }
-    }
-
-    /// A new folder that only this user can enter.
-    pub fn folder(&self) -> io::Result<TempDir> {
-        let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-        builder.prefix("tallyql-").tempdir_in(&self.parent)
-    }
-
-    /// A new file, called after its table so that errors and warnings make sense.
-    pub fn create(&self, table: &str) -> io::Result<(File, PathBuf)> {
-        let folder = self.folder()?;
-        let name: String = table.chars().filter(char::is_ascii_alphanumeric).take(64).collect();
-        let path = folder.path().join(if name.is_empty() { "input" } else { &name });
-        let file = File::create_new(&path)?;
-        self.folders.lock().push(folder);
-        Ok((file, path))
     }
 }

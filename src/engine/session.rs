@@ -1,9 +1,11 @@
 //! The DataFusion session behind an engine: its tables and its settings.
 
 use std::collections::HashMap;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use arrow::array::timezone::Tz;
 use datafusion::common::{self, TableReference, plan_err};
 use datafusion::datasource::TableProvider;
 use datafusion::execution::disk_manager::DiskManagerBuilder;
@@ -17,12 +19,13 @@ use super::builder::{MAX_BATCH_SIZE, MAX_THREADS, within};
 use super::extend::extended;
 use super::memory::Pool;
 use super::scratch::SpillFolder;
-use crate::aggregate::TempFolder;
+use super::sort_keys::PlainSortKeys;
 use crate::arithmetic;
 use crate::error::{Error, ErrorKind, Result};
 use crate::report::{Report, Warning};
 use crate::source::{self, Request};
 use crate::sql::{Environment, Files, Prepared};
+use crate::temp_folder::TempFolder;
 
 /// Less memory than this for each partition, and its batches alone would fill the limit.
 const PARTITION_BYTES: usize = 8 << 20;
@@ -50,7 +53,7 @@ pub(super) struct Session {
     pub catalog: RwLock<()>,
     /// Held while a table in memory changes, so that no change is lost to another.
     pub changing: tokio::sync::Mutex<()>,
-    settings: Settings,
+    pub settings: Settings,
     spill_folder: Arc<SpillFolder>,
     prepared: Arc<Mutex<HashMap<String, Prepared>>>,
 }
@@ -71,6 +74,7 @@ impl Session {
         let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime);
         let mut state = extended(builder.with_default_features())?;
         arithmetic::install(&mut state);
+        state.add_analyzer_rule(Arc::new(PlainSortKeys));
         let context = SessionContext::new_with_state(state);
         let (catalog, changing, prepared) = Default::default();
         Ok(Self { context, pool, catalog, changing, settings, spill_folder, prepared })
@@ -123,10 +127,21 @@ impl Session {
             let message = format!("{}: the path is not valid UTF-8", path.display());
             return Err(Error::new(ErrorKind::File, message));
         };
+        self.register_opened(name, |config| source::open(&Request::of_path(text), config))
+    }
+
+    pub fn register_reader(&self, name: &str, reader: &mut dyn Read) -> Result<Vec<Warning>> {
+        self.register_opened(name, |config| source::open_reader(name, reader, config))
+    }
+
+    fn register_opened(
+        &self,
+        name: &str,
+        open: impl FnOnce(&SessionConfig) -> common::Result<Arc<dyn TableProvider>>,
+    ) -> Result<Vec<Warning>> {
         let report = Arc::default();
         let state = self.environment(&report, &self.files()).state;
-        let request = Request { paths: vec![text.to_owned()], format: None, options: Vec::new() };
-        self.register(TableReference::bare(name), source::open(&request, state.config())?)?;
+        self.register(TableReference::bare(name), open(state.config())?)?;
         Ok(report.take_warnings())
     }
 
@@ -144,6 +159,12 @@ impl Session {
             (_, Some(("target_partitions", n @ 1..))) => drop(within(name, n, MAX_THREADS)?),
             (_, Some(("batch_size", n))) => drop(within(name, n, MAX_BATCH_SIZE)?),
             _ => {}
+        }
+        let is_zone = execution == Some("time_zone") || ["timezone", "time.zone"].contains(&name);
+        if let Some(zone) = value.filter(|zone| is_zone && zone.parse::<Tz>().is_err()) {
+            return plan_err!(
+                "'{zone}' is no time zone: give one such as '+02:00' or 'Asia/Tokyo'"
+            );
         }
         self.context.execute_logical_plan(LogicalPlan::Statement(statement)).await.map(drop)
     }

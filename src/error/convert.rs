@@ -1,13 +1,12 @@
 //! Our errors on their way through DataFusion, and DataFusion's in plain words.
 
 use std::error::Error as StdError;
-use std::iter;
 
 use arrow::error::ArrowError;
 use datafusion::common::{self, DataFusionError, Diagnostic, SchemaError, TableReference};
 use sqlparser::tokenizer::Span;
 
-use super::{Error, ErrorKind};
+use super::{Error, ErrorKind, causes};
 use crate::source::FileError;
 
 /// How many names an error lists when none is near the one written.
@@ -92,10 +91,6 @@ impl From<DataFusionError> for Error {
     }
 }
 
-fn causes<'a>(error: &'a DataFusionError) -> impl Iterator<Item = &'a (dyn StdError + 'static)> {
-    iter::successors(Some(error as &(dyn StdError + 'static)), |error| (*error).source())
-}
-
 fn describe(error: &DataFusionError) -> (ErrorKind, String) {
     use DataFusionError as E;
     if let Some(ours) = causes(error).find_map(<dyn StdError>::downcast_ref::<Error>) {
@@ -122,8 +117,10 @@ fn describe(error: &DataFusionError) -> (ErrorKind, String) {
         other => (ErrorKind::Execution, other.message().into_owned()),
     };
     let message = without_boilerplate(message);
-    // Functions report overflow as they do any other fault of a value.
-    match kind == ErrorKind::Execution && message.to_lowercase().contains("overflow") {
+    // Functions report overflow as they do any other fault of a value, which they may quote.
+    let mut unquoted = message.split(['\'', '"']).step_by(2);
+    match kind == ErrorKind::Execution && unquoted.any(|it| it.to_lowercase().contains("overflow"))
+    {
         true => (ErrorKind::Overflow, message),
         false => (kind, message),
     }

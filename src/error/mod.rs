@@ -95,9 +95,7 @@ impl Error {
     }
 
     pub(crate) fn panicked(payload: &(dyn Any + Send)) -> Self {
-        let text = payload.downcast_ref::<String>().map(String::as_str);
-        let text = text.or_else(|| payload.downcast_ref::<&str>().copied());
-        Self::new(ErrorKind::Internal, format!("internal error: {}", text.unwrap_or("a panic")))
+        Self::new(ErrorKind::Internal, format!("internal error: {}", panic_text(payload)))
     }
 
     pub(crate) fn has_span(&self) -> bool {
@@ -163,4 +161,16 @@ impl std::error::Error for Error {}
 /// Runs `work`, turning a panic into an error.
 pub(crate) fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(Error::panicked(&*panic)))
+}
+
+pub(crate) fn panic_text(payload: &(dyn Any + Send)) -> &str {
+    let text = payload.downcast_ref::<String>().map(String::as_str);
+    text.or_else(|| payload.downcast_ref::<&str>().copied()).unwrap_or("no cause was given")
+}
+
+/// An error, its source, and so on.
+pub(crate) fn causes<'a>(
+    error: &'a (dyn std::error::Error + 'static),
+) -> impl Iterator<Item = &'a (dyn std::error::Error + 'static)> {
+    std::iter::successors(Some(error), |error| (*error).source())
 }

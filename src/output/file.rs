@@ -218,7 +218,7 @@ fn inherit_access(file: &File, old: &Metadata) -> io::Result<()> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Compression {
+pub(crate) enum Compression {
     Gzip,
     Zstd,
 }

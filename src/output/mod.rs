@@ -19,6 +19,7 @@ mod printable;
 mod table;
 mod writer;
 
+pub(crate) use file::Compression;
 pub use file::OutputFile;
 pub use format::Format;
 pub use options::WriteOptions;

@@ -1,29 +1,13 @@
 //! The names of columns and of their types.
 
-use std::collections::{HashMap, HashSet};
-
 use arrow::datatypes::{DataType, Fields};
+
+use crate::source::number_repeats;
 
 /// The fields' names, a repeated one becoming `name_1`, for formats that find values by name.
 pub(super) fn unique_names(fields: &Fields) -> Vec<String> {
-    let given: HashSet<&str> = fields.iter().map(|field| field.name().as_str()).collect();
-    let mut last_suffixes = HashMap::new();
-    let mut names = Vec::with_capacity(fields.len());
-    for name in fields.iter().map(|field| field.name()) {
-        let Some(suffix) = last_suffixes.get_mut(name) else {
-            last_suffixes.insert(name, 0_usize);
-            names.push(name.clone());
-            continue;
-        };
-        names.push(loop {
-            *suffix += 1;
-            let numbered = format!("{name}_{suffix}");
-            if !given.contains(numbered.as_str()) {
-                break numbered;
-            }
-        });
-    }
-    names
+    let names: Vec<_> = fields.iter().map(|field| field.name()).collect();
+    number_repeats(&names, |_| String::new())
 }
 
 /// The type of the values, whichever way they are encoded.

@@ -2,12 +2,14 @@
 
 use std::error::Error;
 use std::fmt::{self, Display};
+use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::{io, iter};
 
 use arrow::error::ArrowError;
 use datafusion::error::DataFusionError;
 use parquet::errors::ParquetError;
+
+use crate::error::{causes, panic_text};
 
 pub(super) type FileResult<T> = Result<T, FileError>;
 
@@ -79,10 +81,6 @@ pub(crate) fn needs_replan(error: &DataFusionError) -> bool {
     FileError::find(error).is_some_and(|error| error.outdated)
 }
 
-fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
-    iter::successors(Some(error), |error| (*error).source())
-}
-
 fn plain_text(error: &(dyn Error + 'static)) -> String {
     let root = causes(error).last().unwrap_or(error);
     let text = root.to_string();
@@ -105,8 +103,7 @@ fn is_label(prefix: &str) -> bool {
 /// Runs a decoder. Some of them panic on damaged input, which is then the file's error.
 pub(super) fn guarded<T>(path: &str, decode: impl FnOnce() -> FileResult<T>) -> FileResult<T> {
     catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(|panic| {
-        let text = panic.downcast_ref::<String>().map(String::as_str);
-        let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("its decoder failed");
+        let text = panic_text(&*panic);
         Err(FileError::new(path, format_args!("the file is damaged: {text}")))
     })
 }

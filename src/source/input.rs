@@ -7,11 +7,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use datafusion::prelude::SessionConfig;
 use flate2::read::MultiGzDecoder;
 
 use super::Format;
 use super::delimited::Content;
 use super::error::{FileError, FileResult};
+use crate::temp_folder::TempFolder;
 
 /// One version of a file. It is opened anew for each read, so a big folder holds no descriptors.
 #[derive(Debug, Clone)]
@@ -80,10 +82,17 @@ impl Input {
     }
 
     /// Saves what can be read only once.
-    pub fn spool(name: &str, mut pipe: File) -> io::Result<Self> {
-        let mut file = tempfile::tempfile()?;
-        io::copy(&mut pipe, &mut file)?;
-        let version = Version::of(&file.metadata()?);
+    pub fn spool(name: &str, pipe: &mut dyn Read, config: &SessionConfig) -> FileResult<Self> {
+        let folder = TempFolder::of(config).unwrap_or_else(std::env::temp_dir);
+        let mut keep = || {
+            let mut file = tempfile::tempfile_in(&folder)?;
+            io::copy(pipe, &mut file)?;
+            Ok((Version::of(&file.metadata()?), file))
+        };
+        let (version, file) = keep().map_err(|error: io::Error| {
+            let cause = FileError::caused_by(name, &error).cause;
+            FileError::new(name, format!("cannot keep a copy in {}: {cause}", folder.display()))
+        })?;
         Ok(Self { name: name.into(), folders: vec![], place: Place::Spool(file.into()), version })
     }
 

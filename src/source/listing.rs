@@ -6,6 +6,7 @@ use std::fs::{self, File, Metadata};
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
 
+use datafusion::prelude::SessionConfig;
 use glob::Pattern;
 
 use super::error::{FileError, FileResult};
@@ -41,16 +42,22 @@ pub(super) struct Listing {
 
 impl Paths {
     /// Reads any pipe among `paths` to its end.
-    pub fn new(paths: &[String]) -> FileResult<Self> {
+    pub fn new(paths: &[String], config: &SessionConfig) -> FileResult<Self> {
         let mut pipes = HashMap::new();
         for path in paths {
             let is_special = fs::metadata(path).is_ok_and(|it| !it.is_file() && !it.is_dir());
             if is_special && !pipes.contains_key(path) {
-                let spooled = spool(path).map_err(|error| FileError::caused_by(path, &error))?;
-                pipes.insert(path.clone(), spooled);
+                let mut pipe =
+                    open_pipe(path).map_err(|error| FileError::caused_by(path, &error))?;
+                pipes.insert(path.clone(), Input::spool(path, &mut pipe, config)?);
             }
         }
         Ok(Self { paths: paths.to_vec(), base: std::env::current_dir().unwrap_or_default(), pipes })
+    }
+
+    pub fn of_pipe(pipe: Input) -> Self {
+        let name = pipe.name.clone();
+        Self { paths: vec![name.clone()], base: PathBuf::new(), pipes: [(name, pipe)].into() }
     }
 
     pub fn list(&self) -> FileResult<Listing> {
@@ -110,7 +117,7 @@ impl Paths {
     }
 }
 
-fn spool(path: &str) -> io::Result<Input> {
+fn open_pipe(path: &str) -> io::Result<File> {
     let pipe = File::open(path)?;
     #[cfg(unix)]
     let is_pipe = std::os::unix::fs::FileTypeExt::is_fifo(&pipe.metadata()?.file_type());
@@ -119,7 +126,7 @@ fn spool(path: &str) -> io::Result<Input> {
     if !is_pipe && !pipe.is_terminal() {
         return Err(io::Error::other("this is a device, not a file or a pipe"));
     }
-    Input::spool(path, pipe)
+    Ok(pipe)
 }
 
 /// The `key=value` folders that `folder` ends in. Any further up are not part of the table.

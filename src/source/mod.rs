@@ -25,6 +25,7 @@ mod snapshot;
 mod table;
 mod unite;
 
+use std::io::Read;
 use std::sync::Arc;
 
 use datafusion::catalog::TableProvider;
@@ -33,6 +34,9 @@ use datafusion::prelude::SessionConfig;
 
 pub(crate) use error::{FileError, needs_replan};
 pub(crate) use format::Format;
+use input::Input;
+use listing::Paths;
+pub(crate) use names::number_repeats;
 #[cfg(feature = "cluster")]
 pub(crate) use recipe::{Recipe, catch_up};
 use table::FileTable;
@@ -47,9 +51,25 @@ pub(crate) struct Request {
     pub options: Vec<(String, ScalarValue)>,
 }
 
+impl Request {
+    pub fn of_path(path: &str) -> Self {
+        Self { paths: vec![path.to_owned()], format: None, options: vec![] }
+    }
+}
+
 /// Opens a table, reading as much as it takes to know its columns. Blocks.
 pub(crate) fn open(request: &Request, config: &SessionConfig) -> Result<Arc<dyn TableProvider>> {
-    Ok(Arc::new(FileTable::open(request, config)?))
+    Ok(Arc::new(FileTable::open(request, Paths::new(&request.paths, config)?, config)?))
+}
+
+/// Opens what can be read only once. Errors and warnings call it `name`. Blocks.
+pub(crate) fn open_reader(
+    name: &str,
+    reader: &mut dyn Read,
+    config: &SessionConfig,
+) -> Result<Arc<dyn TableProvider>> {
+    let paths = Paths::of_pipe(Input::spool(name, reader, config)?);
+    Ok(Arc::new(FileTable::open(&Request::of_path(name), paths, config)?))
 }
 
 /// A table of what was detected, one row for each CSV file. Blocks.

@@ -7,11 +7,16 @@ pub const MAX_COLUMNS: usize = 65_536;
 
 /// Names a blank column `columnN`, and a repeat of a name `name_1`, `name_2`, ….
 pub fn unique(names: &[impl AsRef<str>]) -> Vec<String> {
+    number_repeats(names, |index| format!("column{index}"))
+}
+
+/// Names a repeat of a name `name_1`, `name_2`, …, and a blank by its index as `blank` says.
+pub fn number_repeats(names: &[impl AsRef<str>], blank: fn(usize) -> String) -> Vec<String> {
     let written: HashSet<&str> = names.iter().map(AsRef::as_ref).collect();
     let mut taken = HashSet::new();
     let mut repeats: HashMap<String, usize> = HashMap::new();
     let choose = |(index, own): (usize, &str)| {
-        let stem = if own.is_empty() { format!("column{index}") } else { own.to_owned() };
+        let stem = if own.is_empty() { blank(index) } else { own.to_owned() };
         let mut name = stem.clone();
         // A name that is made up gives way to one that the file has further on.
         while taken.contains(&name) || (name != own && written.contains(name.as_str())) {

@@ -9,7 +9,7 @@ use datafusion::common::ColumnStatistics;
 use datafusion::common::stats::Precision;
 
 use super::error::FileResult;
-use crate::report::Report;
+use crate::report::{Report, Warning};
 
 /// Rows that are very long come in shorter batches, of about this size.
 pub(super) const BATCH_BYTES: usize = 8 << 20;
@@ -30,6 +30,11 @@ pub(super) trait Reader: Debug + Send + Sync {
 
     /// Estimates for these columns over the whole file, for the planner.
     fn statistics(&self, _columns: &[usize]) -> Option<Vec<ColumnStatistics>> {
+        None
+    }
+
+    /// What opening it has shown that the user should know.
+    fn warning(&self) -> Option<Warning> {
         None
     }
 

@@ -96,6 +96,7 @@ impl Snapshot {
             (Format::Json, None) => opening.each(&inputs, json::open)?,
             (Format::Arrow, None) => opening.each(&inputs, ipc::open)?,
         };
+        readers.iter().filter_map(|reader| reader.warning()).for_each(|it| opening.report.warn(it));
         let (schema, origins) = unite_columns(&inputs, &readers)?;
         if schema.fields().is_empty() {
             return Err(inputs[0].error("the file has no columns").into());

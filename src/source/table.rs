@@ -32,8 +32,7 @@ struct State {
 }
 
 impl FileTable {
-    pub fn open(request: &Request, config: &SessionConfig) -> Result<Self> {
-        let paths = Paths::new(&request.paths)?;
+    pub fn open(request: &Request, paths: Paths, config: &SessionConfig) -> Result<Self> {
         let listing = paths.list()?;
         Self::of_listing(request, paths, listing, config, false)
     }

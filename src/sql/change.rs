@@ -17,7 +17,8 @@ use sqlparser::ast::{
 };
 
 use super::columns::Columns;
-use super::scope::{Scope, bind_column_name, idents};
+use super::scope::Scope;
+use super::spelling::{bind_column_name, idents};
 use super::{Action, Planner};
 
 const ROW: &str = "row number";

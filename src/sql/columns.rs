@@ -8,7 +8,7 @@ use datafusion::functions::core::expr_fn::coalesce;
 use datafusion::logical_expr::{Expr, JoinType};
 use sqlparser::ast::Ident;
 
-use super::scope::{column_names, matches, spelling};
+use super::spelling::{column_names, matches, spelling};
 use crate::error::{ErrorKind, refusal, unknown};
 
 #[derive(Clone)]

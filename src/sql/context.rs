@@ -24,7 +24,7 @@ use parking_lot::Mutex;
 use sqlparser::ast::{self, BinaryOperator, Ident, TableFactor};
 use sqlparser::tokenizer::Span;
 
-use super::scope::spelling;
+use super::spelling::spelling;
 use crate::error::{ErrorKind, refusal, unknown};
 
 /// Marks a stand-in. No text parses as an operator, or an unquoted name, with a space in it.

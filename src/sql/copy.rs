@@ -9,7 +9,8 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{IsOptional, Parser};
 use sqlparser::tokenizer::Token;
 
-use super::scope::{Scope, bind_column_name};
+use super::scope::Scope;
+use super::spelling::bind_column_name;
 use super::tree::select_all;
 use super::{Action, Planner};
 use crate::error::{ErrorKind, refusal};

@@ -14,7 +14,8 @@ use sqlparser::ast::{
 use super::columns::Columns;
 use super::names::{Names, Referent};
 use super::parameters::{reading, whole_number};
-use super::scope::{self, Scope, function_name};
+use super::scope::Scope;
+use super::spelling::{function_name, idents};
 use super::tree::{self, cast};
 use super::{Planner, windows};
 use crate::error::{ErrorKind, refusal, unknown};
@@ -130,6 +131,9 @@ impl Binder<'_> {
         if let Expr::Lambda(lambda) = expr {
             self.lambda_parameters.truncate(self.lambda_parameters.len() - lambda.params.len());
         }
+        if let Expr::Subquery(query) = expr {
+            self.planner.allow_no_row(query, &self.scope.within(self.columns))?;
+        }
         self.aggregates += usize::from(open.aggregate);
         if !open.texts.is_empty() {
             self.planner.retype(expr, open.texts, self.columns, self.scope);
@@ -154,7 +158,7 @@ impl Binder<'_> {
             // The parser takes `user` for a function.
             Expr::Function(call @ Function { args: FunctionArguments::None, .. }) => {
                 let known = self.planner.context.get_function_meta(&function_name(call)).is_some();
-                (!known).then(|| scope::idents(&call.name))
+                (!known).then(|| idents(&call.name))
             }
             _ => None,
         }

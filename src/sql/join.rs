@@ -15,7 +15,8 @@ use sqlparser::ast::{
 use sqlparser::tokenizer::Span;
 
 use super::columns::{Columns, SharedKey};
-use super::scope::{Scope, column_names, idents, matches};
+use super::scope::Scope;
+use super::spelling::{column_names, idents, matches};
 use super::{Planner, limits};
 use crate::error::{ErrorKind, refusal};
 

@@ -7,7 +7,8 @@ use sqlparser::ast::Ident;
 use sqlparser::tokenizer::Span;
 
 use super::columns::Columns;
-use super::scope::{Scope, column_names, spelling};
+use super::scope::Scope;
+use super::spelling::{column_names, spelling};
 use crate::error::unknown;
 
 /// The names that one expression can see.

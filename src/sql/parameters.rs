@@ -13,7 +13,8 @@ use sqlparser::tokenizer::Span;
 
 use super::Planner;
 use super::columns::Columns;
-use super::scope::{Scope, function_name};
+use super::scope::Scope;
+use super::spelling::function_name;
 use crate::error::{ErrorKind, did_you_mean, refusal};
 
 #[derive(Debug, Clone, Default)]

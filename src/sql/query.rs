@@ -17,7 +17,8 @@ use super::columns::Columns;
 use super::join::Relation;
 use super::picks::Picks;
 use super::relation::{aliased, renamed};
-use super::scope::{Scope, column_names, respell};
+use super::scope::Scope;
+use super::spelling::{column_names, respell};
 use super::tree::{blank, query_of, select_all};
 use super::{Planner, limits, nullable};
 use crate::error::{ErrorKind, refusal};
@@ -61,7 +62,7 @@ impl Planner<'_> {
     }
 
     /// A query that gives the rows of `plan`.
-    fn stand_in(&self, plan: LogicalPlan) -> Box<Query> {
+    pub(super) fn stand_in(&self, plan: LogicalPlan) -> Box<Query> {
         select_all(self.context.planned.relation(plan))
     }
 

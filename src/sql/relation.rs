@@ -13,7 +13,8 @@ use sqlparser::ast::{
 
 use super::columns::Columns;
 use super::join::Relation;
-use super::scope::{self, Scope, respell};
+use super::scope::Scope;
+use super::spelling::{idents, respell};
 use super::stored::View;
 use super::tree::select_all;
 use super::{Planner, READERS};
@@ -135,7 +136,7 @@ impl Planner<'_> {
         earlier: &Columns,
         scope: &Scope,
     ) -> Result<LogicalPlan> {
-        let (parts, span) = (scope::idents(name), name.span());
+        let (parts, span) = (idents(name), name.span());
         if let [only] = &parts[..] {
             if only.quote_style == Some('\'') {
                 return self.read_path(&only.value, earlier, span);
@@ -165,7 +166,7 @@ impl Planner<'_> {
         name: &mut ObjectName,
     ) -> Result<Option<(TableReference, Arc<dyn TableProvider>)>> {
         let state = self.context.state;
-        let mut parts = scope::idents(name);
+        let mut parts = idents(name);
         let reference =
             |parts: &[Ident]| object_name_to_table_reference(parts.to_vec().into(), false);
         let mut catalog = state.config_options().catalog.default_catalog.clone();
@@ -201,7 +202,7 @@ impl Planner<'_> {
     }
 
     fn unknown_table(&self, name: &ObjectName, scope: &Scope) -> DataFusionError {
-        let written: Vec<_> = scope::idents(name).into_iter().map(|part| part.value).collect();
+        let written: Vec<_> = idents(name).into_iter().map(|part| part.value).collect();
         let tables = self.table_names(TableReference::bare(""));
         let names = tables.iter().map(String::as_str).chain(scope.cte_names());
         unknown("table", &written.join("."), names, name.span())

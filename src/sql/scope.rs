@@ -1,14 +1,13 @@
-//! The names that a part of a query can see, in any letter case.
+//! The names that a part of a query can see.
 
 use std::rc::Rc;
 
-use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::planner::PlannerContext;
-use sqlparser::ast::{Function, Ident, ObjectName, ObjectNamePart};
+use sqlparser::ast::Ident;
 
 use super::columns::Columns;
-use crate::error::{ErrorKind, refusal, unknown};
+use super::spelling::matches;
 
 #[derive(Clone, Default)]
 pub(super) struct Scope {
@@ -56,70 +55,4 @@ impl Scope {
             .for_each(|columns| context.append_outer_query_schema(columns.schema.clone()));
         context
     }
-}
-
-/// Whether `ident` can mean `name`: exactly if it is quoted, and otherwise in any letter case.
-pub(super) fn matches(ident: &Ident, name: &str) -> bool {
-    fn folded(text: &str) -> impl Iterator<Item = char> {
-        text.chars().flat_map(char::to_lowercase)
-    }
-    ident.value == name || ident.quote_style.is_none() && folded(&ident.value).eq(folded(name))
-}
-
-/// The one of `names` that `ident` means, an exact match first.
-pub(super) fn spelling<'a>(
-    ident: &Ident,
-    names: impl Iterator<Item = &'a str> + Clone,
-) -> Result<Option<&'a str>> {
-    if let Some(exact) = names.clone().find(|name| *name == ident.value) {
-        return Ok(Some(exact));
-    }
-    let mut candidates = names.filter(|name| matches(ident, name));
-    let first = candidates.next();
-    match first.zip(candidates.find(|name| Some(*name) != first)) {
-        None => Ok(first),
-        Some((one, other)) => {
-            let message = format!("'{}' could be \"{one}\" or \"{other}\": quote it", ident.value);
-            Err(refusal(ErrorKind::Plan, message, ident.span))
-        }
-    }
-}
-
-/// Spells `ident` as the one of `names` that it means. Tells whether there is one.
-pub(super) fn respell<'a>(
-    ident: &mut Ident,
-    names: impl Iterator<Item = &'a str> + Clone,
-) -> Result<bool> {
-    let found = spelling(ident, names)?;
-    if let Some(name) = found {
-        *ident = Ident::with_quote_and_span('"', ident.span, name);
-    }
-    Ok(found.is_some())
-}
-
-pub(super) fn column_names(columns: &DFSchema) -> impl Iterator<Item = &str> + Clone {
-    columns.fields().iter().map(|field| field.name().as_str())
-}
-
-/// Spells `name` as the one of `columns` that it must be.
-pub(super) fn bind_column_name(name: &mut Ident, columns: &DFSchema) -> Result<()> {
-    match respell(name, column_names(columns))? {
-        true => Ok(()),
-        false => Err(unknown("column", &name.value, column_names(columns), name.span)),
-    }
-}
-
-pub(super) fn idents(name: &ObjectName) -> Vec<Ident> {
-    name.0.iter().filter_map(ObjectNamePart::as_ident).cloned().collect()
-}
-
-pub(super) fn last_ident(name: &mut ObjectName) -> Option<&mut Ident> {
-    match name.0.last_mut()? {
-        ObjectNamePart::Identifier(ident) => Some(ident),
-        ObjectNamePart::Function(_) => None,
-    }
-}
-
-pub(super) fn function_name(call: &Function) -> String {
-    idents(&call.name).pop().map(|name| name.value.to_lowercase()).unwrap_or_default()
 }

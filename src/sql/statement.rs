@@ -16,7 +16,8 @@ use sqlparser::ast::{
 use sqlparser::tokenizer::Span;
 
 use super::parse::Parsed;
-use super::scope::{Scope, bind_column_name, last_ident, matches};
+use super::scope::Scope;
+use super::spelling::{bind_column_name, last_ident, matches};
 use super::summarize::summarize;
 use super::{CopyTarget, Planner, limits};
 use crate::source::Format;
@@ -225,7 +226,8 @@ impl Planner<'_> {
     }
 
     fn check_setting(&self, name: &ObjectName) -> Result<()> {
-        let parts: Vec<_> = super::scope::idents(name).into_iter().map(|part| part.value).collect();
+        let parts: Vec<_> =
+            super::spelling::idents(name).into_iter().map(|part| part.value).collect();
         let setting = parts.join(".").to_lowercase();
         if setting.starts_with("datafusion.runtime.") {
             self.environment.files.check_access(&format!("changing {setting}"), name.span())?;

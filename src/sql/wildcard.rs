@@ -9,7 +9,7 @@ use sqlparser::ast::{
 
 use super::Planner;
 use super::columns::Columns;
-use super::scope::{idents, spelling};
+use super::spelling::{idents, spelling};
 use crate::error::{ErrorKind, refusal, unknown};
 
 impl Planner<'_> {

@@ -7,7 +7,7 @@ use sqlparser::ast::{
 };
 
 use super::Planner;
-use super::scope::matches;
+use super::spelling::matches;
 use crate::error::{ErrorKind, refusal, unknown};
 
 /// Writes out the window of `call` in full.

@@ -89,18 +89,16 @@ fn batches_keep_their_order_and_must_fit_their_schema() {
 }
 
 #[test]
-fn a_reader_is_kept_privately_until_the_engine_goes() {
+fn a_reader_is_kept_in_a_file_with_no_name_and_goes_by_its_own() {
     let folder = Folder::new();
     let engine = Engine::builder().temp_dir(folder.path("")).build().unwrap();
     engine.register_reader("../in", &b"x\n1\n2\n"[..]).unwrap();
     assert_eq!(rows(&engine, r#"SELECT count(*) FROM "../in" a, "../in" b"#), json!([[4]]));
-    #[cfg(unix)]
-    {
-        let kept = std::fs::metadata(folder.path(&folder.names()[0])).unwrap();
-        assert_eq!(std::os::unix::fs::MetadataExt::mode(&kept) & 0o777, 0o700);
-    }
-    drop(engine);
     assert_eq!(folder.names(), [""; 0]);
+    let refusal = |bytes: &[u8]| engine.register_reader("piped", bytes).unwrap_err().to_string();
+    assert!(refusal(b"k,n\na,1\nb,2\nc,3,x\nd,4\n").starts_with("piped, line 4"));
+    drop(folder);
+    assert!(refusal(b"x\n1\n").starts_with("piped: cannot keep a copy in "));
 }
 
 #[tokio::test]

@@ -1,5 +1,9 @@
 //! Memory, cancelling, and statements of great size.
 
+use std::sync::Arc;
+use std::time::Duration;
+
+use arrow::array::{ArrayRef, Int64Array, RecordBatch};
 use serde_json::json;
 use tallyql::{Engine, ErrorKind};
 
@@ -59,13 +63,13 @@ const ENDLESS: &[&str] = &[
 ];
 
 #[test]
-fn cancelling_stops_a_query_and_frees_its_thread() {
+fn cancelling_stops_a_query_and_the_next_one_runs() {
     let engine = Engine::builder().threads(1).build().unwrap();
     for sql in ENDLESS {
         let query = engine.query(*sql);
         let handle = query.handle();
         let running = std::thread::spawn(|| query.run());
-        std::thread::sleep(std::time::Duration::from_millis(100));
+        std::thread::sleep(Duration::from_millis(100));
         handle.cancel();
         assert_eq!(running.join().unwrap().unwrap_err().kind(), ErrorKind::Cancelled);
         assert_eq!(rows(&engine, "SELECT 1"), json!([[1]]));
@@ -82,13 +86,31 @@ fn a_query_cancelled_beforehand_does_nothing() {
 }
 
 #[test]
-fn dropping_a_result_stops_its_query() {
-    let engine = Engine::builder().threads(1).build().unwrap();
-    let mut result =
-        engine.query("FROM range(1000000000000000) t(x) WHERE x < 9000").run().unwrap();
-    assert!(result.next().is_some());
-    drop(result);
-    assert_eq!(rows(&engine, "SELECT 1"), json!([[1]]));
+fn a_query_that_is_dropped_or_cancelled_lets_go_of_its_tables() {
+    for cancel in [false, true] {
+        let engine = Engine::builder().threads(2).build().unwrap();
+        let column = Int64Array::from(vec![1]);
+        let values = column.values().inner().clone();
+        let table = RecordBatch::try_from_iter([("y", Arc::new(column) as ArrayRef)]).unwrap();
+        engine.register_batches("t", table.schema(), [table]).unwrap();
+        batches(&engine, "SET tallyql.preserve_order = false");
+        let query = engine.query("FROM t, range(1000000000000000) r(x)");
+        let (handle, mut result) = (query.handle(), query.run().unwrap());
+        assert!(result.next().is_some());
+        batches(&engine, "DROP TABLE t");
+        assert!(values.strong_count() > 1);
+        if cancel {
+            handle.cancel();
+            assert!(result.any(|batch| batch.is_err()));
+        } else {
+            drop(result);
+        }
+        let is_free = |_| {
+            std::thread::sleep(Duration::from_millis(10));
+            values.strong_count() == 1
+        };
+        assert!((0..6000).any(is_free));
+    }
 }
 
 #[test]

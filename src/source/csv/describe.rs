@@ -56,7 +56,9 @@ pub(in crate::source) fn describe(
     let report = Report::of(config);
     let opening =
         Opening { request, threads: config.target_partitions(), report: &report, thorough: false };
-    let (_, mut inputs) = opening.identify(&Paths::new(&request.paths)?.list()?.files)?;
+    let listing = Paths::new(&request.paths, config)?.list()?;
+    listing.warnings.into_iter().for_each(|warning| report.warn(warning));
+    let (_, mut inputs) = opening.identify(&listing.files)?;
     let files = super::open(&mut inputs, opening)?;
     let rows = files.iter().map(describe_file).collect::<Result<Vec<_>>>()?;
     let batch = serde_arrow::to_record_batch(&fields(), &rows)

@@ -20,6 +20,7 @@ use super::delimited::Charset;
 use super::error::FileResult;
 use super::input::Input;
 use super::reader::{BATCH_BYTES, Decoder, Part, Reader, Wanted};
+use crate::report::Warning;
 
 const PART_BYTES: u64 = 4 << 20;
 /// The decoder sets room aside for each field of each row, there or not.
@@ -31,6 +32,7 @@ pub(super) struct JsonFile {
     charset: Charset,
     schema: SchemaRef,
     parts: Vec<(Range<u64>, usize)>,
+    warning: Option<Warning>,
 }
 
 pub(super) fn open(input: &Input) -> FileResult<JsonFile> {
@@ -40,10 +42,16 @@ pub(super) fn open(input: &Input) -> FileResult<JsonFile> {
     let can_split = charset.is_utf8() && file.compression().is_none();
     let mut objects = Objects::new(input, charset, 0..u64::MAX)?;
     let (mut members, mut parts) = (Members::default(), Vec::new());
-    let (mut start, mut rows) = (0, 0);
+    let (mut start, mut rows, mut warning) = (0, 0, None);
     while let Some(object) = objects.next()? {
-        if let Err(clash) = members.learn(object) {
-            return Err(objects.error(clash.cause).in_column(&clash.path.join(".")));
+        match members.learn(object) {
+            Err(clash) => return Err(objects.error(clash.cause).in_column(&clash.path.join("."))),
+            Ok(Some(key)) if warning.is_none() => {
+                let remark =
+                    format!("an object repeats the key {key:?}, and only its last value is kept");
+                warning = Some(Warning::new(objects.error(remark).to_string()));
+            }
+            Ok(_) => {}
         }
         rows += 1;
         if can_split && objects.offset() - start >= PART_BYTES {
@@ -54,10 +62,14 @@ pub(super) fn open(input: &Input) -> FileResult<JsonFile> {
     objects.check_end()?;
     parts.push((start..u64::MAX, rows));
     let schema = Arc::new(Schema::new(members.fields()));
-    Ok(JsonFile { input: input.clone(), charset, schema, parts })
+    Ok(JsonFile { input: input.clone(), charset, schema, parts, warning })
 }
 
 impl Reader for JsonFile {
+    fn warning(&self) -> Option<Warning> {
+        self.warning.clone()
+    }
+
     fn schema(&self) -> SchemaRef {
         Arc::clone(&self.schema)
     }

@@ -35,12 +35,16 @@ enum Shape {
 pub(super) struct Members {
     shapes: Vec<(String, Shape)>,
     places: HashMap<String, usize>,
+    /// How many objects there have been, and the last that had each key.
+    objects: u64,
+    last_seen: Vec<u64>,
 }
 
 impl Members {
-    /// Takes in an object, which must be valid JSON.
-    pub fn learn(&mut self, object: &[u8]) -> Result<(), Clash> {
-        Walk { rest: object, depth: 0 }.object(self)
+    /// Takes in an object, which must be valid JSON. Returns a key that it repeats, at any depth.
+    pub fn learn<'a>(&mut self, object: &'a [u8]) -> Result<Option<Cow<'a, str>>, Clash> {
+        let mut walk = Walk { rest: object, depth: 0, repeated: None };
+        walk.object(self).map(|()| walk.repeated)
     }
 
     pub fn fields(&self) -> Fields {
@@ -54,6 +58,7 @@ impl Members {
         }
         *self.places.entry(key.to_owned()).or_insert_with(|| {
             self.shapes.push((key.to_owned(), Shape::Null));
+            self.last_seen.push(0);
             self.shapes.len() - 1
         })
     }
@@ -83,6 +88,7 @@ impl Shape {
 struct Walk<'a> {
     rest: &'a [u8],
     depth: usize,
+    repeated: Option<Cow<'a, str>>,
 }
 
 fn clash(cause: String) -> Clash {
@@ -129,10 +135,15 @@ impl<'a> Walk<'a> {
 
     fn object(&mut self, members: &mut Members) -> Result<(), Clash> {
         self.take(1);
+        members.objects += 1;
         let mut likely = 0;
         while self.peek() != b'}' {
             let key = self.key()?;
             let place = members.place(&key, likely);
+            if std::mem::replace(&mut members.last_seen[place], members.objects) == members.objects
+            {
+                self.repeated.get_or_insert_with(|| key.clone());
+            }
             let learnt = match place < MAX_COLUMNS {
                 true => self.value(&mut members.shapes[place].1),
                 false => Err(clash(format!("it exceeds the limit of {MAX_COLUMNS} columns"))),

@@ -87,3 +87,12 @@ fn arrow_files_and_streams_are_read_in_order() {
         super::assert_survives_damage(&bytes, 5);
     }
 }
+
+#[test]
+fn a_key_that_an_object_repeats_is_warned_of() {
+    let outcome = read(r#"{"a": [{"b": 1}, {"b": 2}]}"#, "");
+    assert_eq!(outcome.warnings, [""; 0]);
+    let outcome = read("{\"a\": 0}\n{\"a\": 1, \"a\": 2}", "");
+    assert_eq!(outcome.rows, json!([[0], [2]]));
+    outcome.warns(&["line 2", "repeats the key \"a\""]);
+}

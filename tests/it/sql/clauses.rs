@@ -1,9 +1,10 @@
 //! `DISTINCT ON`, `LIMIT BY`, `FETCH`, bare `FROM`, lambdas, pipes and named windows.
 
+use serde_json::json;
 use tallyql::Engine;
 
 use super::{expect_errors, expect_rows};
-use crate::support::{batches, columns, engine, engines};
+use crate::support::{batches, columns, engine, engines, rows};
 
 fn with_scores(engine: Engine) -> Engine {
     let values = "('z', 'b', 7), ('a', 'a', 1), ('m', 'b', 9), ('b', NULL, 7), ('c', 'a', 7)";
@@ -148,4 +149,37 @@ fn recursive_ctes_run() {
             ("WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT 2) FROM r", "[[1],[2]]"),
         ],
     );
+}
+
+#[test]
+fn a_scalar_subquery_with_no_row_is_null() {
+    let none = "(SELECT x FROM range(3) t(x) WHERE x < 0)";
+    let sql = format!(
+        "SELECT {none} a, {none} IS NULL b, coalesce({none}, 9) c, \
+         (SELECT count(*) FROM range(3) HAVING count(*) > 5) IS NULL d"
+    );
+    assert_eq!(rows(&engine(), &sql), json!([[null, true, 9, true]]));
+    let count = "SELECT count(*) FROM range(3) t(x) WHERE x = y";
+    let sql = format!(
+        "SELECT ({count}) a, ({count} GROUP BY x) IS NULL b, ({count} HAVING count(*) > 0) c \
+         FROM range(2, 4) r(y)"
+    );
+    assert_eq!(rows(&engine(), &sql), json!([[1, false, 1], [0, true, null]]));
+}
+
+#[test]
+fn a_sort_key_may_be_computed_from_a_function() {
+    let table = "(SELECT x, x::TEXT s FROM range(8, 12) r(x))";
+    for key in ["length(s) < 2", "abs(length(s) - 2)", "sqrt(CASE WHEN x < 10 THEN 4 ELSE 1 END)"] {
+        for engine in engines() {
+            let sorted = format!("SELECT x FROM {table} ORDER BY {key}");
+            assert_eq!(rows(&engine, &sorted), json!([[10], [11], [8], [9]]), "{key}");
+            let ranks = format!(
+                "SELECT rank() OVER (ORDER BY {key}), count(*) OVER (PARTITION BY {key}) FROM {table}"
+            );
+            assert_eq!(rows(&engine, &ranks), json!([[3, 2], [3, 2], [1, 2], [1, 2]]), "{key}");
+            let second = format!("SELECT nth_value(x, 2 ORDER BY {key}, x) FROM {table}");
+            assert_eq!(rows(&engine, &second), json!([[11]]), "{key}");
+        }
+    }
 }

@@ -25,6 +25,8 @@ fn an_error_has_a_kind_a_cause_and_a_place() {
         ("SELECT item, count(*) FROM stock", Plan, "GROUP BY", Some(8)),
         ("SELECT rank() FROM stock", Plan, "needs an OVER clause", Some(8)),
         ("FROM stock WHERE row_number() OVER () = 1", Plan, "use QUALIFY", None),
+        ("SELECT 'overflow'::INT", Execution, "overflow", None),
+        ("COPY stock TO 'x.csv' (FORMAT nope)", Plan, "no format 'nope'", None),
         ("SELECT 1 1", Syntax, "expected the end of the statement, found 1", Some(10)),
         ("SELECT (1", Syntax, "found the end", Some(10)),
         ("SELECT 'open", Syntax, "Unterminated", Some(8)),

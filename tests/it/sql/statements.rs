@@ -161,6 +161,7 @@ fn settings_are_shown_and_checked() {
                 "memory limit",
             ),
             ("SET TIME ZONE LOCAL", "SET TIME ZONE LOCAL is not supported"),
+            ("SET timezone = 'nope'", "'nope' is no time zone"),
             ("BEGIN", "not supported"),
         ],
     );
