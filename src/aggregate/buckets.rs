@@ -13,6 +13,7 @@ use datafusion::execution::memory_pool::MemoryReservation;
 use foldhash::quality::RandomState;
 use tallyql_udfs::internal::Texts;
 
+use super::exec::slices;
 use super::pack::{Packed, Packer, unpack};
 use super::resources::Resources;
 use super::spill::{Spill, Spilled};
@@ -161,13 +162,17 @@ impl Buckets {
         self.reservation.size()
     }
 
-    pub fn in_memory(&mut self) -> &mut [Bucket] {
-        &mut self.in_memory
+    /// The buckets, unless some of their rows are on disk.
+    pub fn whole_in_memory(&mut self) -> &mut [Bucket] {
+        if self.on_disk.is_empty() { &mut self.in_memory } else { &mut [] }
     }
 
     pub fn add(&mut self, batch: RecordBatch) -> Result<()> {
         if batch.num_rows() == 0 {
             return Ok(());
+        }
+        if batch.num_rows() > 2 * self.most_staged_rows() {
+            return slices(batch, self.most_staged_rows()).try_for_each(|slice| self.add(slice?));
         }
         if !self.belongs_with_staged(&batch) {
             self.sort_staged()?;

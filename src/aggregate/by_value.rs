@@ -10,6 +10,7 @@ use datafusion::logical_expr::GroupsAccumulator;
 use parking_lot::Mutex;
 use tallyql_udfs::internal::{Call, Reducer, Rows};
 
+use super::answer;
 use super::exec::in_parallel;
 use super::resources::Resources;
 use super::spread::{Finisher, Reduce, Spread, gather};
@@ -41,8 +42,12 @@ impl Reduce for Tally {
         self.0.absorb_known(&Rows::from_batch(&batch)?)?.to_batch()
     }
 
-    fn flush(&mut self) -> Result<RecordBatch> {
-        self.0.drain()?.to_batch()
+    fn shed_rare(&mut self) -> Result<Option<RecordBatch>> {
+        self.0.shed_singles()?.to_batch().map(Some)
+    }
+
+    fn flush(&mut self) -> Result<Vec<RecordBatch>> {
+        Ok(vec![self.0.drain()?.to_batch()?])
     }
 
     fn size(&self) -> usize {
@@ -66,18 +71,18 @@ pub(super) async fn finish(
     threads: usize,
     resources: &Arc<Resources>,
 ) -> Result<ArrayRef> {
-    let (all, _held) = settle(call, spreads, groups, threads, resources).await?;
-    call.finish(&all, groups)
+    let (parts, _held) = settle(call, spreads, groups, threads, resources).await?;
+    answer::of(call, parts, groups, threads).await
 }
 
-/// The rows that can be in the answer, and the memory that is reserved for them.
+/// The rows that can be in the answer, in parts that are each in order, and the memory that is reserved for them.
 pub(super) async fn settle(
     call: &Arc<Call>,
     spreads: Vec<Spread>,
     groups: usize,
     threads: usize,
     resources: &Arc<Resources>,
-) -> Result<(Rows, impl Sized + use<>)> {
+) -> Result<(Vec<Rows>, impl Sized + use<>)> {
     let buckets = gather(spreads)?;
     let threads = threads.min(buckets.len());
     let buckets = Arc::new(Mutex::new(buckets));
@@ -97,7 +102,7 @@ pub(super) async fn settle(
     let mut found = found.await?;
     let mut parts = vec![call.decoded(Tally::new(call).0.drain()?)?];
     parts.extend(found.iter_mut().flat_map(|survivors| survivors.parts.drain(..)));
-    Ok((Rows::concat(&parts)?, found))
+    Ok((parts, found))
 }
 
 /// The rows that finished buckets have put forward.
@@ -118,12 +123,12 @@ impl Survivors {
     }
 
     fn add(&mut self, call: &Call, rows: &Rows, groups: usize) -> Result<()> {
-        let survivors = call.decoded(call.survivors(rows, groups)?)?;
+        let survivors = call.decoded(call.survivors(rows, groups)?.in_order()?)?;
         let mut size = self.reservation.size() + survivors.size();
         self.parts.push(survivors);
         if size > self.review_at {
             let all = Rows::concat(&std::mem::take(&mut self.parts))?;
-            self.parts.push(call.survivors(&all, groups)?);
+            self.parts.push(call.survivors(&all, groups)?.in_order()?);
             size = self.parts[0].size();
             self.review_at = self.review_at.max(2 * size);
         }

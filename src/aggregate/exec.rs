@@ -124,7 +124,7 @@ pub(super) async fn in_parallel<T: Send + 'static>(
     Ok(results.into_iter().map(|(_, result)| result).collect())
 }
 
-fn slices(batch: RecordBatch, rows: usize) -> impl Iterator<Item = Result<RecordBatch>> {
+pub(super) fn slices(batch: RecordBatch, rows: usize) -> impl Iterator<Item = Result<RecordBatch>> {
     let len = batch.num_rows();
     (0..len).step_by(rows).map(move |start| Ok(batch.slice(start, rows.min(len - start))))
 }

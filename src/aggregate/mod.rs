@@ -10,6 +10,7 @@
 //! With `GROUP BY` the key is the group ([`grouped`]). A tally with no `GROUP BY`, or of a group too
 //! large for memory, uses the counted value ([`by_value`]). Both share the steps in [`spread`].
 
+mod answer;
 mod buckets;
 mod by_value;
 mod exec;

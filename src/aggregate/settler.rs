@@ -36,7 +36,7 @@ impl Settler {
     /// The rows that can be in the answer, decoded.
     pub async fn survivors(self) -> Result<Rows> {
         let spreads = vec![self.spreader.finish()?];
-        let (all, _held) = by_value::settle(&self.call, spreads, 1, 1, &self.resources).await?;
-        self.call.survivors(&all, 1)
+        let (parts, _held) = by_value::settle(&self.call, spreads, 1, 1, &self.resources).await?;
+        self.call.survivors(&Rows::concat(&parts)?, 1)
     }
 }

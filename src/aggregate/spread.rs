@@ -26,8 +26,13 @@ pub(super) trait Reduce: Send + Sized {
         Ok(batch)
     }
 
-    /// Empties the state into a batch that `add` takes.
-    fn flush(&mut self) -> Result<RecordBatch>;
+    /// Gives up the keys that `add_known` is least likely to meet again.
+    fn shed_rare(&mut self) -> Result<Option<RecordBatch>> {
+        Ok(None)
+    }
+
+    /// Empties the state into batches that `add` takes, in this order.
+    fn flush(&mut self) -> Result<Vec<RecordBatch>>;
 
     fn size(&self) -> usize;
 
@@ -60,6 +65,8 @@ pub(super) struct Spreader<R> {
     bypass_rows: usize,
     /// Whether the local table has stopped growing, and only counts the common keys that it has.
     is_full: bool,
+    /// How many keys it had then.
+    distinct: usize,
     compact_at: usize,
     buckets: Buckets,
     reservation: MemoryReservation,
@@ -77,7 +84,7 @@ struct Sample {
 pub(super) struct Spread {
     buckets: Buckets,
     /// All of it, if it is small.
-    whole: Option<RecordBatch>,
+    whole: Vec<RecordBatch>,
 }
 
 impl<R: Reduce> Spreader<R> {
@@ -88,6 +95,7 @@ impl<R: Reduce> Spreader<R> {
             sample: Some(Sample::default()),
             bypass_rows: 0,
             is_full: false,
+            distinct: 0,
             compact_at: FIRST_COMPACTION_BYTES,
             buckets: Buckets::new(hasher, Arc::clone(resources)),
             reservation: resources.reserve_spillable(),
@@ -135,25 +143,28 @@ impl<R: Reduce> Spreader<R> {
         if nearly_all_new || self.reservation.try_resize(size).is_err() {
             return self.start_over();
         }
-        self.is_full = size > self.table_bytes;
+        if size > self.table_bytes {
+            (self.is_full, self.distinct, self.sample) = (true, distinct, None);
+            self.local.shed_rare()?.into_iter().try_for_each(|rare| self.send(rare))?;
+        }
         Ok(())
     }
 
     fn start_over(&mut self) -> Result<()> {
-        if self.local.distinct() * 2 > self.local_rows {
+        if self.local.distinct().max(self.distinct) * 2 > self.local_rows {
             self.bypass_rows = self.local_rows * PATIENCE;
         }
-        let reduced = self.flush()?;
-        self.send(reduced)
+        self.flush()?.into_iter().try_for_each(|reduced| self.send(reduced))
     }
 
-    fn flush(&mut self) -> Result<RecordBatch> {
+    fn flush(&mut self) -> Result<Vec<RecordBatch>> {
         self.reset();
         self.local.flush()
     }
 
     fn reset(&mut self) {
-        (self.local_rows, self.is_full, self.sample) = (0, false, Some(Sample::default()));
+        (self.local_rows, self.is_full, self.distinct) = (0, false, 0);
+        self.sample = Some(Sample::default());
         self.reservation.free();
     }
 
@@ -169,7 +180,8 @@ impl<R: Reduce> Spreader<R> {
     /// Keeps memory in proportion to the distinct keys when there are too many for the local table.
     fn compact(&mut self) -> Result<()> {
         let mut state = self.local.fresh()?;
-        for bucket in self.buckets.in_memory().iter_mut().filter(|bucket| !bucket.is_empty()) {
+        for bucket in self.buckets.whole_in_memory().iter_mut().filter(|bucket| !bucket.is_empty())
+        {
             let before = bucket.bytes();
             // One key that fills a bucket would hold up the thread, and shrink no further later.
             if before > self.table_bytes {
@@ -178,7 +190,7 @@ impl<R: Reduce> Spreader<R> {
             while let Some(batch) = bucket.pop()? {
                 state.add(&batch)?;
             }
-            bucket.push(state.flush()?)?;
+            state.flush()?.into_iter().try_for_each(|batch| bucket.push(batch))?;
             if bucket.bytes() * 2 > before {
                 break;
             }
@@ -187,10 +199,9 @@ impl<R: Reduce> Spreader<R> {
     }
 
     pub fn finish(mut self) -> Result<Spread> {
-        let mut rest = (self.local_rows > 0).then(|| self.flush()).transpose()?;
-        let whole = rest.take_if(|rest| self.buckets.is_empty() && size_of(rest) <= SMALL_BYTES);
-        if let Some(rest) = rest {
-            self.buckets.add(rest)?;
+        let mut whole = if self.local_rows > 0 { self.flush()? } else { vec![] };
+        if !self.buckets.is_empty() || whole.iter().map(size_of).sum::<usize>() > SMALL_BYTES {
+            whole.drain(..).try_for_each(|batch| self.buckets.add(batch))?;
         }
         self.buckets.sort_staged()?;
         Ok(Spread { buckets: self.buckets, whole })
@@ -202,10 +213,8 @@ pub(super) fn gather(spreads: Vec<Spread>) -> Result<Vec<Bucket>> {
     let mut all = vec![Bucket::default()];
     let all_small = spreads.iter().all(|spread| spread.buckets.is_empty());
     for Spread { mut buckets, whole } in spreads {
-        match whole {
-            Some(whole) if all_small => all[0].push(whole)?,
-            Some(whole) => buckets.add(whole)?,
-            None => {}
+        for batch in whole {
+            if all_small { all[0].push(batch)? } else { buckets.add(batch)? }
         }
         buckets.join(&mut all)?;
     }
@@ -258,14 +267,14 @@ impl Finisher {
         Ok(Some(state))
     }
 
-    async fn split(&mut self, reduced: RecordBatch, mut rest: Bucket) -> Result<()> {
+    async fn split(&mut self, reduced: Vec<RecordBatch>, mut rest: Bucket) -> Result<()> {
         let mut buckets = Buckets::new(RandomState::default(), Arc::clone(&self.resources));
-        buckets.add(reduced)?;
+        reduced.into_iter().try_for_each(|batch| buckets.add(batch))?;
         while let Some(batch) = rest.pop()? {
             buckets.add(batch)?;
             yield_now().await;
         }
-        self.split.extend(gather(vec![Spread { buckets, whole: None }])?);
+        self.split.extend(gather(vec![Spread { buckets, whole: vec![] }])?);
         Ok(())
     }
 }

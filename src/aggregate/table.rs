@@ -4,12 +4,13 @@ use std::cell::OnceCell;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt32Array};
+use arrow::compute::take;
 use datafusion::common::{Result, internal_err};
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 use datafusion::physical_expr::GroupsAccumulatorAdapter;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use foldhash::quality::RandomState;
-use tallyql_udfs::internal::{Numbering, Reducer};
+use tallyql_udfs::internal::{Numbering, Reducer, Rows};
 
 use super::buckets::KEY;
 use super::by_value::{self, Tally};
@@ -19,8 +20,20 @@ use super::spread::{Reduce, Spreader};
 /// A large table with no more groups than this has large groups, which splitting by group cannot help.
 pub(super) const FEW_GROUPS: usize = 16;
 
-/// The name of a column of partial state. Other batches hold input.
+/// In a batch's metadata: the number of the aggregate whose state it holds, or a word for all stock
+/// ones. Other batches hold input.
 const STATE: &str = "state";
+
+fn state_batch<'a>(
+    of: impl ToString,
+    keys: ArrayRef,
+    columns: impl Iterator<Item = (&'a str, ArrayRef)>,
+) -> Result<RecordBatch> {
+    let columns = [(KEY, keys)].into_iter().chain(columns).map(|(name, it)| (name, it, true));
+    let mut batch = RecordBatch::try_from_iter_with_nullable(columns)?;
+    batch.schema_metadata_mut().insert(STATE.into(), of.to_string());
+    Ok(batch)
+}
 
 pub(super) struct Table {
     job: Arc<Job>,
@@ -110,21 +123,31 @@ impl Table {
         Ok(())
     }
 
-    fn merge(&mut self, batch: &RecordBatch, groups: &Groups) -> Result<()> {
+    fn merge_stock(&mut self, batch: &RecordBatch, groups: &Groups) -> Result<()> {
         let mut columns = &batch.columns()[1..];
         for (accumulator, inputs) in self.accumulators.iter_mut().zip(&self.job.inputs) {
-            let state;
-            (state, columns) = columns.split_at(inputs.state_columns);
-            let rows = || Reducer::rows_of_state(&state[0], Some(groups.of_row.values()));
             match accumulator {
                 Accumulator::Stock(stock) => {
+                    let state;
+                    (state, columns) = columns.split_at(inputs.state_columns);
                     stock.merge_batch(state, groups.for_stock(), groups.count)?
                 }
-                Accumulator::Ours(ours) => ours.absorb(&rows()?, groups.count)?,
-                Accumulator::ByValue(tally) => tally.add(rows()?.to_batch()?)?,
+                Accumulator::Ours(ours) => ours.expect(groups.count),
+                Accumulator::ByValue(_) => {}
             }
         }
         Ok(())
+    }
+
+    fn merge_ours(&mut self, aggregate: usize, batch: &RecordBatch, groups: Groups) -> Result<()> {
+        let mut rows = batch.clone();
+        rows.remove_column(0);
+        let rows = Rows::from_batch(&rows)?.with_groups(groups.of_row);
+        match &mut self.accumulators[aggregate] {
+            Accumulator::Ours(ours) => ours.absorb(&rows, groups.count),
+            Accumulator::ByValue(tally) => tally.add(rows.to_batch()?),
+            Accumulator::Stock(_) => internal_err!("only our own states are rows"),
+        }
     }
 
     /// The result rows of these groups.
@@ -154,29 +177,42 @@ impl Reduce for Table {
     }
 
     fn add(&mut self, batch: &RecordBatch) -> Result<()> {
-        let of_row = self.keys.number(batch.column(0), None).numbers.into();
+        let numbered = self.keys.number(batch.column(0), None);
+        let of_row = numbered.numbers.into();
         let groups = Groups { of_row, widened: OnceCell::new(), count: self.keys.count() };
-        match batch.column_by_name(STATE) {
-            Some(_) => self.merge(batch, &groups),
+        match batch.schema_ref().metadata().get(STATE).map(|of| of.parse()) {
             None => self.update(batch, &groups),
+            Some(Err(_)) => self.merge_stock(batch, &groups),
+            Some(Ok(at)) if numbered.firsts.is_empty() => self.merge_ours(at, batch, groups),
+            Some(Ok(_)) => internal_err!("the rows of a state have overtaken their groups"),
         }
     }
 
-    fn flush(&mut self) -> Result<RecordBatch> {
+    /// One batch has a row for each group, with the states of stock aggregates. Each of our states
+    /// follows as its own rows, which pack far better than a list for each group would.
+    fn flush(&mut self) -> Result<Vec<RecordBatch>> {
         let fresh = self.fresh()?;
         let Self { keys, accumulators, .. } = std::mem::replace(self, fresh);
-        let mut columns: Vec<(_, ArrayRef, _)> = vec![(KEY, keys.finish().0, true)];
-        for accumulator in accumulators {
-            let state = match accumulator {
-                Accumulator::Stock(mut stock) => stock.state(EmitTo::All)?,
-                Accumulator::Ours(mut ours) => ours.state(EmitTo::All)?,
+        let (keys, mut stock_states, mut batches) = (keys.finish().0, vec![], vec![]);
+        for (at, accumulator) in accumulators.into_iter().enumerate() {
+            match accumulator {
+                Accumulator::Stock(mut stock) => stock_states.extend(stock.state(EmitTo::All)?),
+                Accumulator::Ours(mut ours) => {
+                    let (rows, groups) = ours.drain()?.without_groups();
+                    let rows = rows.to_batch()?;
+                    let names =
+                        rows.schema_ref().fields().iter().map(|field| field.name().as_str());
+                    let columns = names.zip(rows.columns().iter().cloned());
+                    batches.push(state_batch(at, take(&keys, &groups, None)?, columns)?);
+                }
                 Accumulator::ByValue(_) => {
                     return internal_err!("a table that is split by value is never flushed");
                 }
-            };
-            columns.extend(state.into_iter().map(|column| (STATE, column, true)));
+            }
         }
-        Ok(RecordBatch::try_from_iter_with_nullable(columns)?)
+        let columns = stock_states.into_iter().map(|column| (STATE, column));
+        batches.insert(0, state_batch("stock", keys, columns)?);
+        Ok(batches)
     }
 
     fn size(&self) -> usize {

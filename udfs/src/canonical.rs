@@ -6,6 +6,8 @@ use arrow::array::{Array, ArrayRef, AsArray, make_array};
 use arrow::datatypes::{ArrowPrimitiveType, DataType, Float16Type, Float32Type, Float64Type};
 use datafusion::common::Result;
 
+use crate::view::{as_ascii, compacted};
+
 /// The type of a function's results for this type of input: no dictionary, and text as views,
 /// which have no 2 GiB limit.
 pub(crate) fn plain_type(data_type: &DataType) -> DataType {
@@ -21,6 +23,10 @@ pub(crate) fn plain_type(data_type: &DataType) -> DataType {
 pub(crate) fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     if array.data_type() == to {
         return Ok(Arc::clone(array));
+    }
+    let bytes = array.as_binary_view_opt().filter(|_| to == &DataType::Utf8View);
+    if let Some(text) = bytes.and_then(as_ascii) {
+        return Ok(Arc::new(text));
     }
     let strict = arrow::compute::CastOptions { safe: false, ..Default::default() };
     Ok(arrow::compute::cast_with_options(array, to, &strict)?)
@@ -50,8 +56,8 @@ pub fn canonical_floats(array: &ArrayRef) -> Result<ArrayRef> {
 /// Copies the text that views point to, so that keeping a few values pins no whole buffer.
 pub fn detach(array: &ArrayRef) -> Result<ArrayRef> {
     map_leaves(array, &|leaf| match leaf.data_type() {
-        DataType::Utf8View => Arc::new(leaf.as_string_view().gc()),
-        DataType::BinaryView => Arc::new(leaf.as_binary_view().gc()),
+        DataType::Utf8View => Arc::new(compacted(leaf.as_string_view())),
+        DataType::BinaryView => Arc::new(compacted(leaf.as_binary_view())),
         _ => Arc::clone(leaf),
     })
 }

@@ -14,7 +14,7 @@ use crate::call::{Call, counted_fields};
 use crate::canonical::{cast, detach};
 use crate::function::{Shape, StateKind};
 use crate::picks::Picks;
-use crate::rows::Rows;
+use crate::rows::{Rows, those_that};
 use crate::sort::{Grouped, sort_by_rank};
 
 impl Call {
@@ -58,6 +58,12 @@ impl Call {
         rows.take(chosen)?.detach()
     }
 
+    /// Whether the answer is a list with one item for each of the [survivors](Self::survivors).
+    pub fn lists_every_survivor(&self) -> bool {
+        let is_list = matches!(self.function.shape, Shape::List | Shape::Counted);
+        is_list && self.function.pick.is_none() && self.after_distinct.is_none()
+    }
+
     /// The rows with their keys turned into values, which leaves less for [`Self::finish`] to do.
     /// No state can take them in again.
     pub fn decoded(&self, mut rows: Rows) -> Result<Rows> {
@@ -68,9 +74,15 @@ impl Call {
     }
 
     fn with_wanted_count(&self, rows: &Rows) -> Vec<u32> {
-        match self.function.wanted_count {
-            Some(wanted) => rows.those_that(|row| wanted(rows.count(row))),
-            None => (0..rows.len() as u32).collect(),
+        let Some(wanted) = self.function.wanted_count else {
+            return (0..rows.len() as u32).collect();
+        };
+        // Asking once for each of the commonest counts saves a call for each row.
+        let common: [bool; 16] = std::array::from_fn(|count| wanted(count as u64));
+        let is_wanted = |count| if count < 16 { common[count as usize] } else { wanted(count) };
+        match &rows.count {
+            Some(counts) => those_that(counts.values().iter().map(|&count| is_wanted(count))),
+            None => those_that(std::iter::repeat_n(is_wanted(1), rows.len())),
         }
     }
 

@@ -10,6 +10,7 @@ use arrow::datatypes::{DataType, UInt64Type};
 use datafusion::common::{Result, exec_err, internal_datafusion_err};
 
 use crate::canonical::detach;
+use crate::sort::sort_by_rank;
 
 /// Rows of one call, by column.
 #[derive(Debug, Clone)]
@@ -32,6 +33,25 @@ pub(crate) fn check_capacity(rows: usize) -> Result<()> {
         return exec_err!("one aggregate cannot hold more than {} values at once", i32::MAX);
     }
     Ok(())
+}
+
+/// The numbers of the rows that pass a test, given whether each does.
+///
+/// It has no branch to mispredict, so the processor overlaps the tests of many rows.
+#[inline]
+pub(crate) fn those_that(passes: impl Iterator<Item = bool>) -> Vec<u32> {
+    const BLOCK: usize = 256;
+    let (mut passing, mut block, mut found) = (vec![], [0; BLOCK], 0);
+    for (row, passes) in passes.enumerate() {
+        block[found] = row as u32;
+        found += usize::from(passes);
+        if found >= BLOCK {
+            passing.extend_from_slice(&block);
+            found = 0;
+        }
+    }
+    passing.extend_from_slice(&block[..found]);
+    passing
 }
 
 impl Rows {
@@ -72,20 +92,6 @@ impl Rows {
     #[inline]
     pub(crate) fn count(&self, row: usize) -> u64 {
         self.count.as_ref().map_or(1, |counts| counts.values()[row])
-    }
-
-    /// The numbers of the rows that pass a test.
-    ///
-    /// It has no branch to mispredict, so the processor overlaps the tests of many rows.
-    #[inline]
-    pub(crate) fn those_that(&self, mut test: impl FnMut(usize) -> bool) -> Vec<u32> {
-        let (mut passing, mut found) = (vec![0; self.len()], 0);
-        for row in 0..passing.len() {
-            passing[found] = row as u32;
-            found += usize::from(test(row));
-        }
-        passing.truncate(found);
-        passing
     }
 
     pub(crate) fn have_equal_keys(&self, a: usize, b: usize) -> bool {
@@ -168,6 +174,24 @@ impl Rows {
     /// `len` rows from `start` on, sharing these rows' buffers.
     pub fn slice(&self, start: usize, len: usize) -> Result<Self> {
         self.map(|column| Ok(column.slice(start, len)))
+    }
+
+    /// The same rows in the order of their ranks.
+    pub fn in_order(self) -> Result<Self> {
+        let mut rows: Vec<_> = (0..self.len() as u32).collect();
+        sort_by_rank(&self.rank, &mut rows);
+        if rows.is_sorted() { Ok(self) } else { self.take(rows) }
+    }
+
+    /// The rows with no groups, and the groups that they had.
+    pub fn without_groups(mut self) -> (Self, UInt32Array) {
+        let groups = self.group.take().unwrap_or_else(|| vec![0; self.len()].into());
+        (self, groups)
+    }
+
+    /// The reverse of [`Self::without_groups`].
+    pub fn with_groups(self, groups: UInt32Array) -> Self {
+        Self { group: Some(groups), ..self }
     }
 
     pub(crate) fn detach(&self) -> Result<Self> {

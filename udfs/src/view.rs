@@ -6,7 +6,8 @@
 use std::hash::BuildHasher;
 use std::hint::select_unpredictable;
 
-use arrow::array::GenericByteViewArray;
+use arrow::array::{Array, BinaryViewArray, GenericByteViewArray, StringViewArray};
+use arrow::buffer::Buffer;
 use arrow::datatypes::ByteViewType;
 
 /// The longest text that Arrow keeps within its view.
@@ -86,9 +87,47 @@ impl<'a> Texts<'a> {
     }
 }
 
+/// The array with its long texts copied into a buffer of their own.
+pub(crate) fn compacted<T: ByteViewType>(
+    array: &GenericByteViewArray<T>,
+) -> GenericByteViewArray<T> {
+    let texts = Texts::of(array);
+    let size: usize = texts.lengths().map(|length| length * usize::from(length > INLINE)).sum();
+    if size == 0 || size > i32::MAX as usize {
+        return array.gc();
+    }
+    let (mut buffer, mut used) = (vec![0; size + HEAD], 0);
+    let copy = |row| {
+        let (bytes, length) = texts.locate(row);
+        let (head, at) = (head(bytes), used);
+        match length {
+            ..=HEAD => buffer[at..][..HEAD].copy_from_slice(&head.to_le_bytes()),
+            _ => buffer[at..][..length].copy_from_slice(&bytes[..length]),
+        }
+        used += length * usize::from(length > INLINE);
+        view(head, length, 0, at as u32)
+    };
+    let views: Vec<_> = (0..array.len()).map(copy).collect();
+    buffer.truncate(size);
+    let (buffers, nulls) = (vec![Buffer::from_vec(buffer)], array.nulls().cloned());
+    // SAFETY: each view has the text that it had before, at its place in this buffer.
+    unsafe { GenericByteViewArray::new_unchecked(views.into(), buffers, nulls) }
+}
+
+/// The same values as strings, if it is plain that all are ASCII.
+pub(crate) fn as_ascii(array: &BinaryViewArray) -> Option<StringViewArray> {
+    const HIGH_BITS: u128 = u128::from_le_bytes([0x80; HEAD]);
+    let inline = |&view: &u128| select_unpredictable(view as u32 as usize > INLINE, 0, view);
+    let held: usize = array.data_buffers().iter().map(Buffer::len).sum();
+    let is_ascii = held <= 2 * array.total_buffer_bytes_used()
+        && array.views().iter().fold(0, |all, view| all | inline(view)) & HIGH_BITS == 0
+        && array.data_buffers().iter().all(|buffer| buffer.is_ascii());
+    // SAFETY: any stretch of ASCII is UTF-8.
+    is_ascii.then(|| unsafe { array.clone().to_string_view_unchecked() })
+}
+
 #[cfg(test)]
 mod tests {
-    use arrow::array::BinaryViewArray;
     use arrow::array::builder::make_view;
 
     use super::*;
@@ -102,6 +141,19 @@ mod tests {
             assert_eq!(view(head(&text), length, 3, 9), make_view(&text[..length], 3, 9));
             let (bytes, found) = Texts::of(&array).locate(length - 1);
             assert_eq!(&bytes[..found], &text[..length]);
+        }
+        compacted(&array).to_data().validate_full().unwrap();
+        assert_eq!(compacted(&array), array);
+    }
+
+    #[test]
+    fn only_ascii_passes_for_text_unchecked() {
+        for length in 1..30 {
+            let passes = |last| {
+                let text = [vec![b'a'; length - 1], vec![last]].concat();
+                as_ascii(&BinaryViewArray::from_iter_values([text])).is_some()
+            };
+            assert_eq!([passes(0x7f), passes(0x80)], [true, false]);
         }
     }
 }

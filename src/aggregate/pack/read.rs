@@ -1,5 +1,6 @@
 //! Packed rows back into a batch.
 
+use std::hint::black_box;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, BinaryViewArray, RecordBatch};
@@ -11,8 +12,14 @@ use tallyql_udfs::internal::{head, narrow, view};
 
 use super::{Field, Form, Packed};
 
+const CACHE_LINE: usize = 64;
+
 /// The parts end to end. They are all [alike](Packed::is_like).
 pub(in crate::aggregate) fn unpack(parts: &[Packed]) -> Result<RecordBatch> {
+    // The parts have long left the cache. This loop is short, so their cache misses overlap.
+    let lines = parts.iter().flat_map(|part| part.bytes.iter().step_by(CACHE_LINE));
+    black_box(lines.fold(0, |all, byte| all ^ byte));
+
     let layout = &parts[0].layout;
     let lanes_end = |part: &Packed| part.rows * part.layout.strides().sum::<usize>();
     let mut text_starts: Vec<_> = parts.iter().map(lanes_end).collect();
@@ -40,11 +47,21 @@ impl Packed {
         let Field { lane, shift, bits, base } = field;
         let start = self.rows * self.layout.strides().take(lane).sum::<usize>();
         let stride = self.layout.strides().nth(lane).unwrap_or(0);
-        let (lane, mask) = (&self.bytes[start..], u64::MAX >> (u64::BITS - bits));
-        words.extend((0..self.rows).map(|row| {
-            let word = lane[row * stride..].first_chunk().map_or(0, |it| u64::from_le_bytes(*it));
-            (word >> shift & mask).wrapping_add(base)
-        }));
+        let (lane, first) = (&self.bytes[start..], words.len());
+        match stride {
+            1 => spread::<1>(lane, self.rows, words),
+            2 => spread::<2>(lane, self.rows, words),
+            3 => spread::<3>(lane, self.rows, words),
+            4 => spread::<4>(lane, self.rows, words),
+            5 => spread::<5>(lane, self.rows, words),
+            6 => spread::<6>(lane, self.rows, words),
+            7 => spread::<7>(lane, self.rows, words),
+            _ => spread::<8>(lane, self.rows, words),
+        }
+        let mask = u64::MAX >> (u64::BITS - bits);
+        words[first..]
+            .iter_mut()
+            .for_each(|word| *word = (*word >> shift & mask).wrapping_add(base));
     }
 
     /// The fields of a column: its values or lengths, and which of them are not NULL.
@@ -56,6 +73,18 @@ impl Packed {
             Form::Whole => (None, None),
         }
     }
+}
+
+/// Adds the word at every `STRIDE` bytes. With that a constant, the loop needs no checks.
+fn spread<const STRIDE: usize>(lane: &[u8], rows: usize, words: &mut Vec<u64>) {
+    const GROUP: usize = 8;
+    let word = |bytes: &[u8]| bytes.first_chunk().map_or(0, |it| u64::from_le_bytes(*it));
+    words.reserve(rows);
+    for group in 0..rows / GROUP {
+        let bytes = &lane[group * GROUP * STRIDE..][..(GROUP - 1) * STRIDE + size_of::<u64>()];
+        words.extend(std::array::from_fn::<_, GROUP, _>(|at| word(&bytes[at * STRIDE..])));
+    }
+    words.extend((rows / GROUP * GROUP..rows).map(|row| word(&lane[row * STRIDE..])));
 }
 
 fn values(parts: &[Packed], column: usize) -> Vec<u64> {

@@ -84,3 +84,20 @@ fn only_a_single_result_that_cannot_fit_is_an_error() {
     }
     assert_eq!(batches(&engine, "SELECT singles(i) FROM range(4) r(i)").len(), 1);
 }
+
+#[test]
+fn a_long_list_that_is_finished_in_stretches_keeps_its_order() {
+    let values = || (0..400_000_i64).map(|i| i * 7919 % 300_007);
+    let singles: Vec<_> = values().take(300_007).skip(400_000 - 300_007).collect();
+    let sql = "SELECT singles(i * 7919 % 300007) FROM range(400000) r(i)";
+    assert_eq!(rows(&engine(3, 1 << 30, &Folder::new()), sql), json!([[singles]]));
+}
+
+#[test]
+fn common_keys_are_counted_beside_rare_ones() {
+    let key = "CASE WHEN i % 2 = 0 THEN 'a common key, number ' || i % 6 ELSE i::TEXT END";
+    let sql = format!("SELECT most_common({key}, 3), singles({key})[-1] FROM range(120000) r(i)");
+    let counted = |key| json!({"value": format!("a common key, number {key}"), "count": 20_000});
+    let expected = json!([[[counted(0), counted(2), counted(4)], "119999"]]);
+    assert_eq!(rows(&engine(1, 24 << 20, &Folder::new()), &sql), expected);
+}

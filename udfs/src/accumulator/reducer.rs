@@ -9,7 +9,7 @@ use datafusion::common::Result;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
 use crate::call::Call;
-use crate::rows::{Rows, check_capacity};
+use crate::rows::{Rows, check_capacity, those_that};
 use crate::sort::Grouped;
 use crate::state::State;
 
@@ -39,7 +39,7 @@ impl Reducer {
     /// Takes in rows whose groups are below `groups`.
     pub fn absorb(&mut self, rows: &Rows, groups: usize) -> Result<()> {
         check_capacity(groups)?;
-        self.groups = self.groups.max(groups);
+        self.expect(groups);
         if rows.is_empty() {
             return Ok(());
         }
@@ -49,6 +49,20 @@ impl Reducer {
             self.state.absorb(&live, self.groups)?;
         }
         Ok(())
+    }
+
+    /// Notes that there are this many groups, though some may never get a row.
+    pub fn expect(&mut self, groups: usize) {
+        self.groups = self.groups.max(groups);
+    }
+
+    /// Empties a tally of the keys that it has seen only once, and returns their rows.
+    pub fn shed_singles(&mut self) -> Result<Rows> {
+        let rows = self.drain()?;
+        let with =
+            |once| rows.take(those_that((0..rows.len()).map(|row| (rows.count(row) == 1) == once)));
+        self.absorb(&with(false)?, self.groups)?;
+        with(true)
     }
 
     /// Takes in the rows of a tally whose keys it has already, and returns the others.
@@ -67,7 +81,7 @@ impl Reducer {
     }
 
     /// The rows of a partial state, whose lists belong to `groups`.
-    pub fn rows_of_state(state: &ArrayRef, groups: Option<&[u32]>) -> Result<Rows> {
+    pub(super) fn rows_of_state(state: &ArrayRef, groups: Option<&[usize]>) -> Result<Rows> {
         let lists = state.as_list::<i32>();
         let offsets = lists.offsets();
         let (start, end) = (offsets[0] as usize, offsets[lists.len()] as usize);
@@ -75,7 +89,7 @@ impl Reducer {
         rows.group = groups.map(|groups| {
             let mut of_row = Vec::with_capacity(end - start);
             for (&group, len) in groups.iter().zip(offsets.lengths()) {
-                of_row.extend(std::iter::repeat_n(group, len));
+                of_row.extend(std::iter::repeat_n(group as u32, len));
             }
             of_row.into()
         });
@@ -110,10 +124,6 @@ impl Reducer {
     }
 }
 
-fn in_32_bits(groups: &[usize]) -> Vec<u32> {
-    groups.iter().map(|&group| group as u32).collect()
-}
-
 impl GroupsAccumulator for Reducer {
     fn update_batch(
         &mut self,
@@ -122,7 +132,8 @@ impl GroupsAccumulator for Reducer {
         opt_filter: Option<&BooleanArray>,
         total_num_groups: usize,
     ) -> Result<()> {
-        let groups = (total_num_groups > 1).then(|| in_32_bits(group_indices).into());
+        let narrow = || group_indices.iter().map(|&group| group as u32).collect::<Vec<_>>().into();
+        let groups = (total_num_groups > 1).then(narrow);
         self.absorb(&self.call.rows(values, groups, opt_filter)?, total_num_groups)
     }
 
@@ -132,8 +143,8 @@ impl GroupsAccumulator for Reducer {
         group_indices: &[usize],
         total_num_groups: usize,
     ) -> Result<()> {
-        let groups = (total_num_groups > 1).then(|| in_32_bits(group_indices));
-        self.absorb(&Self::rows_of_state(&values[0], groups.as_deref())?, total_num_groups)
+        let groups = (total_num_groups > 1).then_some(group_indices);
+        self.absorb(&Self::rows_of_state(&values[0], groups)?, total_num_groups)
     }
 
     fn evaluate(&mut self, emit_to: EmitTo) -> Result<ArrayRef> {

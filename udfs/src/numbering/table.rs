@@ -1,12 +1,12 @@
 //! A hash table of keys that are `N` words long.
 
 use std::hash::{BuildHasher, Hasher};
-use std::hint::{black_box, select_unpredictable};
+use std::hint::select_unpredictable;
 
 use foldhash::quality::RandomState;
 
-use super::BLOCK;
-use crate::state::{CACHE_BYTES, bytes_of};
+use super::{ABSENT, BLOCK};
+use crate::state::bytes_of;
 
 const LARGE_KEYS: usize = 1 << 18;
 
@@ -27,8 +27,8 @@ impl<const N: usize> Default for Table<N> {
 }
 
 #[inline(always)]
-fn difference<const N: usize>(a: &[u64; N], b: &[u64; N]) -> u64 {
-    (0..N).fold(0, |bits, at| bits | a[at] ^ b[at])
+fn equal<const N: usize>(a: &[u64; N], b: &[u64; N]) -> bool {
+    (0..N).fold(0, |bits, at| bits | a[at] ^ b[at]) == 0
 }
 
 impl<const N: usize> Table<N> {
@@ -77,24 +77,6 @@ impl<const N: usize> Table<N> {
         self.slotted = self.keys.len() - 1;
     }
 
-    /// The slot at which each key's search begins.
-    #[inline(always)]
-    fn homes(&self, block: &[[u64; N]]) -> [u32; BLOCK] {
-        let (mut homes, mask) = ([0; BLOCK], self.slots.len() - 1);
-        for (home, key) in homes.iter_mut().zip(block) {
-            *home = (self.hash(key) & mask) as u32;
-        }
-        homes
-    }
-
-    /// What the slots hold. The loop does not branch, so its cache misses overlap.
-    #[inline(always)]
-    fn read(&self, homes: &[u32], places: &mut [u32]) {
-        for (place, &home) in places.iter_mut().zip(homes) {
-            *place = self.slots[home as usize];
-        }
-    }
-
     /// Numbers a block whose first row is `start`, and adds the rows with new keys to `firsts`.
     pub fn number(
         &mut self,
@@ -104,43 +86,41 @@ impl<const N: usize> Table<N> {
         firsts: &mut Vec<u32>,
     ) {
         self.reserve(block.len());
-        let homes = self.homes(block);
-        if self.size() > 2 * CACHE_BYTES {
-            self.read(&homes, numbers);
-            let ends = |key: &[u64; N]| key[0] ^ key[N - 1];
-            black_box(numbers.iter().fold(0, |all, &at| all ^ ends(&self.keys[at as usize])));
+        self.look_up(block, numbers);
+        let (mut missed, mut count) = ([0; BLOCK], 0);
+        for (row, &number) in numbers.iter().enumerate() {
+            missed[count % BLOCK] = row as u16;
+            count += usize::from(number == ABSENT);
         }
-        let (known, mut new_rows, mut new) = (self.keys.len(), [0; BLOCK], 0);
-        self.keys.resize(known + block.len(), [0; N]);
-        let (keys, slots) = (self.keys.as_mut_slice(), self.slots.as_mut_slice());
-        for (row, ((key, home), number)) in block.iter().zip(homes).zip(numbers).enumerate() {
-            let mut at = home as usize;
-            let found = loop {
-                let place = slots[at];
-                let differs = difference(&keys[place as usize], key);
-                if differs.min(place.into()) == 0 {
-                    break place;
-                }
-                at = (at + 1) & (slots.len() - 1);
-            };
-            // These writes count only if the key is new.
-            (keys[known + new], new_rows[new % BLOCK]) = (*key, (start + row) as u32);
-            slots[at] = select_unpredictable(found == 0, (known + new) as u32, found);
-            *number = slots[at] - 1;
-            new += usize::from(found == 0);
+        let mask = self.slots.len() - 1;
+        for row in missed[..count].iter().map(|&row| usize::from(row)) {
+            let key = &block[row];
+            let mut at = self.hash(key) & mask;
+            while self.slots[at] != 0 && !equal(&self.keys[self.slots[at] as usize], key) {
+                at = (at + 1) & mask;
+            }
+            if self.slots[at] == 0 {
+                self.slots[at] = self.keys.len() as u32;
+                self.keys.push(*key);
+                firsts.push((start + row) as u32);
+            }
+            numbers[row] = self.slots[at] - 1;
         }
-        self.keys.truncate(known + new);
-        self.slotted += new;
-        firsts.extend_from_slice(&new_rows[..new]);
+        self.slotted = self.keys.len() - 1;
     }
 
     /// Looks in each key's first slot only. Common keys come early, so most of them are there.
+    ///
+    /// Neither loop branches, so their cache misses overlap.
     pub fn look_up(&mut self, block: &[[u64; N]], numbers: &mut [u32]) {
         self.reserve(0);
-        self.read(&self.homes(block), numbers);
-        for (number, key) in numbers.iter_mut().zip(block) {
-            let is_it = difference(&self.keys[*number as usize], key) == 0;
-            *number = select_unpredictable(is_it, *number, 0).wrapping_sub(1);
+        let (keys, slots) = (self.keys.as_slice(), self.slots.as_slice());
+        for (place, key) in numbers.iter_mut().zip(block) {
+            *place = slots[self.hash(key) & (slots.len() - 1)];
+        }
+        for (place, key) in numbers.iter_mut().zip(block) {
+            let is_it = equal(&keys[*place as usize], key);
+            *place = select_unpredictable(is_it, *place, 0).wrapping_sub(1);
         }
     }
 }

@@ -5,7 +5,7 @@ use datafusion::common::Result;
 use super::rising::Rising;
 use super::values::{NO_ROW, Values};
 use super::{Code, State, bytes_of};
-use crate::rows::{Layout, Rows};
+use crate::rows::{Layout, Rows, those_that};
 
 pub(super) struct Best<K: Code, R: Code> {
     /// Without a key, the rank serves as one, and the list of ranks stays empty.
@@ -45,15 +45,17 @@ impl<K: Code, R: Code> State for Best<K, R> {
         if !self.keyed && self.rising.goes_on_with(&rows.rank) {
             // Any slot will do to mark a group as taken, until its row has its own.
             let slots = self.value.as_mut_slice();
-            let is_first = |row| {
-                let slot = &mut slots[rows.group(row)];
+            let is_first = |&group: &u32| {
+                let slot = &mut slots[group as usize];
                 let is_free = *slot == NO_ROW;
                 *slot -= u32::from(is_free);
                 is_free
             };
-            for row in rows.those_that(is_first).into_iter().map(|row| row as usize) {
-                self.least[rows.group(row)] = self.keys.keep(K::at(keys, row));
-                self.value[rows.group(row)] = self.values.claim(row);
+            let firsts = those_that(rows.groups().unwrap_or(&[0]).iter().map(is_first));
+            for (&row, slot) in firsts.iter().zip(self.values.claim_all(&firsts)) {
+                let group = rows.group(row as usize);
+                self.least[group] = self.keys.keep(K::at(keys, row as usize));
+                self.value[group] = slot;
             }
             return self.values.copy_claimed(rows);
         }

@@ -10,7 +10,7 @@ pub(crate) trait Code: Default + Send + Sync + 'static {
     /// A code, borrowed from a column or from this store.
     type Item<'a>: Copy + Ord;
     /// What a state holds in place of a code.
-    type Kept: Copy + Send + Sync;
+    type Kept: Copy + Eq + Send + Sync;
     type Column<'a>: Copy;
 
     /// No less than any code.
@@ -19,6 +19,8 @@ pub(crate) trait Code: Default + Send + Sync + 'static {
     fn column(array: &ArrayRef) -> Self::Column<'_>;
     fn at<'a>(column: Self::Column<'a>, row: usize) -> Self::Item<'a>;
     fn keep(&mut self, item: Self::Item<'_>) -> Self::Kept;
+    /// Gives `kept` itself for an item that equals it.
+    fn keep_unless_equal(&mut self, item: Self::Item<'_>, kept: Self::Kept) -> Self::Kept;
     fn get(&self, kept: Self::Kept) -> Self::Item<'_>;
     fn compare(&self, item: Self::Item<'_>, kept: Self::Kept) -> Ordering;
     fn export(&self, kept: impl Iterator<Item = Self::Kept>) -> ArrayRef;
@@ -51,6 +53,11 @@ impl Code for Words {
     }
 
     #[inline]
+    fn keep_unless_equal(&mut self, item: u64, _: u64) -> u64 {
+        item
+    }
+
+    #[inline]
     fn get(&self, kept: u64) -> u64 {
         kept
     }
@@ -73,7 +80,7 @@ impl Code for Words {
 #[derive(Default)]
 pub(crate) struct Bytes(Vec<u8>);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Span {
     start: usize,
     end: usize,
@@ -100,6 +107,11 @@ impl Code for Bytes {
         let start = self.0.len();
         self.0.extend_from_slice(item);
         Span { start, end: self.0.len() }
+    }
+
+    #[inline]
+    fn keep_unless_equal(&mut self, item: &[u8], kept: Span) -> Span {
+        if self.compare(item, kept).is_eq() { kept } else { self.keep(item) }
     }
 
     #[inline]

@@ -17,10 +17,10 @@ pub(crate) use code::{Bytes, Code, Words};
 pub(crate) use rising::is_rising;
 
 use crate::function::StateKind;
-use crate::rows::{Layout, Rows};
+use crate::rows::{Layout, Rows, those_that};
 
 /// A state larger than this fetches what a block of rows will need before it works on them.
-pub(crate) const CACHE_BYTES: usize = 512 << 10;
+const CACHE_BYTES: usize = 512 << 10;
 const BLOCK: usize = 128;
 
 pub(crate) trait State: Send + Sync {
@@ -92,7 +92,9 @@ fn contenders<K: Code>(
 ) -> Vec<u32> {
     let within = |row, group: u32| store.compare(K::at(keys, row), bounds[group as usize]).is_le();
     match rows.groups() {
-        Some(groups) => rows.those_that(|row| within(row, groups[row])),
-        None => rows.those_that(|row| within(row, 0)),
+        Some(groups) => {
+            those_that(groups.iter().enumerate().map(|(row, &group)| within(row, group)))
+        }
+        None => those_that((0..rows.len()).map(|row| within(row, 0))),
     }
 }

@@ -1,12 +1,13 @@
 //! Each distinct key's count and first row, for all groups in one table.
 
+use arrow::array::ArrayRef;
 use datafusion::common::{Result, internal_datafusion_err};
 
 use super::rising::Rising;
 use super::values::Values;
 use super::{Code, State, bytes_of};
 use crate::numbering::{ABSENT, Numbered, Numbering};
-use crate::rows::{Layout, Rows, check_capacity};
+use crate::rows::{Layout, Rows, check_capacity, those_that};
 
 pub(super) struct Tally<R: Code> {
     keys: Numbering,
@@ -46,7 +47,7 @@ impl Counts {
     }
 }
 
-fn key_and_groups(rows: &Rows) -> Result<(&arrow::array::ArrayRef, Option<&[u32]>)> {
+fn key_and_groups(rows: &Rows) -> Result<(&ArrayRef, Option<&[u32]>)> {
     let key = rows.key.as_ref().ok_or_else(|| internal_datafusion_err!("a tally has keys"))?;
     Ok((key, rows.groups()))
 }
@@ -96,10 +97,10 @@ impl<R: Code> State for Tally<R> {
         check_capacity(self.first.len() + rows.len())?;
         let (key, groups) = key_and_groups(rows)?;
         let Numbered { numbers, firsts } = self.keys.number(key, groups);
-        let (ranks, firsts) = (R::column(&rows.rank), firsts.iter().map(|&row| row as usize));
-        self.first.extend(firsts.clone().map(|row| self.ranks.keep(R::at(ranks, row))));
+        let ranks = R::column(&rows.rank);
+        self.first.extend(firsts.iter().map(|&row| self.ranks.keep(R::at(ranks, row as usize))));
         if rows.value.is_some() {
-            self.value.extend(firsts.map(|row| self.values.claim(row)));
+            self.value.extend(self.values.claim_all(&firsts));
         }
         self.counts.low.resize(self.first.len(), 0);
         self.count(rows, numbers.iter().map(|&number| number as usize).enumerate())
@@ -108,9 +109,9 @@ impl<R: Code> State for Tally<R> {
     fn absorb_known(&mut self, rows: &Rows) -> Result<Rows> {
         let (key, groups) = key_and_groups(rows)?;
         let numbers = self.keys.look_up(key, groups);
-        let known = rows.those_that(|row| numbers[row] != ABSENT);
+        let known = those_that(numbers.iter().map(|&number| number != ABSENT));
         self.count(rows, known.iter().map(|&row| (row as usize, numbers[row as usize] as usize)))?;
-        rows.take(rows.those_that(|row| numbers[row] == ABSENT))
+        rows.take(those_that(numbers.iter().map(|&number| number == ABSENT)))
     }
 
     fn drain(self: Box<Self>) -> Result<Rows> {

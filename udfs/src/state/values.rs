@@ -1,5 +1,7 @@
 //! The values of the rows that a state keeps. They are only ever copied, so one path serves all types.
 
+use std::ops::Range;
+
 use arrow::array::{ArrayRef, UInt32Array, new_empty_array};
 use arrow::compute::{concat, take};
 use datafusion::common::Result;
@@ -30,6 +32,12 @@ impl Values {
     pub fn claim(&mut self, row: usize) -> u32 {
         self.claimed.push(row as u32);
         (self.len + self.claimed.len() - 1) as u32
+    }
+
+    pub fn claim_all(&mut self, rows: &[u32]) -> Range<u32> {
+        let first = self.len + self.claimed.len();
+        self.claimed.extend_from_slice(rows);
+        first as u32..(first + rows.len()) as u32
     }
 
     /// Copies what was claimed from this batch.
