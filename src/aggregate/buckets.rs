@@ -90,6 +90,14 @@ impl Bucket {
         self.bytes += other.bytes;
     }
 
+    pub fn detach(&mut self) {
+        for segment in &mut self.segments {
+            if let Segment::InMemory { packed, .. } = segment {
+                packed.detach();
+            }
+        }
+    }
+
     /// Interleaves what several threads have left.
     pub fn put_in_order(&mut self) {
         self.segments.make_contiguous().sort_by_key(|segment| match segment {
@@ -145,7 +153,7 @@ impl Buckets {
             staged_bytes: 0,
             rows: 0,
             sorts: 0,
-            packer: Packer::default(),
+            packer: Packer::new(resources.bucket_bytes / 2),
             in_memory: vec![],
             on_disk: vec![],
             spill: None,
@@ -240,6 +248,7 @@ impl Buckets {
                 to.segments.push_back(Segment::OnDisk(spill.write(&batch, &self.resources)?));
             }
         }
+        self.packer.let_go();
         self.reservation.free();
         Ok(())
     }

@@ -185,6 +185,7 @@ impl<R: Reduce> Spreader<R> {
             let before = bucket.bytes();
             // One key that fills a bucket would hold up the thread, and shrink no further later.
             if before > self.table_bytes {
+                bucket.detach();
                 continue;
             }
             while let Some(batch) = bucket.pop()? {

@@ -26,9 +26,6 @@ use args::{Args, Input};
 use failure::{Failure, Result, catch_panic};
 use session::Session;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 fn main() {
     failure::silence_panics();
     let outcome = catch_panic(run);

@@ -5,6 +5,7 @@
 //! enough bits. Whether a value is NULL and how long a text is are fields too. A row's fields share
 //! *lanes* of up to 64 bits. A [`Packed`] has its rows' lanes one after another, and then its texts.
 
+mod arena;
 mod read;
 mod write;
 
@@ -13,6 +14,7 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef};
 use arrow::datatypes::SchemaRef;
+use bytes::Bytes;
 use tallyql_udfs::internal::HEAD;
 
 pub(super) use self::read::unpack;
@@ -24,7 +26,7 @@ const SLACK: usize = HEAD;
 pub(super) struct Packed {
     layout: Arc<Layout>,
     rows: usize,
-    bytes: Box<[u8]>,
+    bytes: Bytes,
     /// The columns that are neither words nor text.
     whole: Vec<ArrayRef>,
 }
@@ -65,6 +67,11 @@ impl Packed {
     pub fn size(&self) -> usize {
         let whole = self.whole.iter().map(|column| column.get_array_memory_size());
         size_of::<Self>() + self.bytes.len() + whole.sum::<usize>()
+    }
+
+    /// Stops sharing memory with other buckets' rows, so that it is freed when those go.
+    pub fn detach(&mut self) {
+        self.bytes = Bytes::copy_from_slice(&self.bytes);
     }
 
     /// Whether the two can be unpacked into one batch.

@@ -9,6 +9,7 @@ use arrow::datatypes::DataType;
 use datafusion::common::Result;
 use tallyql_udfs::internal::{HEAD, Texts, detach, fits_word, head, widen};
 
+use super::arena::Arena;
 use super::{Field, Form, Layout, Packed, SLACK};
 
 /// More text than this stays in its arrays, since a view's offset has 31 bits.
@@ -20,6 +21,7 @@ const KEPT_BYTES: usize = 8 << 20;
 pub(in crate::aggregate) struct Packer {
     /// The bytes of all buckets, end to end.
     sorted: Vec<u8>,
+    arena: Arena,
 }
 
 /// A number for each row of each batch.
@@ -125,6 +127,16 @@ fn lengths_of((column, texts): (&&dyn Array, &Texts)) -> ScalarBuffer<u64> {
 }
 
 impl Packer {
+    /// Up to `shared_bytes` of what it packs lies in large chunks.
+    pub fn new(shared_bytes: usize) -> Self {
+        Self { sorted: vec![], arena: Arena::new(shared_bytes) }
+    }
+
+    /// Lets the chunks go with the rows that are in them.
+    pub fn let_go(&mut self) {
+        self.arena.let_go();
+    }
+
     /// Each bucket's rows, in order. The batches have one schema and none is empty, and `bucket_of`
     /// has a number below `buckets` for each of their rows.
     pub fn pack(
@@ -150,14 +162,14 @@ impl Packer {
 
         let members = (!plan.whole.is_empty()).then(|| members(bucket_of, &rows));
         let layout = Arc::new(plan.layout);
-        let packed = |bucket: usize| {
+        let mut packed = |bucket: usize| {
             let own = |column| {
                 detach(&take(column, &members.as_deref().unwrap_or_default()[bucket], None)?)
             };
             Ok(Packed {
                 layout: Arc::clone(&layout),
                 rows: rows[bucket],
-                bytes: self.sorted[starts[bucket]..][..sizes[bucket]].into(),
+                bytes: self.arena.copy(&self.sorted[starts[bucket]..][..sizes[bucket]]),
                 whole: plan.whole.iter().map(AsRef::as_ref).map(own).collect::<Result<_>>()?,
             })
         };

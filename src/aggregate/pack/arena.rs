@@ -1,0 +1,67 @@
+//! Memory for packed rows, in huge pages where the system has them.
+//!
+//! With small pages, faults alone make `group_list` over 10 million rows take a third longer. An
+//! allocator that uses huge pages for everything nearly doubles the memory of small queries.
+
+use bytes::{Bytes, BytesMut};
+
+const HUGE_PAGE: usize = 2 << 20;
+/// Only the part in use takes memory.
+const CHUNK_BYTES: usize = 16 * HUGE_PAGE;
+
+#[derive(Default)]
+pub(super) struct Arena {
+    chunk: BytesMut,
+    given: usize,
+    /// A chunk goes only when all that was cut from it has, which no reservation accounts for. So
+    /// bytes beyond this many get allocations of their own.
+    budget: usize,
+}
+
+impl Arena {
+    pub fn new(budget: usize) -> Self {
+        Self { budget, ..Self::default() }
+    }
+
+    pub fn copy(&mut self, bytes: &[u8]) -> Bytes {
+        self.given = self.given.saturating_add(bytes.len());
+        if !(HUGE_PAGE..self.budget).contains(&self.given) || bytes.len() > CHUNK_BYTES / 8 {
+            return Bytes::copy_from_slice(bytes);
+        }
+        if self.chunk.capacity() < bytes.len() {
+            self.chunk = BytesMut::with_capacity(CHUNK_BYTES);
+            #[cfg(target_os = "linux")]
+            ask_for_huge_pages(&mut self.chunk);
+        }
+        self.chunk.extend_from_slice(bytes);
+        self.chunk.split().freeze()
+    }
+
+    /// Keeps no hold on what was given out.
+    pub fn let_go(&mut self) {
+        self.chunk = BytesMut::new();
+    }
+}
+
+/// Moves the start of an empty chunk to that of a huge page. The system is free to refuse.
+#[cfg(target_os = "linux")]
+fn ask_for_huge_pages(chunk: &mut BytesMut) {
+    *chunk = chunk.split_off(chunk.as_ptr().addr().wrapping_neg() % HUGE_PAGE);
+    let length = chunk.capacity() / HUGE_PAGE * HUGE_PAGE;
+    // SAFETY: the range is within the chunk, and this advice changes no contents.
+    unsafe { libc::madvise(chunk.as_mut_ptr().cast(), length, libc::MADV_HUGEPAGE) };
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn copies_stay_whole_across_chunks_and_beyond_the_budget() {
+        let mut arena = Arena::new(40 << 20);
+        let original = |at: u8| vec![at; 1_000_003];
+        let copies: Vec<_> = (0..45).map(|at| arena.copy(&original(at))).collect();
+        drop(arena);
+        assert!((0..).zip(copies).all(|(at, copy)| copy == original(at)));
+    }
+}
