@@ -7,9 +7,9 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use arrow::array::{Array, ArrayRef, AsArray, ListArray};
 use arrow::buffer::OffsetBuffer;
 use arrow::compute::concat;
-use arrow::datatypes::UInt64Type;
+use arrow::datatypes::{Field, UInt64Type};
 use datafusion::common::Result;
-use tallyql_udfs::internal::{Call, Rows};
+use tallyql_udfs::internal::{Call, Rows, detach};
 use tokio::task::yield_now;
 
 use super::exec::in_parallel;
@@ -33,27 +33,28 @@ pub(super) async fn of(
     }
     let bounds = bounds(&parts, rows / STRETCH_ROWS);
     let shared = Arc::new((Arc::clone(call), parts, bounds, AtomicUsize::new(0)));
-    let lists = in_parallel(std::iter::repeat_n(shared, threads).map(|shared| async move {
-        let ((call, parts, bounds, next), mut lists) = (shared.as_ref(), vec![]);
+    let found = in_parallel(std::iter::repeat_n(shared, threads).map(|shared| async move {
+        let ((call, parts, bounds, next), mut items) = (shared.as_ref(), vec![]);
         loop {
             let stretch = next.fetch_add(1, Relaxed);
             if stretch > bounds.len() {
-                return Ok(lists);
+                return Ok(items);
             }
             let slice = |part: &Rows| {
                 let rows = within(ranks(part).unwrap_or_default(), bounds, stretch);
                 part.slice(rows.start, rows.len())
             };
             let slices = parts.iter().map(slice).collect::<Result<Vec<_>>>()?;
-            lists.push((stretch, call.finish(&Rows::concat(&slices)?, 1)?));
+            let list = call.finish(&Rows::concat(&slices)?, 1)?;
+            // Each stretch would otherwise hold every part's text, and seem to be as large as all.
+            items.push((stretch, detach(list.as_list::<i32>().values())?));
             yield_now().await;
         }
     }));
-    let mut lists = lists.await?.concat();
-    lists.sort_by_key(|(stretch, _)| *stretch);
-    let items = lists.iter().map(|(_, list)| list.as_list::<i32>().values().as_ref());
-    let items = concat(&items.collect::<Vec<_>>())?;
-    let item = lists[0].1.as_list::<i32>().clone().into_parts().0;
+    let mut found = found.await?.concat();
+    found.sort_by_key(|(stretch, _)| *stretch);
+    let items = concat(&found.iter().map(|(_, items)| items.as_ref()).collect::<Vec<_>>())?;
+    let item = Arc::new(Field::new_list_field(items.data_type().clone(), true));
     Ok(Arc::new(ListArray::try_new(item, OffsetBuffer::from_lengths([items.len()]), items, None)?))
 }
 

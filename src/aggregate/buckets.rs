@@ -32,6 +32,8 @@ const STAGED_BYTES: usize = 32 << 20;
 const BATCH_ROWS: usize = 4096;
 const BATCH_BYTES: usize = 1 << 20;
 
+const SMALL_BYTES: usize = 64 << 10;
+
 pub(super) fn size_of(batch: &RecordBatch) -> usize {
     get_record_batch_memory_size(batch)
 }
@@ -68,6 +70,12 @@ impl Bucket {
 
     pub fn bytes(&self) -> usize {
         self.bytes
+    }
+
+    /// Whether setting out to reduce it would cost about as much as its rows do.
+    pub fn is_small(&self) -> bool {
+        self.bytes < SMALL_BYTES
+            && self.segments.iter().all(|it| matches!(it, Segment::InMemory { .. }))
     }
 
     pub fn push(&mut self, batch: RecordBatch) -> Result<()> {

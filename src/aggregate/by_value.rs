@@ -58,6 +58,10 @@ impl Reduce for Tally {
         self.0.distinct()
     }
 
+    fn met_old_keys(&self) -> bool {
+        self.0.met_old_keys()
+    }
+
     fn outgrow(&mut self) -> Result<bool> {
         Ok(self.distinct() > super::table::FEW_GROUPS)
     }

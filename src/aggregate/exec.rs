@@ -27,6 +27,7 @@ use tallyql_udfs::internal::{Call, KeyCodec};
 use super::grouped::{self, Pending};
 use super::resources::Resources;
 use super::ungrouped;
+use crate::scan::sharing_pieces;
 
 /// What is to be computed. The last three lists have one entry for each aggregate.
 #[derive(Debug)]
@@ -99,6 +100,7 @@ impl BucketedAggregateExec {
         let rows = statistics.ok().and_then(|it| it.num_rows.get_value().copied()).unwrap_or(0);
         let resources = Resources::new(&context, self.threads.max(partitions), rows, &self.metrics);
         async move {
+            let context = sharing_pieces(&input, context);
             let inputs =
                 (0..partitions).map(|partition| input.execute(partition, Arc::clone(&context)));
             Ok((inputs.collect::<Result<_>>()?, Arc::new(resources)))
@@ -221,7 +223,7 @@ impl ExecutionPlan for BucketedAggregateExec {
         _: &StatisticsArgs,
     ) -> Result<Arc<Statistics>> {
         let rows = match self.aggregation.keys.is_empty() {
-            true => Precision::Inexact(1),
+            true => Precision::Exact(1),
             false => inputs[0].num_rows.to_inexact(),
         };
         Ok(Arc::new(Statistics::new_unknown(&self.schema()).with_num_rows(rows)))

@@ -39,6 +39,9 @@ pub(super) trait Reduce: Send + Sized {
     /// How many of the rows added were news to the state.
     fn distinct(&self) -> usize;
 
+    /// Whether the last batch came back to keys from earlier ones.
+    fn met_old_keys(&self) -> bool;
+
     /// Whether the state, having grown too large, should be split by key. If not, it is left to
     /// save memory in some way of its own, or to run into the limit.
     fn outgrow(&mut self) -> Result<bool>;
@@ -47,6 +50,8 @@ pub(super) trait Reduce: Send + Sized {
 /// How many rows it takes to tell that nearly all keys are new.
 const SAMPLE_ROWS: usize = 128 * 1024;
 const SAMPLE_BYTES: usize = 32 << 20;
+/// A table of this many keys is still in cache.
+const CLUSTERED_KEYS: usize = 16 << 10;
 /// Having found that reducing does not pay, try again after this many times as many rows.
 const PATIENCE: usize = 64;
 /// Buckets that hold this much are reduced in place, if that makes them much smaller.
@@ -140,7 +145,11 @@ impl<R: Reduce> Spreader<R> {
         }
         let room = self.sample_bytes;
         self.sample.take_if(|sample| self.local_rows >= SAMPLE_ROWS || sample.bytes > room);
-        if nearly_all_new || self.reservation.try_resize(size).is_err() {
+        // Keys that repeat, but only next to each other, gain nothing from a large table.
+        let is_clustered = distinct > CLUSTERED_KEYS
+            && distinct * 2 <= self.local_rows
+            && !self.local.met_old_keys();
+        if nearly_all_new || is_clustered || self.reservation.try_resize(size).is_err() {
             return self.start_over();
         }
         if size > self.table_bytes {
@@ -219,8 +228,14 @@ pub(super) fn gather(spreads: Vec<Spread>) -> Result<Vec<Bucket>> {
         }
         buckets.join(&mut all)?;
     }
-    all.retain(|bucket| !bucket.is_empty());
-    Ok(all)
+    let mut joined: Vec<Bucket> = vec![];
+    for bucket in all.into_iter().filter(|bucket| !bucket.is_empty()) {
+        match joined.last_mut().filter(|last| last.is_small() && bucket.is_small()) {
+            Some(last) => last.append(bucket),
+            None => joined.push(bucket),
+        }
+    }
+    Ok(joined)
 }
 
 /// One thread's second phase: reduces buckets one by one, and splits those that prove too large.
@@ -275,7 +290,9 @@ impl Finisher {
             buckets.add(batch)?;
             yield_now().await;
         }
-        self.split.extend(gather(vec![Spread { buckets, whole: vec![] }])?);
+        let mut parts = vec![];
+        buckets.join(&mut parts)?;
+        self.split.extend(parts.into_iter().filter(|part| !part.is_empty()));
         Ok(())
     }
 }

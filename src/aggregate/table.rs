@@ -232,6 +232,10 @@ impl Reduce for Table {
         self.accumulators.iter().filter_map(distinct).fold(self.keys.count(), usize::max)
     }
 
+    fn met_old_keys(&self) -> bool {
+        self.keys.met_old_keys() || self.keys.count() <= FEW_GROUPS
+    }
+
     fn outgrow(&mut self) -> Result<bool> {
         if self.accumulators.iter().any(|it| matches!(it, Accumulator::ByValue(_))) {
             return Ok(false);

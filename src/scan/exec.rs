@@ -21,6 +21,7 @@ use datafusion::physical_plan::{
 };
 use futures::{StreamExt, TryStreamExt, stream};
 
+use super::share::Queue;
 use super::{Batches, Pieces};
 use crate::report::Report;
 
@@ -147,7 +148,11 @@ impl ExecutionPlan for ScanExec {
     ) -> Result<SendableRecordBatchStream> {
         let scan = self.clone();
         let stride = self.properties.partitioning.partition_count();
-        let batches = stream::iter((partition..self.pieces.count()).step_by(stride))
+        let (queue, count) = (Queue::of(self, &context), self.pieces.count());
+        let pieces = (partition..)
+            .step_by(stride)
+            .map(move |own| queue.as_ref().map_or(own, |it| it.take()));
+        let batches = stream::iter(pieces.take_while(move |&piece| piece < count))
             .map(move |piece| scan.read_piece(piece, &context))
             .try_flatten();
         Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), batches))))

@@ -1,11 +1,13 @@
 //! Reading a table in parallel without losing its order.
 //!
-//! A table is an ordered list of [`Pieces`]: row groups, byte ranges, batches. Partition `p` of
-//! `n` reads pieces `p`, `p + n`, … and each piece numbers its rows from a base of its own, which leaves
-//! room for all pieces before it. So positions rise within each partition, and need no first pass.
+//! A table is an ordered list of [`Pieces`]: row groups, byte ranges, batches. Partition `p` of `n`
+//! reads pieces `p`, `p + n`, …, unless they [`share`] a queue. Each piece numbers its rows from a
+//! base of its own, which leaves room for all pieces before it. So positions rise within each
+//! partition, and need no first pass.
 
 mod exec;
 mod foreign;
+mod share;
 
 use std::any::Any;
 use std::fmt::Debug;
@@ -21,6 +23,7 @@ pub(crate) use exec::ScanExec;
 #[cfg(feature = "cluster")]
 pub(crate) use foreign::as_partitions;
 pub(crate) use foreign::numbered;
+pub(crate) use share::sharing_pieces;
 
 pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;
 

@@ -68,7 +68,7 @@ fn is_word(codes: &ArrayRef) -> bool {
 
 /// Each thread's rows come in order, and this many such runs are quicker to merge than to sort.
 const FEW_RUNS: usize = 8;
-const DIGIT_BITS: u32 = 9;
+const DIGIT_BITS: u32 = 10;
 
 /// A stable sort of rising row numbers.
 pub(crate) fn sort_by_rank(rank: &ArrayRef, chosen: &mut [u32]) {
@@ -79,15 +79,16 @@ pub(crate) fn sort_by_rank(rank: &ArrayRef, chosen: &mut [u32]) {
     if is_rising(words) {
         return;
     }
-    let (mut runs, mut previous, mut bits) = (1, 0, 0);
+    let (mut runs, mut previous, mut least, mut greatest) = (1, 0, u64::MAX, 0);
     for &row in chosen.iter() {
         let word = words[row as usize];
-        (runs, previous, bits) = (runs + usize::from(word < previous), word, bits | word);
+        (runs, previous) = (runs + usize::from(word < previous), word);
+        (least, greatest) = (least.min(word), greatest.max(word));
     }
-    match u32::try_from(bits) {
+    match u32::try_from(greatest.wrapping_sub(least)) {
         _ if runs == 1 => {}
-        Ok(bits) if runs > FEW_RUNS && chosen.len() > 1 << DIGIT_BITS => {
-            radix_sort(words, bits, chosen)
+        Ok(span) if runs > FEW_RUNS && chosen.len() > 1 << DIGIT_BITS => {
+            radix_sort(|row| (words[row as usize] - least) as u32, span, chosen)
         }
         _ => merge_sort::<Words>(rank, chosen),
     }
@@ -100,11 +101,10 @@ fn merge_sort<R: Code>(rank: &ArrayRef, chosen: &mut [u32]) {
     chosen.iter_mut().zip(ranked).for_each(|(place, (_, row))| *place = row);
 }
 
-/// For ranks that have no bit outside `bits`.
-fn radix_sort(ranks: &[u64], bits: u32, chosen: &mut [u32]) {
-    let mut ranked: Vec<_> = chosen.iter().map(|&row| (ranks[row as usize] as u32, row)).collect();
+fn radix_sort(rank: impl Fn(u32) -> u32, greatest: u32, chosen: &mut [u32]) {
+    let mut ranked: Vec<_> = chosen.iter().map(|&row| (rank(row), row)).collect();
     let mut sorted = vec![(0, 0); ranked.len()];
-    for shift in (0..u32::BITS - bits.leading_zeros()).step_by(DIGIT_BITS as usize) {
+    for shift in (0..u32::BITS - greatest.leading_zeros()).step_by(DIGIT_BITS as usize) {
         let digit = |rank: u32| (rank >> shift) as usize % (1 << DIGIT_BITS);
         let mut cursors = [0_u32; 1 << DIGIT_BITS];
         ranked.iter().for_each(|&(rank, _)| cursors[digit(rank)] += 1);

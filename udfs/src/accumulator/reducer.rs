@@ -75,6 +75,11 @@ impl Reducer {
         self.state.distinct()
     }
 
+    /// Whether the last rows that a tally took in had keys from earlier ones.
+    pub fn met_old_keys(&self) -> bool {
+        self.state.met_old_keys()
+    }
+
     /// Empties the state, and returns the rows that stand for all it took in.
     pub fn drain(&mut self) -> Result<Rows> {
         std::mem::replace(&mut self.state, self.call.new_state()).drain()

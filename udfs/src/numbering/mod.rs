@@ -31,6 +31,7 @@ pub struct Numbering {
     keys: Keys,
     grouped: bool,
     has_null: bool,
+    met_old_keys: bool,
 }
 
 enum Keys {
@@ -55,7 +56,7 @@ impl Numbering {
             DataType::UInt64 => Keys::Bare(WordKeys::default()),
             _ => Keys::Text(TextKeys::default()),
         };
-        Self { keys, grouped: false, has_null: false }
+        Self { keys, grouped: false, has_null: false, met_old_keys: false }
     }
 
     /// How many keys there are.
@@ -79,6 +80,7 @@ impl Numbering {
     /// Numbers the rows. Without `groups`, all are in group 0.
     pub fn number(&mut self, codes: &ArrayRef, groups: Option<&[u32]>) -> Numbered {
         let tags = self.tags(codes, groups);
+        let known = self.count() as u32;
         let mut found = Numbered { numbers: vec![0; codes.len()], firsts: vec![] };
         let words = || codes.as_primitive::<UInt64Type>();
         match &mut self.keys {
@@ -86,7 +88,14 @@ impl Numbering {
             Keys::Tagged(keys) => keys.number(words(), &tags, &mut found),
             Keys::Text(keys) => keys.number(codes.as_binary_view(), &tags, &mut found),
         }
+        // The last key before may just be a run that goes on.
+        self.met_old_keys = found.numbers.iter().step_by(16).any(|&number| number + 1 < known);
         found
+    }
+
+    /// Whether a sample of the last batch had keys from earlier ones. In sorted input it has none.
+    pub fn met_old_keys(&self) -> bool {
+        self.met_old_keys
     }
 
     /// The number of each row's key, or [`ABSENT`] for one that is new or is not found at once.

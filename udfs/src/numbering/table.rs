@@ -1,7 +1,7 @@
 //! A hash table of keys that are `N` words long.
 
 use std::hash::{BuildHasher, Hasher};
-use std::hint::select_unpredictable;
+use std::hint::{black_box, select_unpredictable};
 
 use foldhash::quality::RandomState;
 
@@ -64,7 +64,9 @@ impl<const N: usize> Table<N> {
         let needed = wanted * if wanted < LARGE_KEYS { 4 } else { 2 };
         if needed > self.slots.len() {
             self.drop_slots();
-            self.slots = vec![0; needed.next_power_of_two()];
+            // Fresh zeros that are read before they are written cost a second page fault, which
+            // stops every core. A zero that the compiler cannot see has to be written now.
+            self.slots.resize(needed.next_power_of_two(), black_box(0));
         }
         let mask = self.slots.len() - 1;
         for place in self.slotted + 1..self.keys.len() {

@@ -43,6 +43,11 @@ pub(crate) trait State: Send + Sync {
         0
     }
 
+    /// See [`Numbering::met_old_keys`](crate::numbering::Numbering::met_old_keys).
+    fn met_old_keys(&self) -> bool {
+        false
+    }
+
     /// Whether most of what is held has been beaten since, so that a fresh state would be smaller.
     fn is_mostly_waste(&self) -> bool {
         false

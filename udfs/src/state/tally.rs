@@ -134,6 +134,10 @@ impl<R: Code> State for Tally<R> {
         self.first.len()
     }
 
+    fn met_old_keys(&self) -> bool {
+        self.keys.met_old_keys()
+    }
+
     fn is_mostly_waste(&self) -> bool {
         super::mostly_waste(self.values.len(), self.first.len())
     }
