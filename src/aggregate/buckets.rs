@@ -29,7 +29,7 @@ const STAGED_ROWS_PER_BUCKET: usize = 256;
 const STAGED_BYTES: usize = 32 << 20;
 
 /// A bucket gives its rows back in batches of about this size.
-const BATCH_ROWS: usize = 4096;
+const BATCH_ROWS: usize = 8192;
 const BATCH_BYTES: usize = 1 << 20;
 
 const SMALL_BYTES: usize = 64 << 10;

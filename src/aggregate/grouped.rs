@@ -120,9 +120,7 @@ pub(super) async fn first_phase(
             spreader.finish()
         }
     }));
-    let mut buckets = gather(spreads.await?)?;
-    // The largest first, so that no thread is left with it at the end.
-    buckets.sort_by_key(Bucket::bytes);
+    let buckets = gather(spreads.await?)?;
     Ok(Arc::new(Pending { job, buckets: Mutex::new(buckets) }))
 }
 

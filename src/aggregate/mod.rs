@@ -22,6 +22,7 @@ mod settler;
 mod spill;
 mod spread;
 mod table;
+mod trial;
 mod ungrouped;
 
 use std::any::Any;

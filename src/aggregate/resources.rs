@@ -72,7 +72,7 @@ impl Resources {
     }
 }
 
-const BUCKETS: RangeInclusive<usize> = 256..=1024;
+const BUCKETS: RangeInclusive<usize> = 256..=512;
 /// A table of this many rows fits a core's own cache.
 const ROWS_PER_BUCKET: usize = 64 << 10;
 /// With less than this for each, more buckets would only spill in smaller pieces.

@@ -10,6 +10,7 @@ use tokio::task::yield_now;
 
 use super::buckets::{Bucket, Buckets, size_of};
 use super::resources::Resources;
+use super::trial::{SAMPLE_ROWS, Trial, Verdict};
 
 /// A state that takes batches with a key column, and can hand back fewer rows that mean the same.
 pub(super) trait Reduce: Send + Sized {
@@ -47,11 +48,8 @@ pub(super) trait Reduce: Send + Sized {
     fn outgrow(&mut self) -> Result<bool>;
 }
 
-/// How many rows it takes to tell that nearly all keys are new.
-const SAMPLE_ROWS: usize = 128 * 1024;
+/// The most input that is kept while a table is on trial.
 const SAMPLE_BYTES: usize = 32 << 20;
-/// A table of this many keys is still in cache.
-const CLUSTERED_KEYS: usize = 16 << 10;
 /// Having found that reducing does not pay, try again after this many times as many rows.
 const PATIENCE: usize = 64;
 /// Buckets that hold this much are reduced in place, if that makes them much smaller.
@@ -62,21 +60,18 @@ const SMALL_BYTES: usize = 256 << 10;
 /// One thread's first phase.
 pub(super) struct Spreader<R> {
     local: R,
-    local_rows: usize,
-    /// All that the local table has taken in, while it is on trial. If it fails, these go to the
-    /// buckets in its place: they pack better than a state does, and are in order.
+    trial: Trial,
+    /// All that the local table has taken in, while that is little. If the table proves useless,
+    /// these go to the buckets in its place: they pack better than a state does, and are in order.
     sample: Option<Sample>,
     /// How many rows are to go straight to the buckets.
     bypass_rows: usize,
     /// Whether the local table has stopped growing, and only counts the common keys that it has.
     is_full: bool,
-    /// How many keys it had then.
-    distinct: usize,
     compact_at: usize,
     buckets: Buckets,
     reservation: MemoryReservation,
     table_bytes: usize,
-    sample_bytes: usize,
 }
 
 #[derive(Default)]
@@ -96,16 +91,14 @@ impl<R: Reduce> Spreader<R> {
     pub fn new(local: R, hasher: RandomState, resources: &Arc<Resources>) -> Self {
         Self {
             local,
-            local_rows: 0,
+            trial: Trial::default(),
             sample: Some(Sample::default()),
             bypass_rows: 0,
             is_full: false,
-            distinct: 0,
             compact_at: FIRST_COMPACTION_BYTES,
             buckets: Buckets::new(hasher, Arc::clone(resources)),
             reservation: resources.reserve_spillable(),
-            table_bytes: resources.table_bytes.min(R::LOCAL_BYTES),
-            sample_bytes: resources.table_bytes.min(SAMPLE_BYTES),
+            table_bytes: resources.table_bytes,
         }
     }
 
@@ -114,7 +107,7 @@ impl<R: Reduce> Spreader<R> {
     }
 
     pub fn add(&mut self, batch: RecordBatch) -> Result<()> {
-        if self.bypass_rows > 0 {
+        if self.bypass_rows > 0 || batch.num_rows() == 0 {
             self.bypass_rows = self.bypass_rows.saturating_sub(batch.num_rows());
             return self.send(batch);
         }
@@ -129,52 +122,49 @@ impl<R: Reduce> Spreader<R> {
                 Ok(())
             };
         }
+        self.reduce(batch)
+    }
+
+    fn reduce(&mut self, batch: RecordBatch) -> Result<()> {
         self.local.add(&batch)?;
-        self.local_rows += batch.num_rows();
-        let (size, distinct) = (self.local.size(), self.local.distinct());
-        let nearly_all_new = self.local_rows >= SAMPLE_ROWS && distinct * 8 > self.local_rows * 7;
+        let bytes = self.local.size();
+        let verdict =
+            self.trial.judge(batch.num_rows(), self.local.distinct(), self.local.met_old_keys());
         if let Some(sample) = &mut self.sample {
             sample.bytes += size_of(&batch);
             sample.batches.push(batch);
         }
-        if let Some(sample) = self.sample.take_if(|_| nearly_all_new) {
-            self.bypass_rows = self.local_rows * PATIENCE;
-            self.local = self.local.fresh()?;
-            self.reset();
-            return sample.batches.into_iter().try_for_each(|batch| self.send(batch));
+        let (is_short, room) = (self.trial.rows < SAMPLE_ROWS, self.table_bytes.min(SAMPLE_BYTES));
+        match (verdict, self.sample.take()) {
+            (Verdict::Useless, Some(sample)) => {
+                self.local = self.local.fresh()?;
+                self.restart(sample.batches)
+            }
+            (Verdict::Useless | Verdict::Clustered, _) => self.start_over(),
+            _ if self.reservation.try_resize(bytes).is_err() => self.start_over(),
+            _ if bytes > self.table_bytes.min(R::LOCAL_BYTES) => {
+                self.is_full = true;
+                self.local.shed_rare()?.into_iter().try_for_each(|rare| self.send(rare))
+            }
+            (Verdict::GoOn, sample) => {
+                self.sample = sample.filter(|sample| is_short && sample.bytes <= room);
+                Ok(())
+            }
         }
-        let room = self.sample_bytes;
-        self.sample.take_if(|sample| self.local_rows >= SAMPLE_ROWS || sample.bytes > room);
-        // Keys that repeat, but only next to each other, gain nothing from a large table.
-        let is_clustered = distinct > CLUSTERED_KEYS
-            && distinct * 2 <= self.local_rows
-            && !self.local.met_old_keys();
-        if nearly_all_new || is_clustered || self.reservation.try_resize(size).is_err() {
-            return self.start_over();
-        }
-        if size > self.table_bytes {
-            (self.is_full, self.distinct, self.sample) = (true, distinct, None);
-            self.local.shed_rare()?.into_iter().try_for_each(|rare| self.send(rare))?;
-        }
-        Ok(())
     }
 
     fn start_over(&mut self) -> Result<()> {
-        if self.local.distinct().max(self.distinct) * 2 > self.local_rows {
-            self.bypass_rows = self.local_rows * PATIENCE;
-        }
-        self.flush()?.into_iter().try_for_each(|reduced| self.send(reduced))
+        let reduced = self.local.flush()?;
+        self.restart(reduced)
     }
 
-    fn flush(&mut self) -> Result<Vec<RecordBatch>> {
-        self.reset();
-        self.local.flush()
-    }
-
-    fn reset(&mut self) {
-        (self.local_rows, self.is_full, self.distinct) = (0, false, 0);
-        self.sample = Some(Sample::default());
+    /// Sends what stands for the local table, which is empty now, to the buckets.
+    fn restart(&mut self, batches: Vec<RecordBatch>) -> Result<()> {
+        self.bypass_rows = if self.trial.has_paid() { 0 } else { self.trial.rows * PATIENCE };
+        self.trial = Trial::default();
+        (self.is_full, self.sample) = (false, Some(Sample::default()));
         self.reservation.free();
+        batches.into_iter().try_for_each(|batch| self.send(batch))
     }
 
     fn send(&mut self, batch: RecordBatch) -> Result<()> {
@@ -193,7 +183,7 @@ impl<R: Reduce> Spreader<R> {
         {
             let before = bucket.bytes();
             // One key that fills a bucket would hold up the thread, and shrink no further later.
-            if before > self.table_bytes {
+            if before > self.table_bytes.min(R::LOCAL_BYTES) {
                 bucket.detach();
                 continue;
             }
@@ -209,7 +199,8 @@ impl<R: Reduce> Spreader<R> {
     }
 
     pub fn finish(mut self) -> Result<Spread> {
-        let mut whole = if self.local_rows > 0 { self.flush()? } else { vec![] };
+        let mut whole = if self.trial.rows > 0 { self.local.flush()? } else { vec![] };
+        self.reservation.free();
         if !self.buckets.is_empty() || whole.iter().map(size_of).sum::<usize>() > SMALL_BYTES {
             whole.drain(..).try_for_each(|batch| self.buckets.add(batch))?;
         }
@@ -235,6 +226,10 @@ pub(super) fn gather(spreads: Vec<Spread>) -> Result<Vec<Bucket>> {
             None => joined.push(bucket),
         }
     }
+    // Buckets are taken from the end. A large one goes first, so that no thread is left with it.
+    // The others stay in order, as neighbours share their memory.
+    let mean = joined.iter().map(Bucket::bytes).sum::<usize>() / joined.len().max(1);
+    joined.sort_by_key(|bucket| bucket.bytes() / (2 * mean + 1));
     Ok(joined)
 }
 

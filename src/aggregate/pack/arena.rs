@@ -9,9 +9,13 @@ const HUGE_PAGE: usize = 2 << 20;
 /// Only the part in use takes memory.
 const CHUNK_BYTES: usize = 16 * HUGE_PAGE;
 
+/// Buckets are finished in order. With this many chunks open, each for a range of buckets, memory
+/// comes free as they are.
+pub(super) const RANGES: usize = 8;
+
 #[derive(Default)]
 pub(super) struct Arena {
-    chunk: BytesMut,
+    chunks: [BytesMut; RANGES],
     given: usize,
     /// A chunk goes only when all that was cut from it has, which no reservation accounts for. So
     /// bytes beyond this many get allocations of their own.
@@ -23,23 +27,25 @@ impl Arena {
         Self { budget, ..Self::default() }
     }
 
-    pub fn copy(&mut self, bytes: &[u8]) -> Bytes {
+    pub fn copy(&mut self, bytes: &[u8], range: usize) -> Bytes {
         self.given = self.given.saturating_add(bytes.len());
         if !(HUGE_PAGE..self.budget).contains(&self.given) || bytes.len() > CHUNK_BYTES / 8 {
             return Bytes::copy_from_slice(bytes);
         }
-        if self.chunk.capacity() < bytes.len() {
-            self.chunk = BytesMut::with_capacity(CHUNK_BYTES);
+        // Each open chunk wastes part of a page, which only many rows make up for.
+        let chunk = &mut self.chunks[if self.given < CHUNK_BYTES { 0 } else { range }];
+        if chunk.capacity() < bytes.len() {
+            *chunk = BytesMut::with_capacity(CHUNK_BYTES);
             #[cfg(target_os = "linux")]
-            ask_for_huge_pages(&mut self.chunk);
+            ask_for_huge_pages(chunk);
         }
-        self.chunk.extend_from_slice(bytes);
-        self.chunk.split().freeze()
+        chunk.extend_from_slice(bytes);
+        chunk.split().freeze()
     }
 
     /// Keeps no hold on what was given out.
     pub fn let_go(&mut self) {
-        self.chunk = BytesMut::new();
+        self.chunks = Default::default();
     }
 }
 
@@ -60,7 +66,8 @@ mod tests {
     fn copies_stay_whole_across_chunks_and_beyond_the_budget() {
         let mut arena = Arena::new(40 << 20);
         let original = |at: u8| vec![at; 1_000_003];
-        let copies: Vec<_> = (0..45).map(|at| arena.copy(&original(at))).collect();
+        let copies: Vec<_> =
+            (0..45).map(|at| arena.copy(&original(at), usize::from(at) % RANGES)).collect();
         drop(arena);
         assert!((0..).zip(copies).all(|(at, copy)| copy == original(at)));
     }

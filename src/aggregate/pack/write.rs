@@ -9,7 +9,7 @@ use arrow::datatypes::DataType;
 use datafusion::common::Result;
 use tallyql_udfs::internal::{HEAD, Texts, detach, fits_word, head, widen};
 
-use super::arena::Arena;
+use super::arena::{Arena, RANGES};
 use super::{Field, Form, Layout, Packed, SLACK};
 
 /// More text than this stays in its arrays, since a view's offset has 31 bits.
@@ -169,7 +169,10 @@ impl Packer {
             Ok(Packed {
                 layout: Arc::clone(&layout),
                 rows: rows[bucket],
-                bytes: self.arena.copy(&self.sorted[starts[bucket]..][..sizes[bucket]]),
+                bytes: self.arena.copy(
+                    &self.sorted[starts[bucket]..][..sizes[bucket]],
+                    bucket * RANGES / buckets,
+                ),
                 whole: plan.whole.iter().map(AsRef::as_ref).map(own).collect::<Result<_>>()?,
             })
         };

@@ -101,3 +101,19 @@ fn common_keys_are_counted_beside_rare_ones() {
     let expected = json!([[[counted(0), counted(2), counted(4)], "119999"]]);
     assert_eq!(rows(&engine(1, 24 << 20, &Folder::new()), &sql), expected);
 }
+
+#[test]
+fn sorted_keys_that_come_back_later_are_counted_together() {
+    let rows_of = "(SELECT i, i / 4 % 50000 AS x FROM range(240000) r(i))";
+    let sql = format!(
+        "SELECT count(*), sum(n), sum(l[-1] - l[1]), sum(top[2]) FROM (SELECT count(*) n, \
+         min_all(i, i % 2) l, max_by(i, i, 2) top FROM {rows_of} GROUP BY x)"
+    );
+    let second_highest = |x: i64| 4 * x + 2 + if x < 10_000 { 200_000 } else { 0 };
+    let (spans, seconds) =
+        (10_000 * 200_000 + 50_000 * 2, (0..50_000).map(second_highest).sum::<i64>());
+    for threads in [1, 3] {
+        let engine = engine(threads, 1 << 30, &Folder::new());
+        assert_eq!(rows(&engine, &sql), json!([[50_000, 240_000, spans, seconds]]));
+    }
+}

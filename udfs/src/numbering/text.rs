@@ -79,8 +79,8 @@ impl<S: BuildHasher> TextKeys<S> {
     #[inline]
     fn prepare(&self, texts: &Texts, tags: &[u32], start: usize, block: &mut [Key]) -> bool {
         let mut longest = 0;
-        for ((row, key), &tag) in (start..).zip(block).zip(&tags[start..]) {
-            let ([first, rest], length) = texts.digest(row, &self.hasher);
+        for (at, (key, &tag)) in block.iter_mut().zip(&tags[start..]).enumerate() {
+            let ([first, rest], length) = texts.digest(start + at, &self.hasher);
             let unless_null = u64::from(tag & NULL_KEY != 0).wrapping_sub(1);
             let [first, rest, length] = [first, rest, length as u64].map(|it| it & unless_null);
             *key = [first, rest, u64::from(tag) << 32 | length];

@@ -12,8 +12,10 @@ use super::table::Table;
 use super::{BLOCK, Numbered};
 
 const MAX_DENSE_SLOTS: u64 = 1 << 21;
-/// The array has to be cleared first, so it may have only this many slots for each row seen.
+/// The array has to be cleared first, so it may have only this many slots for each row seen, or
+/// for each key once it is larger than the cache.
 const DENSE_SLOTS_PER_ROW: u64 = 32;
+const CACHED_SLOTS: u64 = 1 << 18;
 
 /// With `N` of 2, a key's second word is its tag.
 #[derive(Default)]
@@ -95,7 +97,8 @@ impl<const N: usize> WordKeys<N> {
         self.rows += len as u64;
         let mut start = 0;
         if self.dense.is_none() {
-            self.make_room(batch.keys(0..len));
+            // The keys that are known are a cheaper guide than a pass over the batch.
+            self.make_room(batch.keys(0..if self.count() == 0 { len } else { 0 }));
         }
         while start < len && self.dense.is_some() {
             let end = len.min(start + BLOCK);
@@ -143,7 +146,9 @@ impl<const N: usize> WordKeys<N> {
         let known = self.table.keys();
         self.extent = self.extent.with(known[self.measured..].iter().map(loaded)).with(coming);
         self.measured = known.len();
-        if self.extent.slots() > MAX_DENSE_SLOTS.min(self.rows * DENSE_SLOTS_PER_ROW) {
+        let in_cache = CACHED_SLOTS.min(self.rows * DENSE_SLOTS_PER_ROW);
+        let most = in_cache.max(known.len() as u64 * DENSE_SLOTS_PER_ROW).min(MAX_DENSE_SLOTS);
+        if self.extent.slots() > most {
             self.dense = None;
         } else if !self.dense.as_mut().is_some_and(|dense| dense.stretch(self.extent)) {
             let with_margin = self.dense.take().is_some();

@@ -78,8 +78,9 @@ impl State for Podium {
             let block = block.iter().map(|&row| (row as usize, rows.group(row as usize)));
             if bytes_of(&self.places) > CACHE_BYTES {
                 // This loop is short, so its cache misses overlap.
-                let ends =
-                    |first: usize| self.places[first].key ^ self.places[first + limit - 1].rank;
+                let ends = |first: usize| {
+                    self.places[first].key as u32 ^ self.places[first + limit - 1].value
+                };
                 black_box(block.clone().fold(0, |all, (_, group)| all ^ ends(group * limit)));
             }
             for (row, group) in block {
