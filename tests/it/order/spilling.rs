@@ -43,7 +43,7 @@ fn a_tally_with_no_groups() {
 #[test]
 fn tallies_of_a_few_large_groups() {
     assert_spills_to_the_same_answer(
-        "SELECT x % 2, singles(x), mode(i), sum(x) FROM {} GROUP BY 1",
+        "SELECT x % 2, singles(x), mode('a longer text ' || i), sum(x) FROM {} GROUP BY 1",
     );
 }
 
@@ -95,7 +95,7 @@ fn a_long_list_that_is_finished_in_stretches_keeps_its_order() {
 
 #[test]
 fn common_keys_are_counted_beside_rare_ones() {
-    let key = "CASE WHEN i % 2 = 0 THEN 'a common key, number ' || i % 6 ELSE i::TEXT END";
+    let key = "CASE WHEN i % 2 = 0 THEN 'a common key, number ' || (i % 6) ELSE i::TEXT END";
     let sql = format!("SELECT most_common({key}, 3), singles({key})[-1] FROM range(120000) r(i)");
     let counted = |key| json!({"value": format!("a common key, number {key}"), "count": 20_000});
     let expected = json!([[[counted(0), counted(2), counted(4)], "119999"]]);
@@ -106,8 +106,8 @@ fn common_keys_are_counted_beside_rare_ones() {
 fn sorted_keys_that_come_back_later_are_counted_together() {
     let rows_of = "(SELECT i, i / 4 % 50000 AS x FROM range(240000) r(i))";
     let sql = format!(
-        "SELECT count(*), sum(n), sum(l[-1] - l[1]), sum(top[2]) FROM (SELECT count(*) n, \
-         min_all(i, i % 2) l, max_by(i, i, 2) top FROM {rows_of} GROUP BY x)"
+        "SELECT count(*), sum(n), sum(l[-1] - l[1]), sum(m[2]) FROM (SELECT count(*) n, \
+         min_all(i, i % 2) l, max_by(i, i, 2) m FROM {rows_of} GROUP BY x)"
     );
     let second_highest = |x: i64| 4 * x + 2 + if x < 10_000 { 200_000 } else { 0 };
     let (spans, seconds) =
