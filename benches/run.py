@@ -18,7 +18,7 @@ import argparse
 import statistics
 import sys
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import chart
@@ -89,8 +89,15 @@ class Bench:
     def scaling(self) -> None:
         print_header("workload", "10 times the rows", "1 thread")
         for name in self.workloads:
-            larger = self.ours(name, self.path(name, times=10), "--threads", "2").seconds
-            one, two = (self.ours(name, self.path(name), "--threads", n).seconds for n in "12")
+            small, large = self.path(name), self.path(name, times=10)
+            once = replace(self, runs=1)
+            # The three take turns, so that a slow spell of the machine falls on all alike.
+            turns = [(large, "2"), (small, "1"), (small, "2")]
+            rounds = [
+                [once.ours(name, path, "--threads", threads).seconds for path, threads in turns]
+                for _ in range(self.runs)
+            ]
+            larger, one, two = map(statistics.median, zip(*rounds, strict=True))
             print_row(name, f"{larger / two:.1f}", f"{one / two:.2f}")
 
     def startup(self) -> None:

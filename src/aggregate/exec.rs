@@ -42,6 +42,13 @@ pub(super) struct Aggregation {
 }
 
 impl Aggregation {
+    /// Whether it is sure not to matter which thread gets which rows, as it does to a float's sum.
+    fn ignores_partitions(&self) -> bool {
+        self.functions.iter().zip(&self.calls).all(|(function, call)| {
+            call.is_some() || ["count", "min", "max", "exact_sum"].contains(&function.fun().name())
+        })
+    }
+
     /// What an aggregate's accumulator takes: its arguments, then its `ORDER BY` keys.
     pub fn inputs(&self, aggregate: usize) -> Vec<Arc<dyn PhysicalExpr>> {
         let all = self.functions[aggregate].all_expressions();
@@ -99,8 +106,9 @@ impl BucketedAggregateExec {
         let statistics = StatisticsContext::new().compute(input.as_ref(), &StatisticsArgs::new());
         let rows = statistics.ok().and_then(|it| it.num_rows.get_value().copied()).unwrap_or(0);
         let resources = Resources::new(&context, self.threads.max(partitions), rows, &self.metrics);
+        let may_share = self.aggregation.ignores_partitions();
         async move {
-            let context = sharing_pieces(&input, context);
+            let context = if may_share { sharing_pieces(&input, context) } else { context };
             let inputs =
                 (0..partitions).map(|partition| input.execute(partition, Arc::clone(&context)));
             Ok((inputs.collect::<Result<_>>()?, Arc::new(resources)))

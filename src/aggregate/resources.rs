@@ -47,12 +47,10 @@ impl Resources {
             MemoryLimit::Finite(limit) => limit / 2 / threads,
             MemoryLimit::Infinite | MemoryLimit::Unknown => usize::MAX / 2,
         };
-        let most_buckets = (share / MEMORY_PER_BUCKET).clamp(*BUCKETS.start(), *BUCKETS.end());
+        let buckets = (expected_rows / ROWS_PER_BUCKET).min(share / MEMORY_PER_BUCKET).max(1);
         Self {
             threads,
-            buckets: (expected_rows / ROWS_PER_BUCKET)
-                .clamp(*BUCKETS.start(), most_buckets)
-                .next_power_of_two(),
+            buckets: (1 << buckets.ilog2()).clamp(*BUCKETS.start(), *BUCKETS.end()),
             bucket_bytes: share / 2,
             table_bytes: (share / 4).min(MAX_TABLE_BYTES),
             temp_folder: temp_folder(context),

@@ -9,7 +9,7 @@ use arrow::datatypes::DataType;
 use datafusion::common::{Column, Result, ScalarValue, internal_err};
 use datafusion::functions_window::expr_fn::{rank, row_number};
 use datafusion::logical_expr::{
-    Expr, ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, SortExpr, col, lit,
+    Expr, ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, Sort, SortExpr, col, lit,
 };
 use sqlparser::ast::{
     self, Distinct, LimitClause, OrderBy, OrderByKind, Query, Select, SetExpr, Spanned,
@@ -175,7 +175,12 @@ fn take_limit(query: &mut Query, planner: &Planner) -> Result<(Range, Vec<ast::E
 }
 
 fn sorted_by(rows: LogicalPlanBuilder, order: &[SortExpr]) -> Result<LogicalPlanBuilder> {
-    if order.is_empty() { Ok(rows) } else { rows.sort(order.to_vec()) }
+    if order.is_empty() {
+        return Ok(rows);
+    }
+    // The builder's `sort` would take a key that is also in `DISTINCT ON` for one of its columns.
+    let input = Arc::new(rows.build()?);
+    Ok(LogicalPlan::Sort(Sort { expr: order.to_vec(), input, fetch: None }).into())
 }
 
 /// Keeps the rows whose `ranking`, within their `keys`, is in `range`.

@@ -8,8 +8,8 @@ use datafusion::common::{Result, TableReference};
 use datafusion::logical_expr::planner::ContextProvider;
 use datafusion::logical_expr::{self as logical, Cast, LogicalPlan, LogicalPlanBuilder, TryCast};
 use sqlparser::ast::{
-    Cte, Expr, Ident, OrderBy, PipeOperator, Query, Select, SelectItem, SetExpr, SetOperator,
-    SetQuantifier, Spanned, TableWithJoins, Value, With,
+    Cte, Distinct, Expr, Ident, OrderBy, OrderByKind, PipeOperator, Query, Select, SelectItem,
+    SetExpr, SetOperator, SetQuantifier, Spanned, TableWithJoins, Value, With,
 };
 use sqlparser::tokenizer::Span;
 
@@ -176,6 +176,7 @@ impl Planner<'_> {
             binder.bind(condition)?;
         }
         self.prepare_items(&mut select.projection, &columns)?;
+        sort_distinct_by_place(select, order_by);
         let (mut aliases, mut of_aggregates) = (Vec::new(), Vec::new());
         for item in &mut select.projection {
             let aggregates = binder.aggregates;
@@ -271,5 +272,18 @@ impl Planner<'_> {
         let mut query = self.stand_in(input);
         query.pipe_operators.push(pipe);
         self.plan_bound(query, scope)
+    }
+}
+
+/// In `SELECT DISTINCT x % 2 … ORDER BY x % 2`, DataFusion does not see that the key is selected.
+fn sort_distinct_by_place(select: &Select, order_by: &mut Option<OrderBy>) {
+    let Some(OrderBy { kind: OrderByKind::Expressions(keys), .. }) = order_by else { return };
+    let is_distinct = select.distinct == Some(Distinct::Distinct);
+    let is_computed = |key: &Expr| !matches!(key, Expr::Identifier(_) | Expr::Value(_));
+    for key in keys.iter_mut().filter(|key| is_distinct && is_computed(&key.expr)) {
+        let is_key = |item: &SelectItem| matches!(item, SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } if *expr == key.expr);
+        if let Some(at) = select.projection.iter().position(is_key) {
+            key.expr = Expr::value(Value::Number((at + 1).to_string(), false));
+        }
     }
 }

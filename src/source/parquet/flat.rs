@@ -127,7 +127,8 @@ impl FlatColumn {
     }
 
     pub fn is_at_end(&mut self) -> bool {
-        self.rows == 0 && matches!(self.pages.peek_next_page(), Ok(None))
+        // Pages with no rows may follow.
+        self.rows == 0 && self.pages.all(|page| page.is_ok_and(|page| page.num_values() == 0))
     }
 
     fn turn_page(&mut self) -> Option<()> {

@@ -46,6 +46,8 @@ impl Rows {
         let leaves = group.columns().iter().enumerate().filter(|(at, _)| mask.leaf_included(*at));
         let sizes: Vec<_> = leaves.map(|(_, leaf)| leaf.uncompressed_size() as usize).collect();
         let row_bytes = sizes.iter().sum::<usize>() / group.num_rows() as usize;
+        // The other decoder cuts its batches to this count, right or wrong.
+        let most_rows = file.metadata.metadata().file_metadata().num_rows() as usize;
         let flat = |&column: &usize| {
             let field = file.metadata.schema().field(column);
             let mut flat = FlatColumn::open(&window, group, file.leaves[column]?, field)?;
@@ -57,7 +59,7 @@ impl Rows {
             left: rows.clone(),
             is_last: rows.end == group.num_rows() as usize,
             schema: Arc::new(schema.map_err(|error| file.input.failure(error))?),
-            batch_size: wanted.batch_size.min(BATCH_BYTES / row_bytes.max(1)).max(1),
+            batch_size: wanted.batch_size.min(BATCH_BYTES / row_bytes.max(1)).min(most_rows).max(1),
             flat: wanted.columns.iter().map(flat).collect(),
             others: None,
             memory: sizes.iter().map(|&size| size.min(COLUMN_BYTES)).sum(),

@@ -135,9 +135,11 @@ struct Texts {
     pages: Vec<Buffer>,
 }
 
+/// The bytes that the length of a text takes.
+const LENGTH: usize = size_of::<u32>();
+
 /// Fills `views` from texts that each follow their length, and returns the bytes that they take.
 fn read_views(page: &[u8], buffer: u32, is_utf8: bool, views: &mut [u128]) -> Option<usize> {
-    const LENGTH: usize = size_of::<u32>();
     i32::try_from(page.len()).ok()?;
     let (mut end, mut lengths) = (0, 0);
     for place in views.iter_mut() {
@@ -164,7 +166,7 @@ fn read_views(page: &[u8], buffer: u32, is_utf8: bool, views: &mut [u128]) -> Op
 
 impl Values for Texts {
     fn set_dictionary(&mut self, page: Bytes, count: usize) -> Option<()> {
-        if self.is_coded || count > page.len() {
+        if self.is_coded || count > page.len() / LENGTH {
             return None;
         }
         let mut views = vec![0; count];

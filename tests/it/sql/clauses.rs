@@ -183,3 +183,16 @@ fn a_sort_key_may_be_computed_from_a_function() {
         }
     }
 }
+
+#[test]
+fn distinct_rows_sort_by_their_computed_key() {
+    expect_rows(
+        &with_scores(engine()),
+        &[
+            ("SELECT DISTINCT s % 4 FROM t ORDER BY s % 4 DESC", "[[3], [1]]"),
+            ("SELECT DISTINCT 0, s > 5 AS high FROM t ORDER BY s > 5", "[[0, false], [0, true]]"),
+            ("SELECT DISTINCT ON (s % 4) n FROM t ORDER BY s % 4, n DESC", r#"[["m"], ["z"]]"#),
+            ("SELECT n FROM t ORDER BY s % 4, n LIMIT 1 BY s % 4", r#"[["a"], ["b"]]"#),
+        ],
+    );
+}

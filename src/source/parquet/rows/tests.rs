@@ -2,8 +2,13 @@ use arrow::array::*;
 use arrow::compute::concat_batches;
 use arrow::datatypes::Int32Type;
 use parquet::arrow::ArrowWriter;
-use parquet::basic::Compression;
+use parquet::basic::{Compression, Encoding};
+use parquet::column::page::{CompressedPage, Page, PageWriter};
+use parquet::column::writer::ColumnCloseResult;
+use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::properties::{WriterProperties, WriterVersion};
+use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite};
+use parquet::schema::parser::parse_message_type;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
@@ -115,4 +120,40 @@ fn a_page_that_the_flat_decoder_refuses_goes_to_the_other() {
     assert_eq!(read(&bytes, 0..60, 30).unwrap(), (table.slice(0, 60), 1));
     let error = read(&bytes, 0..100, 30).unwrap_err().to_string();
     assert!(error.to_lowercase().contains("utf-8"), "{error}");
+}
+
+#[test]
+fn a_column_may_end_in_a_page_with_no_rows() {
+    let schema = parse_message_type("message m { required int32 x; }").unwrap();
+    let mut file = SerializedFileWriter::new(vec![], schema.into(), Arc::default()).unwrap();
+    let mut pages = TrackedWrite::new(vec![]);
+    for values in [&[7_i32, 8][..], &[]] {
+        let page = Page::DataPage {
+            buf: bytemuck::cast_slice::<_, u8>(values).to_vec().into(),
+            num_values: values.len() as u32,
+            encoding: Encoding::PLAIN,
+            def_level_encoding: Encoding::RLE,
+            rep_level_encoding: Encoding::RLE,
+            statistics: None,
+        };
+        let page = CompressedPage::new(page, size_of_val(values));
+        SerializedPageWriter::new(&mut pages).write_page(page).unwrap();
+    }
+    let pages = Bytes::from(pages.into_inner().unwrap());
+    let metadata = ColumnChunkMetaData::builder(file.schema_descr().column(0))
+        .set_total_compressed_size(pages.len() as i64)
+        .set_num_values(2);
+    let column = ColumnCloseResult {
+        bytes_written: pages.len() as u64,
+        rows_written: 2,
+        metadata: metadata.build().unwrap(),
+        bloom_filter: None,
+        column_index: None,
+        offset_index: None,
+    };
+    let mut group = file.next_row_group().unwrap();
+    group.append_column(&pages, column).unwrap();
+    group.close().unwrap();
+    let (found, _) = read(&file.into_inner().unwrap(), 0..2, 100).unwrap();
+    assert_eq!(found.column(0).as_primitive::<Int32Type>().values(), &[7, 8]);
 }
