@@ -12,8 +12,10 @@ use tallyql_udfs::internal::{Call, Reducer, Rows};
 
 use super::answer;
 use super::exec::in_parallel;
+use super::finisher::Finisher;
+use super::reduce::Reduce;
 use super::resources::Resources;
-use super::spread::{Finisher, Reduce, Spread, gather};
+use super::spread::{Spread, gather};
 
 pub(super) struct Tally(Reducer);
 

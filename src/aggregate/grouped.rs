@@ -15,8 +15,9 @@ use parking_lot::Mutex;
 
 use super::buckets::{Bucket, KEY, RANK};
 use super::exec::{Aggregation, in_parallel};
+use super::finisher::Finisher;
 use super::resources::Resources;
-use super::spread::{Finisher, Spreader, gather};
+use super::spread::{Spreader, gather};
 use super::table::Table;
 
 /// One run of an aggregation.

@@ -8,14 +8,16 @@
 //! 2. Each bucket is reduced alone, by whichever thread is free. One that is too large is split again.
 //!
 //! With `GROUP BY` the key is the group ([`grouped`]). A tally with no `GROUP BY`, or of a group too
-//! large for memory, uses the counted value ([`by_value`]). Both share the steps in [`spread`].
+//! large for memory, uses the counted value ([`by_value`]). The phases are [`spread`] and [`finisher`].
 
 mod answer;
 mod buckets;
 mod by_value;
 mod exec;
+mod finisher;
 mod grouped;
 mod pack;
+mod reduce;
 mod resources;
 #[cfg(feature = "cluster")]
 mod settler;

@@ -1,4 +1,4 @@
-//! The two phases, for any state that can be split by key.
+//! The first phase, for any state that can be split by key.
 
 use std::sync::Arc;
 
@@ -6,47 +6,11 @@ use arrow::array::RecordBatch;
 use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryReservation;
 use foldhash::quality::RandomState;
-use tokio::task::yield_now;
 
 use super::buckets::{Bucket, Buckets, size_of};
+use super::reduce::Reduce;
 use super::resources::Resources;
 use super::trial::{SAMPLE_ROWS, Trial, Verdict};
-
-/// A state that takes batches with a key column, and can hand back fewer rows that mean the same.
-pub(super) trait Reduce: Send + Sized {
-    /// Beyond this size, a table in the first phase costs more in cache misses than it saves.
-    const LOCAL_BYTES: usize;
-
-    /// An empty state of the same kind.
-    fn fresh(&self) -> Result<Self>;
-
-    fn add(&mut self, batch: &RecordBatch) -> Result<()>;
-
-    /// Takes in only rows that make the state no larger, and returns the others.
-    fn add_known(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
-        Ok(batch)
-    }
-
-    /// Gives up the keys that `add_known` is least likely to meet again.
-    fn shed_rare(&mut self) -> Result<Option<RecordBatch>> {
-        Ok(None)
-    }
-
-    /// Empties the state into batches that `add` takes, in this order.
-    fn flush(&mut self) -> Result<Vec<RecordBatch>>;
-
-    fn size(&self) -> usize;
-
-    /// How many of the rows added were news to the state.
-    fn distinct(&self) -> usize;
-
-    /// Whether the last batch came back to keys from earlier ones.
-    fn met_old_keys(&self) -> bool;
-
-    /// Whether the state, having grown too large, should be split by key. If not, it is left to
-    /// save memory in some way of its own, or to run into the limit.
-    fn outgrow(&mut self) -> Result<bool>;
-}
 
 /// The most input that is kept while a table is on trial.
 const SAMPLE_BYTES: usize = 32 << 20;
@@ -231,63 +195,4 @@ pub(super) fn gather(spreads: Vec<Spread>) -> Result<Vec<Bucket>> {
     let mean = joined.iter().map(Bucket::bytes).sum::<usize>() / joined.len().max(1);
     joined.sort_by_key(|bucket| bucket.bytes() / (2 * mean + 1));
     Ok(joined)
-}
-
-/// One thread's second phase: reduces buckets one by one, and splits those that prove too large.
-pub(super) struct Finisher {
-    split: Vec<Bucket>,
-    reservation: MemoryReservation,
-    resources: Arc<Resources>,
-}
-
-impl Finisher {
-    pub fn new(resources: Arc<Resources>) -> Self {
-        Self { split: vec![], reservation: resources.reserve_result(), resources }
-    }
-
-    /// The state of all rows of some keys, or None when `next_bucket` has no more. The state counts
-    /// against the memory limit until the next call.
-    pub async fn next<R: Reduce>(
-        &mut self,
-        fresh: impl Fn() -> Result<R>,
-        mut next_bucket: impl FnMut() -> Option<Bucket>,
-    ) -> Result<Option<R>> {
-        self.reservation.free();
-        while let Some(bucket) = self.split.pop().or_else(&mut next_bucket) {
-            if let Some(state) = self.reduce(fresh()?, bucket).await? {
-                return Ok(Some(state));
-            }
-        }
-        Ok(None)
-    }
-
-    async fn reduce<R: Reduce>(&mut self, mut state: R, mut bucket: Bucket) -> Result<Option<R>> {
-        bucket.put_in_order();
-        while let Some(batch) = bucket.pop()? {
-            state.add(&batch)?;
-            let too_large = state.size() > self.resources.table_bytes
-                || self.reservation.try_resize(state.size()).is_err();
-            if too_large && state.outgrow()? {
-                self.reservation.free();
-                self.split(state.flush()?, bucket).await?;
-                return Ok(None);
-            }
-            self.reservation.try_resize(state.size())?;
-            yield_now().await;
-        }
-        Ok(Some(state))
-    }
-
-    async fn split(&mut self, reduced: Vec<RecordBatch>, mut rest: Bucket) -> Result<()> {
-        let mut buckets = Buckets::new(RandomState::default(), Arc::clone(&self.resources));
-        reduced.into_iter().try_for_each(|batch| buckets.add(batch))?;
-        while let Some(batch) = rest.pop()? {
-            buckets.add(batch)?;
-            yield_now().await;
-        }
-        let mut parts = vec![];
-        buckets.join(&mut parts)?;
-        self.split.extend(parts.into_iter().filter(|part| !part.is_empty()));
-        Ok(())
-    }
 }

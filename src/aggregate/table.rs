@@ -15,7 +15,8 @@ use tallyql_udfs::internal::{Numbering, Reducer, Rows};
 use super::buckets::KEY;
 use super::by_value::{self, Tally};
 use super::grouped::Job;
-use super::spread::{Reduce, Spreader};
+use super::reduce::Reduce;
+use super::spread::Spreader;
 
 /// A large table with no more groups than this has large groups, which splitting by group cannot help.
 pub(super) const FEW_GROUPS: usize = 16;

@@ -1,7 +1,8 @@
 //! Reading and making Arrow's views of text without a branch on whether the text is inline.
 //!
 //! Short and long values often alternate at random, and Arrow's own code then mispredicts every
-//! other row.
+//! other row. Arrays made here skip Arrow's validation, which takes about 20 ns for a string: more
+//! than it takes to count one.
 
 use std::hash::BuildHasher;
 use std::hint::select_unpredictable;
