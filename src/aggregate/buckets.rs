@@ -34,7 +34,7 @@ const BATCH_BYTES: usize = 1 << 20;
 
 const SMALL_BYTES: usize = 64 << 10;
 
-pub(super) fn size_of(batch: &RecordBatch) -> usize {
+pub(super) fn bytes_of(batch: &RecordBatch) -> usize {
     get_record_batch_memory_size(batch)
 }
 
@@ -195,7 +195,7 @@ impl Buckets {
         }
         self.rows += batch.num_rows();
         self.staged_rows += batch.num_rows();
-        self.staged_bytes += size_of(&batch);
+        self.staged_bytes += bytes_of(&batch);
         self.staged.push(batch);
         let room = STAGED_BYTES.min(self.resources.table_bytes);
         if self.staged_rows >= self.most_staged_rows() || self.staged_bytes >= room {

@@ -42,7 +42,7 @@ pub(super) struct Aggregation {
 }
 
 impl Aggregation {
-    /// Whether it is sure not to matter which thread gets which rows, as it does to a float's sum.
+    /// Whether the answer is the same whichever thread gets which rows. A float's sum is not.
     fn ignores_partitions(&self) -> bool {
         self.functions.iter().zip(&self.calls).all(|(function, call)| {
             call.is_some() || ["count", "min", "max", "exact_sum"].contains(&function.fun().name())

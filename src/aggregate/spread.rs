@@ -7,7 +7,7 @@ use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryReservation;
 use foldhash::quality::RandomState;
 
-use super::buckets::{Bucket, Buckets, size_of};
+use super::buckets::{Bucket, Buckets, bytes_of};
 use super::reduce::Reduce;
 use super::resources::Resources;
 use super::trial::{SAMPLE_ROWS, Trial, Verdict};
@@ -95,7 +95,7 @@ impl<R: Reduce> Spreader<R> {
         let verdict =
             self.trial.judge(batch.num_rows(), self.local.distinct(), self.local.met_old_keys());
         if let Some(sample) = &mut self.sample {
-            sample.bytes += size_of(&batch);
+            sample.bytes += bytes_of(&batch);
             sample.batches.push(batch);
         }
         let (is_short, room) = (self.trial.rows < SAMPLE_ROWS, self.table_bytes.min(SAMPLE_BYTES));
@@ -165,7 +165,7 @@ impl<R: Reduce> Spreader<R> {
     pub fn finish(mut self) -> Result<Spread> {
         let mut whole = if self.trial.rows > 0 { self.local.flush()? } else { vec![] };
         self.reservation.free();
-        if !self.buckets.is_empty() || whole.iter().map(size_of).sum::<usize>() > SMALL_BYTES {
+        if !self.buckets.is_empty() || whole.iter().map(bytes_of).sum::<usize>() > SMALL_BYTES {
             whole.drain(..).try_for_each(|batch| self.buckets.add(batch))?;
         }
         self.buckets.sort_staged()?;

@@ -73,7 +73,7 @@ impl ScanExec {
         &self.pieces
     }
 
-    pub fn read_piece(&self, piece: usize, context: &Arc<TaskContext>) -> Result<Batches> {
+    fn read_piece(&self, piece: usize, context: &Arc<TaskContext>) -> Result<Batches> {
         let mut batches = self.pieces.read(piece, context)?;
         if let Some(bases) = &self.bases {
             let mut next = bases[piece];

@@ -154,7 +154,7 @@ impl Call {
         self.ranked_rows(arguments, rank, groups, filter)
     }
 
-    pub(crate) fn ranked_rows(
+    fn ranked_rows(
         &self,
         arguments: &[ArrayRef],
         rank: ArrayRef,

@@ -1,5 +1,4 @@
-//! The functions. To add one, define it here, list it in [`ALL`] and in `expr_fn`, and pin it in a
-//! `.slt` file.
+//! The functions. docs/architecture.md says how to add one.
 
 use crate::array_form::ArrayForm;
 use crate::function::{Arguments, Function, Manual, Shape, StateKind};

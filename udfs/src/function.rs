@@ -119,7 +119,7 @@ pub(crate) struct Manual {
     pub answer: &'static str,
 }
 
-pub(crate) const AGGREGATES: DocSection =
+const AGGREGATES: DocSection =
     DocSection { include: true, label: "tallyql aggregates", description: None };
 
 impl Manual {

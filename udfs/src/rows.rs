@@ -65,11 +65,6 @@ impl Rows {
         self.rank.is_empty()
     }
 
-    /// The encoded keys.
-    pub fn key(&self) -> Option<&ArrayRef> {
-        self.key.as_ref()
-    }
-
     /// The encoded places in the call's order.
     pub fn rank(&self) -> &ArrayRef {
         &self.rank

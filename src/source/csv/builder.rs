@@ -7,6 +7,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, BooleanArray, BooleanBufferBuilder, PrimitiveArray, StringViewArray};
 use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
 use arrow::datatypes::*;
+use tallyql_udfs::internal::INLINE;
 
 use crate::source::delimited::{Cell, Column, Kind, Records};
 use crate::source::unite::UTC;
@@ -124,9 +125,6 @@ impl<T: Default + Clone + Send, P: Fn(&Column, Cell) -> Option<T> + Send> Builde
         (self.to_array)(values, nulls, data_type(self.column.kind))
     }
 }
-
-/// The longest text that Arrow keeps within its view.
-const INLINE: usize = 12;
 
 #[derive(Default)]
 struct Text {

@@ -53,7 +53,7 @@ impl Values {
         check_capacity(self.len)
     }
 
-    /// How many values were ever claimed.
+    /// How many values it holds, wanted or not.
     pub fn len(&self) -> usize {
         self.len
     }
