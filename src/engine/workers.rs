@@ -2,6 +2,7 @@
 
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::mpsc::{self, SendError};
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
 
@@ -50,7 +51,12 @@ impl Workers {
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        if let Some(runtime) = self.runtime.take() {
+        // Detaching a thread just as it ends can crash glibc (its bug 19951), and that is what
+        // `shutdown_background` does. So the workers are joined, by a thread that cannot end before
+        // it has been detached.
+        let (sender, receiver) = mpsc::channel::<Runtime>();
+        drop(thread::Builder::new().spawn(move || drop(receiver.recv())));
+        if let Some(Err(SendError(runtime))) = self.runtime.take().map(|it| sender.send(it)) {
             runtime.shutdown_background();
         }
     }
