@@ -81,7 +81,8 @@ pub(super) async fn finish(
     answer::of(call, parts, groups, threads).await
 }
 
-/// The rows that can be in the answer, in parts that are each in order, and the memory that is reserved for them.
+/// The rows that can be in the answer, in parts that are each in order, and the memory that is
+/// reserved for them.
 pub(super) async fn settle(
     call: &Arc<Call>,
     spreads: Vec<Spread>,

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, BooleanArray, BooleanBufferBuilder, PrimitiveArray, StringViewArray};
 use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
 use arrow::datatypes::*;
-use tallyql_udfs::internal::INLINE;
+use tallyql_udfs::internal::{INLINE, head, view};
 
 use crate::source::delimited::{Cell, Column, Kind, Records};
 use crate::source::unite::UTC;
@@ -136,15 +136,6 @@ struct Text {
 
 impl Builder for Text {
     fn append(&mut self, records: &Records, column: usize, rows: Range<usize>) -> Option<usize> {
-        /// For each length, the bits of a view that hold the length and the text or its prefix.
-        const KEPT: [u128; INLINE + 2] = {
-            let (mut masks, mut length) = ([u64::MAX as u128; INLINE + 2], 0);
-            while length <= INLINE {
-                masks[length] = u128::MAX >> (8 * (INLINE - length));
-                length += 1;
-            }
-            masks
-        };
         let (mut row, mut used) = (self.views.len(), self.used);
         self.views.resize(row + rows.len(), 0);
         let (views, data) = (self.views.as_mut_slice(), &mut self.data);
@@ -158,11 +149,8 @@ impl Builder for Text {
             if length > Cell::SLACK {
                 data[used..][..length].copy_from_slice(cell.text());
             }
-            let is_long = usize::from(length > INLINE);
-            let start = u128::from_le_bytes(prefix.as_chunks().0[0]);
-            let view = (start << 32 | length as u128) & KEPT[length.min(INLINE + 1)];
-            views[row] = view | ((used * is_long) as u128) << 96;
-            (row, used) = (row + 1, used + length * is_long);
+            views[row] = view(head(prefix), length, 0, used as u32);
+            (row, used) = (row + 1, used + length * usize::from(length > INLINE));
             true
         });
         self.used = used;
