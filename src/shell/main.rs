@@ -12,6 +12,7 @@ mod console;
 mod destination;
 mod editor;
 mod failure;
+mod heap;
 mod help;
 mod paths;
 mod process;
@@ -27,6 +28,7 @@ use failure::{Failure, Result, catch_panic};
 use session::Session;
 
 fn main() {
+    heap::keep_freed_memory();
     failure::silence_panics();
     let outcome = catch_panic(run);
     process::exit(outcome.map_or_else(|failure| failure.report(), |()| 0));
