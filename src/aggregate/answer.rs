@@ -1,18 +1,20 @@
 //! From the rows that a tally's buckets have put forward to its answer, on every thread.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use arrow::array::{Array, ArrayRef, AsArray, ListArray};
 use arrow::buffer::OffsetBuffer;
-use arrow::compute::concat;
 use arrow::datatypes::{Field, UInt64Type};
 use datafusion::common::Result;
-use tallyql_udfs::internal::{Call, Rows, detach};
+use parking_lot::Mutex;
+use tallyql_udfs::internal::{Call, Rows};
 use tokio::task::yield_now;
 
 use super::exec::in_parallel;
+use super::items::{Items, prepared};
 
 /// A long list is sorted in stretches of about this many rows.
 const STRETCH_ROWS: usize = 64 << 10;
@@ -32,13 +34,14 @@ pub(super) async fn of(
         return call.finish(&all, groups);
     }
     let bounds = bounds(&parts, rows / STRETCH_ROWS);
-    let shared = Arc::new((Arc::clone(call), parts, bounds, AtomicUsize::new(0)));
-    let found = in_parallel(std::iter::repeat_n(shared, threads).map(|shared| async move {
-        let ((call, parts, bounds, next), mut items) = (shared.as_ref(), vec![]);
+    let joined = Mutex::new(Joined { items: Items::new(rows), next: 0, early: BTreeMap::new() });
+    let shared = Arc::new((Arc::clone(call), parts, bounds, AtomicUsize::new(0), joined));
+    in_parallel(std::iter::repeat_n(Arc::clone(&shared), threads).map(|shared| async move {
+        let (call, parts, bounds, next, joined) = shared.as_ref();
         loop {
             let stretch = next.fetch_add(1, Relaxed);
             if stretch > bounds.len() {
-                return Ok(items);
+                return Ok(());
             }
             let slice = |part: &Rows| {
                 let rows = within(ranks(part).unwrap_or_default(), bounds, stretch);
@@ -46,16 +49,32 @@ pub(super) async fn of(
             };
             let slices = parts.iter().map(slice).collect::<Result<Vec<_>>>()?;
             let list = call.finish(&Rows::concat(&slices)?, 1)?;
-            // Each stretch would otherwise hold every part's text, and seem to be as large as all.
-            items.push((stretch, detach(list.as_list::<i32>().values())?));
+            let items = prepared(list.as_list::<i32>().values())?;
+            joined.lock().add(stretch, items);
             yield_now().await;
         }
-    }));
-    let mut found = found.await?.concat();
-    found.sort_by_key(|(stretch, _)| *stretch);
-    let items = concat(&found.iter().map(|(_, items)| items.as_ref()).collect::<Vec<_>>())?;
+    }))
+    .await?;
+    let items = std::mem::replace(&mut shared.4.lock().items, Items::new(0)).finish()?;
     let item = Arc::new(Field::new_list_field(items.data_type().clone(), true));
     Ok(Arc::new(ListArray::try_new(item, OffsetBuffer::from_lengths([items.len()]), items, None)?))
+}
+
+/// The stretches that are done, in order.
+struct Joined {
+    items: Items,
+    next: usize,
+    early: BTreeMap<usize, ArrayRef>,
+}
+
+impl Joined {
+    fn add(&mut self, stretch: usize, items: ArrayRef) {
+        self.early.insert(stretch, items);
+        while let Some(items) = self.early.remove(&self.next) {
+            self.items.push(items);
+            self.next += 1;
+        }
+    }
 }
 
 fn ranks(part: &Rows) -> Option<&[u64]> {

@@ -24,13 +24,16 @@ pub(super) const KEY: &str = "key";
 /// that, but rows in order need no sorting and no comparing of ranks.
 pub(super) const RANK: &str = "rank";
 
-/// Rows are sorted a few at a time: about this many for each bucket, so that all stay in cache.
-const STAGED_ROWS_PER_BUCKET: usize = 256;
-const STAGED_BYTES: usize = 32 << 20;
+/// Rows are packed in lots of about this many for each bucket, so that all stay in cache.
+const LOT_ROWS_PER_BUCKET: usize = 256;
+const LOT_BYTES: usize = 16 << 20;
 
 /// A bucket gives its rows back in batches of about this size.
 const BATCH_ROWS: usize = 8192;
 const BATCH_BYTES: usize = 1 << 20;
+
+/// A larger batch is packed in slices, which stay in cache.
+const SLICE_ROWS: usize = 8192;
 
 const SMALL_BYTES: usize = 64 << 10;
 
@@ -57,15 +60,24 @@ enum Segment {
 #[derive(Default)]
 pub(super) struct Bucket {
     segments: VecDeque<Segment>,
+    /// Those that follow. Moving them is left to the thread that reduces the bucket.
+    appended: Vec<VecDeque<Segment>>,
     /// What the segments in memory hold.
     bytes: usize,
+    has_spilled: bool,
     /// Covers those bytes, once the bucket has left its [`Buckets`].
     reservations: Vec<MemoryReservation>,
 }
 
 impl Bucket {
     pub fn is_empty(&self) -> bool {
-        self.segments.is_empty()
+        self.segments.is_empty() && self.appended.is_empty()
+    }
+
+    fn segments(&mut self) -> &mut VecDeque<Segment> {
+        self.segments.reserve(self.appended.iter().map(VecDeque::len).sum());
+        self.appended.drain(..).for_each(|mut later| self.segments.append(&mut later));
+        &mut self.segments
     }
 
     pub fn bytes(&self) -> usize {
@@ -74,32 +86,33 @@ impl Bucket {
 
     /// Whether setting out to reduce it would cost about as much as its rows do.
     pub fn is_small(&self) -> bool {
-        self.bytes < SMALL_BYTES
-            && self.segments.iter().all(|it| matches!(it, Segment::InMemory { .. }))
+        self.bytes < SMALL_BYTES && !self.has_spilled
     }
 
     pub fn push(&mut self, batch: RecordBatch) -> Result<()> {
         if batch.num_rows() > 0 {
-            let (rank, bucket_of) = (first_rank(&batch), vec![0; batch.num_rows()]);
-            let packed = Packer::default().pack(&[batch], &[bucket_of], 1)?;
-            packed.into_iter().flatten().for_each(|packed| self.push_packed(packed, rank));
+            let (rank, mut packer) = (first_rank(&batch), Packer::new(1, 0));
+            packer.begin(&batch, &vec![0; batch.num_rows()])?;
+            packer.close()?.into_iter().flatten().for_each(|packed| self.push_packed(packed, rank));
         }
         Ok(())
     }
 
     fn push_packed(&mut self, packed: Packed, first_rank: u64) {
         self.bytes += packed.size();
-        self.segments.push_back(Segment::InMemory { packed, first_rank });
+        self.segments().push_back(Segment::InMemory { packed, first_rank });
     }
 
     pub fn append(&mut self, mut other: Self) {
-        self.segments.append(&mut other.segments);
+        self.appended.extend(Some(other.segments).filter(|it| !it.is_empty()));
+        self.appended.append(&mut other.appended);
+        self.has_spilled |= other.has_spilled;
         self.reservations.append(&mut other.reservations);
         self.bytes += other.bytes;
     }
 
     pub fn detach(&mut self) {
-        for segment in &mut self.segments {
+        for segment in self.segments() {
             if let Segment::InMemory { packed, .. } = segment {
                 packed.detach();
             }
@@ -108,7 +121,7 @@ impl Bucket {
 
     /// Interleaves what several threads have left.
     pub fn put_in_order(&mut self) {
-        self.segments.make_contiguous().sort_by_key(|segment| match segment {
+        self.segments().make_contiguous().sort_by_key(|segment| match segment {
             Segment::InMemory { first_rank, .. } => *first_rank,
             Segment::OnDisk(_) => 0,
         });
@@ -116,7 +129,7 @@ impl Bucket {
 
     /// Removes the first rows. Small neighbours of one schema come as one batch.
     pub fn pop(&mut self) -> Result<Option<RecordBatch>> {
-        let mut parts = match self.segments.pop_front() {
+        let mut parts = match self.segments().pop_front() {
             None => return Ok(None),
             Some(Segment::OnDisk(spilled)) => return spilled.read().map(Some),
             Some(Segment::InMemory { packed, .. }) => vec![packed],
@@ -137,12 +150,11 @@ impl Bucket {
 /// One thread's buckets.
 pub(super) struct Buckets {
     hasher: RandomState,
-    staged: Vec<RecordBatch>,
-    staged_rows: usize,
-    staged_bytes: usize,
-    /// How many rows were ever added, and in how many lots they were sorted.
+    /// The first and the last rank of the open lot.
+    lot_ranks: Option<RangeInclusive<u64>>,
+    /// How many rows were ever added, and how many lots were closed.
     rows: usize,
-    sorts: usize,
+    lots: usize,
     packer: Packer,
     in_memory: Vec<Bucket>,
     on_disk: Vec<Bucket>,
@@ -156,12 +168,10 @@ impl Buckets {
     pub fn new(hasher: RandomState, resources: Arc<Resources>) -> Self {
         Self {
             hasher,
-            staged: vec![],
-            staged_rows: 0,
-            staged_bytes: 0,
+            lot_ranks: None,
             rows: 0,
-            sorts: 0,
-            packer: Packer::new(resources.bucket_bytes / 2),
+            lots: 0,
+            packer: Packer::new(resources.buckets, resources.bucket_bytes / 2),
             in_memory: vec![],
             on_disk: vec![],
             spill: None,
@@ -171,7 +181,7 @@ impl Buckets {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.in_memory.is_empty() && self.staged.is_empty()
+        self.rows == 0
     }
 
     pub fn bytes(&self) -> usize {
@@ -187,53 +197,48 @@ impl Buckets {
         if batch.num_rows() == 0 {
             return Ok(());
         }
-        if batch.num_rows() > 2 * self.most_staged_rows() {
-            return slices(batch, self.most_staged_rows()).try_for_each(|slice| self.add(slice?));
+        if batch.num_rows() > 2 * SLICE_ROWS {
+            return slices(batch, SLICE_ROWS).try_for_each(|slice| self.add(slice?));
         }
-        if !self.belongs_with_staged(&batch) {
-            self.sort_staged()?;
+        let key = batch.column_by_name(KEY).ok_or_else(|| internal_datafusion_err!("no key"))?;
+        let bucket_of = hash_to_buckets(key, &self.hasher, self.resources.buckets);
+        let ranks = ranks_of(&batch);
+        if self.is_leap_to(ranks.as_ref()) || !self.packer.add(&batch, &bucket_of) {
+            self.close_lot()?;
+            self.packer.begin(&batch, &bucket_of)?;
         }
+        self.lot_ranks =
+            ranks.map(|new| *self.lot_ranks.as_ref().unwrap_or(&new).start()..=*new.end());
         self.rows += batch.num_rows();
-        self.staged_rows += batch.num_rows();
-        self.staged_bytes += bytes_of(&batch);
-        self.staged.push(batch);
-        let room = STAGED_BYTES.min(self.resources.table_bytes);
-        if self.staged_rows >= self.most_staged_rows() || self.staged_bytes >= room {
-            self.sort_staged()?;
+        let (rows, bytes) = self.packer.size();
+        if rows >= self.lot_rows() || bytes >= LOT_BYTES.min(self.resources.table_bytes) {
+            self.close_lot()?;
         }
         Ok(())
     }
 
-    fn most_staged_rows(&self) -> usize {
-        self.resources.buckets * STAGED_ROWS_PER_BUCKET
+    fn lot_rows(&self) -> usize {
+        self.resources.buckets * LOT_ROWS_PER_BUCKET
     }
 
     /// A leap in the ranks is a piece of the input that went to another thread. Rows from both
-    /// sides of it are sorted together only if the lots would be too small otherwise.
-    fn belongs_with_staged(&self, batch: &RecordBatch) -> bool {
-        let Some(last) = self.staged.last() else { return true };
-        let leaps = ranks_of(last).zip(ranks_of(batch)).is_some_and(|(last, next)| {
-            let so_far = last.end().wrapping_sub(first_rank(&self.staged[0]));
-            next.start().wrapping_sub(*last.end()) > so_far / 2
+    /// sides of it share a lot only if the lots would be too small otherwise.
+    fn is_leap_to(&self, next: Option<&RangeInclusive<u64>>) -> bool {
+        let leaps = self.lot_ranks.as_ref().zip(next).is_some_and(|(lot, next)| {
+            next.start().wrapping_sub(*lot.end()) > lot.end().wrapping_sub(*lot.start()) / 2
         });
-        let can_afford = self.rows >= (self.sorts + 1) * self.most_staged_rows() / 4;
-        last.schema_ref() == batch.schema_ref() && !(leaps && can_afford)
+        leaps && self.rows >= (self.lots + 1) * self.lot_rows() / 4
     }
 
-    pub fn sort_staged(&mut self) -> Result<()> {
-        let staged = std::mem::take(&mut self.staged);
-        let Some(first_rank) = staged.first().map(first_rank) else { return Ok(()) };
-        (self.staged_rows, self.staged_bytes, self.sorts) = (0, 0, self.sorts + 1);
-        let count = self.resources.buckets;
-        let bucket_of = |batch: &RecordBatch| {
-            let key =
-                batch.column_by_name(KEY).ok_or_else(|| internal_datafusion_err!("no key"))?;
-            Ok(hash_to_buckets(key, &self.hasher, count))
-        };
-        let bucket_of = staged.iter().map(bucket_of).collect::<Result<Vec<_>>>()?;
-        let packed = self.packer.pack(&staged, &bucket_of, count)?;
-        drop(staged);
-        self.in_memory.resize_with(count, Bucket::default);
+    /// Hands each bucket its rows of the open lot.
+    pub fn close_lot(&mut self) -> Result<()> {
+        let packed = self.packer.close()?;
+        if packed.is_empty() {
+            return Ok(());
+        }
+        let first_rank = self.lot_ranks.take().map_or(0, |ranks| *ranks.start());
+        self.lots += 1;
+        self.in_memory.resize_with(self.resources.buckets, Bucket::default);
         for (bucket, packed) in self.in_memory.iter_mut().zip(packed) {
             packed.into_iter().for_each(|packed| bucket.push_packed(packed, first_rank));
         }
@@ -253,7 +258,8 @@ impl Buckets {
         self.on_disk.resize_with(self.resources.buckets, Bucket::default);
         for (from, to) in self.in_memory.iter_mut().zip(&mut self.on_disk) {
             while let Some(batch) = from.pop()? {
-                to.segments.push_back(Segment::OnDisk(spill.write(&batch, &self.resources)?));
+                to.segments().push_back(Segment::OnDisk(spill.write(&batch, &self.resources)?));
+                to.has_spilled = true;
             }
         }
         self.packer.let_go();
@@ -263,7 +269,7 @@ impl Buckets {
 
     /// Adds each bucket to the one of the same number in `all`.
     pub fn join(mut self, all: &mut Vec<Bucket>) -> Result<()> {
-        self.sort_staged()?;
+        self.close_lot()?;
         all.resize_with(self.resources.buckets, Bucket::default);
         for (to, from) in all.iter_mut().zip(self.on_disk) {
             to.append(from);

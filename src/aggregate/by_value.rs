@@ -52,6 +52,14 @@ impl Reduce for Tally {
         Ok(vec![self.0.drain()?.to_batch()?])
     }
 
+    fn key_counts(&self) -> Vec<usize> {
+        vec![self.distinct()]
+    }
+
+    fn expect_keys(&mut self, counts: &[usize]) {
+        counts.iter().for_each(|&count| self.0.expect_keys(count));
+    }
+
     fn size(&self) -> usize {
         self.0.size()
     }
@@ -133,7 +141,7 @@ impl Survivors {
         let survivors = call.decoded(call.survivors(rows, groups)?.in_order()?)?;
         let mut size = self.reservation.size() + survivors.size();
         self.parts.push(survivors);
-        if size > self.review_at {
+        if size > self.review_at && call.compares_survivors() {
             let all = Rows::concat(&std::mem::take(&mut self.parts))?;
             self.parts.push(call.survivors(&all, groups)?.in_order()?);
             size = self.parts[0].size();

@@ -15,13 +15,16 @@ use super::resources::Resources;
 /// One thread's second phase: reduces buckets one by one, and splits those that prove too large.
 pub(super) struct Finisher {
     split: Vec<Bucket>,
+    /// Keys go to buckets at random, so each has about as many as the last.
+    expected_keys: Vec<usize>,
     reservation: MemoryReservation,
     resources: Arc<Resources>,
 }
 
 impl Finisher {
     pub fn new(resources: Arc<Resources>) -> Self {
-        Self { split: vec![], reservation: resources.reserve_result(), resources }
+        let reservation = resources.reserve_result();
+        Self { split: vec![], expected_keys: vec![], reservation, resources }
     }
 
     /// The state of all rows of some keys, or None when `next_bucket` has no more. The state counts
@@ -34,6 +37,10 @@ impl Finisher {
         self.reservation.free();
         while let Some(bucket) = self.split.pop().or_else(&mut next_bucket) {
             if let Some(state) = self.reduce(fresh()?, bucket).await? {
+                // With room to spare, a guess that is too high never makes a state too large.
+                if state.size() < self.resources.table_bytes / 8 {
+                    self.expected_keys = state.key_counts().iter().map(|it| it + it / 16).collect();
+                }
                 return Ok(Some(state));
             }
         }
@@ -41,6 +48,7 @@ impl Finisher {
     }
 
     async fn reduce<R: Reduce>(&mut self, mut state: R, mut bucket: Bucket) -> Result<Option<R>> {
+        state.expect_keys(&std::mem::take(&mut self.expected_keys));
         bucket.put_in_order();
         while let Some(batch) = bucket.pop()? {
             state.add(&batch)?;

@@ -17,6 +17,7 @@ use super::buckets::{Bucket, KEY, RANK};
 use super::exec::{Aggregation, in_parallel};
 use super::finisher::Finisher;
 use super::resources::Resources;
+use super::sieve::{Sieve, Sifted};
 use super::spread::{Spreader, gather};
 use super::table::Table;
 
@@ -109,13 +110,23 @@ pub(super) async fn first_phase(
 ) -> Result<Arc<Pending>> {
     let job = Arc::new(Job::new(aggregation, resources)?);
     let hasher = RandomState::default();
+    let sieve = Sieve::of(&job);
     let spreads = in_parallel(inputs.into_iter().map(|mut input| {
-        let (job, hasher) = (Arc::clone(&job), hasher.clone());
+        let (job, hasher, mut sieve) = (Arc::clone(&job), hasher.clone(), sieve.clone());
         async move {
             let mut spreader = Spreader::new(Table::new(&job)?, hasher, &job.resources);
             while let Some(batch) = input.try_next().await? {
-                if batch.num_rows() > 0 {
-                    spreader.add(job.evaluate(&batch)?)?;
+                if batch.num_rows() == 0 {
+                    continue;
+                }
+                let batch = job.evaluate(&batch)?;
+                let sifted = match &mut sieve {
+                    Some(sieve) => sieve.sift(batch, &job.resources)?,
+                    None => Sifted::Mixed(batch),
+                };
+                match sifted {
+                    Sifted::Leaders(batch) => spreader.send(batch)?,
+                    Sifted::Mixed(batch) => spreader.add(batch)?,
                 }
             }
             spreader.finish()

@@ -7,8 +7,9 @@
 //!    to [`buckets`] by the hash of the key. Buckets go to disk when memory is short.
 //! 2. Each bucket is reduced alone, by whichever thread is free. One that is too large is split again.
 //!
-//! With `GROUP BY` the key is the group ([`grouped`]). A tally with no `GROUP BY`, or of a group too
-//! large for memory, uses the counted value ([`by_value`]). The phases are [`spread`] and [`finisher`].
+//! With `GROUP BY` the key is the group ([`grouped`]), and a [`sieve`] may come first. A tally with no
+//! `GROUP BY`, or of a group too large for memory, uses the counted value ([`by_value`]). The phases
+//! are [`spread`] and [`finisher`].
 
 mod answer;
 mod buckets;
@@ -16,11 +17,13 @@ mod by_value;
 mod exec;
 mod finisher;
 mod grouped;
+mod items;
 mod pack;
 mod reduce;
 mod resources;
 #[cfg(feature = "cluster")]
 mod settler;
+mod sieve;
 mod spill;
 mod spread;
 mod table;

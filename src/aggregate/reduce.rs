@@ -26,6 +26,12 @@ pub(super) trait Reduce: Send + Sized {
     /// Empties the state into batches that `add` takes, in this order.
     fn flush(&mut self) -> Result<Vec<RecordBatch>>;
 
+    /// How many keys each of the state's hash tables has.
+    fn key_counts(&self) -> Vec<usize>;
+
+    /// Makes room in an empty state for such counts.
+    fn expect_keys(&mut self, counts: &[usize]);
+
     fn size(&self) -> usize;
 
     /// How many of the rows added were news to the state.

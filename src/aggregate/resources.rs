@@ -22,6 +22,8 @@ fn temp_folder(context: &TaskContext) -> Option<PathBuf> {
 
 pub(super) struct Resources {
     pub threads: usize,
+    /// The planner's guess at the input, or 0.
+    pub expected_rows: usize,
     /// How many buckets rows are sorted into. It is a power of two.
     pub buckets: usize,
     /// How much one thread may hold in buckets.
@@ -50,6 +52,7 @@ impl Resources {
         let buckets = (expected_rows / ROWS_PER_BUCKET).min(share / MEMORY_PER_BUCKET).max(1);
         Self {
             threads,
+            expected_rows,
             buckets: (1 << buckets.ilog2()).clamp(*BUCKETS.start(), *BUCKETS.end()),
             bucket_bytes: share / 2,
             table_bytes: (share / 4).min(MAX_TABLE_BYTES),

@@ -131,7 +131,8 @@ impl<R: Reduce> Spreader<R> {
         batches.into_iter().try_for_each(|batch| self.send(batch))
     }
 
-    fn send(&mut self, batch: RecordBatch) -> Result<()> {
+    /// Takes a batch that the local table would not reduce.
+    pub fn send(&mut self, batch: RecordBatch) -> Result<()> {
         self.buckets.add(batch)?;
         if self.buckets.bytes() > self.compact_at {
             self.compact()?;
@@ -168,7 +169,7 @@ impl<R: Reduce> Spreader<R> {
         if !self.buckets.is_empty() || whole.iter().map(bytes_of).sum::<usize>() > SMALL_BYTES {
             whole.drain(..).try_for_each(|batch| self.buckets.add(batch))?;
         }
-        self.buckets.sort_staged()?;
+        self.buckets.close_lot()?;
         Ok(Spread { buckets: self.buckets, whole })
     }
 }

@@ -58,6 +58,10 @@ impl Accumulator {
         Ok(Box::new(GroupsAccumulatorAdapter::new(move || function.create_accumulator())))
     }
 
+    fn distinct(&self) -> usize {
+        if let Self::Ours(ours) = self { ours.distinct() } else { 0 }
+    }
+
     fn tally(&mut self) -> Option<&mut Reducer> {
         let Self::Ours(ours) = self else { return None };
         ours.call().is_tally().then_some(ours)
@@ -216,6 +220,21 @@ impl Reduce for Table {
         Ok(batches)
     }
 
+    fn key_counts(&self) -> Vec<usize> {
+        [self.keys.count()]
+            .into_iter()
+            .chain(self.accumulators.iter().map(Accumulator::distinct))
+            .collect()
+    }
+
+    fn expect_keys(&mut self, counts: &[usize]) {
+        let Some((&groups, counts)) = counts.split_first() else { return };
+        self.keys.expect(groups);
+        for (accumulator, &count) in self.accumulators.iter_mut().zip(counts) {
+            accumulator.tally().into_iter().for_each(|tally| tally.expect_keys(count));
+        }
+    }
+
     fn size(&self) -> usize {
         let size = |accumulator: &Accumulator| match accumulator {
             Accumulator::Ours(ours) => ours.size(),
@@ -226,11 +245,7 @@ impl Reduce for Table {
     }
 
     fn distinct(&self) -> usize {
-        let distinct = |accumulator: &Accumulator| match accumulator {
-            Accumulator::Ours(ours) => Some(ours.distinct()),
-            _ => None,
-        };
-        self.accumulators.iter().filter_map(distinct).fold(self.keys.count(), usize::max)
+        self.accumulators.iter().map(Accumulator::distinct).fold(self.keys.count(), usize::max)
     }
 
     fn met_old_keys(&self) -> bool {

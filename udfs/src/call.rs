@@ -4,14 +4,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, StructArray, UInt32Array, UInt64Array};
-use arrow::buffer::{BooleanBuffer, NullBuffer};
+use arrow::buffer::{BooleanBuffer, NullBuffer, ScalarBuffer};
 use arrow::compute::SortOptions;
 use arrow::datatypes::{DataType, Field, Fields};
 use datafusion::common::{Result, ScalarValue, internal_err, plan_datafusion_err, plan_err};
 
 use crate::canonical::{plain, plain_type};
 use crate::function::{Function, Shape, StateKind};
-use crate::key::{KeyCodec, SortCodec};
+use crate::key::{KeyCodec, SortCodec, sortable_words};
 use crate::rows::{Layout, Rows, check_capacity};
 use crate::state::{self, State};
 
@@ -39,6 +39,24 @@ enum Key {
     None,
     Equal(KeyCodec),
     Sorted(SortCodec),
+}
+
+/// A row is in no answer once `places` rows of its group have strictly better keys.
+#[derive(Debug, Clone, Copy)]
+pub struct Contest {
+    /// Which argument is the key.
+    pub argument: usize,
+    /// Whether greater keys are better.
+    pub greatest: bool,
+    /// How many rows are wanted, not counting ties.
+    pub places: usize,
+}
+
+impl Contest {
+    /// The keys as words, of which the least is the best. That of a NULL is arbitrary.
+    pub fn keys(&self, column: &ArrayRef) -> Result<ScalarBuffer<u64>> {
+        sortable_words(&plain(column)?, self.greatest)
+    }
 }
 
 /// The type that `function` gives for these arguments.
@@ -133,6 +151,20 @@ impl Call {
     /// Whether the state is a tally, whose rows can be split by key and reduced apart.
     pub fn is_tally(&self) -> bool {
         self.layout.counted
+    }
+
+    /// Present if only each group's best rows matter, by a key that is a number or a time.
+    pub fn contest(&self) -> Option<Contest> {
+        let (StateKind::Extremes { greatest } | StateKind::Top { greatest }) = self.kind else {
+            return None;
+        };
+        let argument = self.function.arguments.key(self.arguments)?;
+        let places = self.limit.unwrap_or(1);
+        (self.layout.key == Some(DataType::UInt64)).then_some(Contest {
+            argument,
+            greatest,
+            places,
+        })
     }
 
     pub(crate) fn new_state(&self) -> Box<dyn State> {

@@ -28,7 +28,16 @@ impl Call {
             Some(counts) => counts.into_iter().map(|count| count as i64).collect::<Vec<_>>(),
             None => picked.iter().map(|&row| rows.count(row as usize) as i64).collect(),
         });
-        let values = self.values_at(rows, picked)?;
+        self.shaped(self.values_at(rows, picked)?, offsets, counts)
+    }
+
+    /// The answers, from the values of each group in turn.
+    pub(crate) fn shaped(
+        &self,
+        values: ArrayRef,
+        offsets: Vec<i32>,
+        counts: Option<Vec<i64>>,
+    ) -> Result<ArrayRef> {
         let offsets = OffsetBuffer::new(offsets.into());
         let not_empty = || Some(NullBuffer::from_iter(offsets.lengths().map(|len| len > 0)));
         let (items, nulls): (ArrayRef, _) = match (self.function.shape, &self.result) {
@@ -64,11 +73,21 @@ impl Call {
         is_list && self.function.pick.is_none() && self.after_distinct.is_none()
     }
 
-    /// The rows with their keys turned into values, which leaves less for [`Self::finish`] to do.
+    /// Whether a survivor can be beaten by one with another key, as a mode can.
+    pub fn compares_survivors(&self) -> bool {
+        self.function.pick.is_some() && self.after_distinct.is_none()
+    }
+
+    /// Survivors with their keys turned into values, and no more than [`Self::finish`] needs.
     /// No state can take them in again.
     pub fn decoded(&self, mut rows: Rows) -> Result<Rows> {
         if let Some(key) = rows.key.take().filter(|_| rows.value.is_none()) {
             rows.value = Some(self.decode(&key)?);
+        }
+        // With no count, a row stands for one.
+        let passes_as_one = self.function.wanted_count.is_none_or(|wanted| wanted(1));
+        if self.lists_every_survivor() && self.function.shape == Shape::List && passes_as_one {
+            rows.count = None;
         }
         Ok(rows)
     }

@@ -148,7 +148,7 @@ fn is_integral(data_type: &DataType) -> bool {
     fits(data_type) && !data_type.is_floating()
 }
 
-fn sortable_words(column: &ArrayRef, descending: bool) -> Result<ScalarBuffer<u64>> {
+pub(crate) fn sortable_words(column: &ArrayRef, descending: bool) -> Result<ScalarBuffer<u64>> {
     let direction = if descending { u64::MAX } else { 0 };
     if column.data_type().is_floating() {
         let floats = canonical_floats(&cast(column, &DataType::Float64)?)?;

@@ -87,11 +87,12 @@ pub fn array_functions() -> Vec<Arc<ScalarUDF>> {
 pub mod internal {
     pub use crate::accumulator::Reducer;
     pub use crate::aggregate::{follows_order, stand_in};
-    pub use crate::call::Call;
+    pub use crate::call::{Call, Contest};
     pub use crate::canonical::{canonical_floats, detach};
     pub use crate::key::{KeyCodec, SortCodec};
     pub use crate::numbering::Numbering;
-    pub use crate::rows::Rows;
+    pub use crate::rows::{Rows, those_that};
+    pub use crate::state::Rising;
     pub use crate::view::{HEAD, INLINE, Texts, head, view};
     pub use crate::words::{fits as fits_word, narrow, widen};
 }

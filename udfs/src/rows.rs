@@ -39,7 +39,7 @@ pub(crate) fn check_capacity(rows: usize) -> Result<()> {
 ///
 /// It has no branch to mispredict, so the processor overlaps the tests of many rows.
 #[inline]
-pub(crate) fn those_that(passes: impl Iterator<Item = bool>) -> Vec<u32> {
+pub fn those_that(passes: impl Iterator<Item = bool>) -> Vec<u32> {
     const BLOCK: usize = 256;
     let (mut passing, mut block, mut found) = (vec![], [0; BLOCK], 0);
     for (row, passes) in passes.enumerate() {

@@ -27,19 +27,25 @@ impl Arena {
         Self { budget, ..Self::default() }
     }
 
-    pub fn copy(&mut self, bytes: &[u8], range: usize) -> Bytes {
-        self.given = self.given.saturating_add(bytes.len());
-        if !(HUGE_PAGE..self.budget).contains(&self.given) || bytes.len() > CHUNK_BYTES / 8 {
-            return Bytes::copy_from_slice(bytes);
+    /// The parts end to end.
+    pub fn copy<'a>(
+        &mut self,
+        parts: impl Iterator<Item = &'a [u8]> + Clone,
+        range: usize,
+    ) -> Bytes {
+        let size = parts.clone().map(<[u8]>::len).sum();
+        self.given = self.given.saturating_add(size);
+        if !(HUGE_PAGE..self.budget).contains(&self.given) || size > CHUNK_BYTES / 8 {
+            return parts.collect::<Vec<_>>().concat().into();
         }
         // Each open chunk wastes part of a page, which only many rows make up for.
         let chunk = &mut self.chunks[if self.given < CHUNK_BYTES { 0 } else { range }];
-        if chunk.capacity() < bytes.len() {
+        if chunk.capacity() < size {
             *chunk = BytesMut::with_capacity(CHUNK_BYTES);
             #[cfg(target_os = "linux")]
             ask_for_huge_pages(chunk);
         }
-        chunk.extend_from_slice(bytes);
+        parts.for_each(|part| chunk.extend_from_slice(part));
         chunk.split().freeze()
     }
 
@@ -66,8 +72,9 @@ mod tests {
     fn copies_stay_whole_across_chunks_and_beyond_the_budget() {
         let mut arena = Arena::new(40 << 20);
         let original = |at: u8| vec![at; 1_000_003];
-        let copies: Vec<_> =
-            (0..45).map(|at| arena.copy(&original(at), usize::from(at) % RANGES)).collect();
+        let copies: Vec<_> = (0..45)
+            .map(|at| arena.copy(original(at).chunks(999), usize::from(at) % RANGES))
+            .collect();
         drop(arena);
         assert!((0..).zip(copies).all(|(at, copy)| copy == original(at)));
     }

@@ -6,6 +6,7 @@
 //! *lanes* of up to 64 bits. A [`Packed`] has its rows' lanes one after another, and then its texts.
 
 mod arena;
+mod layout;
 mod read;
 mod write;
 
@@ -13,10 +14,10 @@ use std::mem::discriminant;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef};
-use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 use tallyql_udfs::internal::HEAD;
 
+use self::layout::Layout;
 pub(super) use self::read::unpack;
 pub(super) use self::write::Packer;
 
@@ -29,34 +30,6 @@ pub(super) struct Packed {
     bytes: Bytes,
     /// The columns that are neither words nor text.
     whole: Vec<ArrayRef>,
-}
-
-struct Layout {
-    schema: SchemaRef,
-    columns: Vec<Form>,
-    /// How many bits of each lane are in use.
-    lanes: Vec<u32>,
-}
-
-enum Form {
-    Word { value: Field, valid: Option<Field> },
-    Text { length: Field, valid: Option<Field> },
-    Whole,
-}
-
-#[derive(Clone, Copy)]
-struct Field {
-    lane: usize,
-    shift: u32,
-    bits: u32,
-    base: u64,
-}
-
-impl Layout {
-    /// The bytes that a row takes in each of the lanes.
-    fn strides(&self) -> impl Iterator<Item = usize> {
-        self.lanes.iter().map(|bits| bits.div_ceil(8) as usize)
-    }
 }
 
 impl Packed {

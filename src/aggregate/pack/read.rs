@@ -10,7 +10,8 @@ use arrow::datatypes::DataType;
 use datafusion::common::Result;
 use tallyql_udfs::internal::{head, narrow, view};
 
-use super::{Field, Form, Packed};
+use super::Packed;
+use super::layout::{Field, Form};
 
 const CACHE_LINE: usize = 64;
 

@@ -32,30 +32,47 @@ fn batch(random: &mut StdRng) -> RecordBatch {
 
 #[test]
 fn each_bucket_gets_its_rows_back_whole_and_in_order() {
-    let (mut random, mut packer) = (StdRng::seed_from_u64(1), Packer::default());
+    let (mut random, mut packer) = (StdRng::seed_from_u64(1), Packer::new(3, 0));
     for _ in 0..200 {
         let (mut buckets, mut expected) = ([vec![], vec![], vec![]], [vec![], vec![], vec![]]);
-        for _ in 0..3 {
-            let batches: Vec<_> =
-                (0..random.random_range(1..3)).map(|_| batch(&mut random)).collect();
-            let choose = |batch: &RecordBatch| {
-                (0..batch.num_rows()).map(|_| random.random_range(0..3)).collect()
+        let mut close = |packer: &mut Packer| {
+            buckets.iter_mut().zip(packer.close().unwrap()).for_each(|(all, new)| all.extend(new));
+        };
+        let mut last = batch(&mut random);
+        for _ in 0..6 {
+            last = match random.random_range(0..3) {
+                0 => batch(&mut random),
+                _ => last.slice(0, random.random_range(1..=last.num_rows())),
             };
-            let bucket_of: Vec<Vec<u16>> = batches.iter().map(choose).collect();
-            for (at, packed) in
-                packer.pack(&batches, &bucket_of, 3).unwrap().into_iter().enumerate()
-            {
-                buckets[at].extend(packed);
-                for (batch, bucket_of) in batches.iter().zip(&bucket_of) {
-                    let is_own: Vec<_> =
-                        bucket_of.iter().map(|&it| usize::from(it) == at).collect();
-                    expected[at].push(filter_record_batch(batch, &is_own.into()).unwrap());
-                }
+            let bucket_of: Vec<u16> =
+                (0..last.num_rows()).map(|_| random.random_range(0..3)).collect();
+            if !packer.add(&last, &bucket_of) {
+                close(&mut packer);
+                packer.begin(&last, &bucket_of).unwrap();
+            }
+            for (at, expected) in (0..).zip(&mut expected) {
+                let is_own: Vec<_> = bucket_of.iter().map(|&it| it == at).collect();
+                expected.push(filter_record_batch(&last, &is_own.into()).unwrap());
             }
         }
+        close(&mut packer);
         for (parts, expected) in buckets.iter().zip(expected) {
             let expected = concat_batches(expected[0].schema_ref(), &expected).unwrap();
-            assert_eq!(unpack(parts).unwrap(), expected);
+            assert!(expected.num_rows() == 0 || unpack(parts).unwrap() == expected);
         }
     }
+}
+
+#[test]
+fn lots_learn_how_far_rising_numbers_go() {
+    let (mut packer, mut lots) = (Packer::new(1, 0), vec![]);
+    for start in (0..64_000).step_by(100) {
+        let rising: ArrayRef = Arc::new(UInt64Array::from_iter_values(start..start + 100));
+        let batch = RecordBatch::try_from_iter([("x", rising)]).unwrap();
+        if packer.size().0 == 1600 || !packer.add(&batch, &[0; 100]) {
+            lots.extend(packer.close().unwrap().into_iter().flatten());
+            packer.begin(&batch, &[0; 100]).unwrap();
+        }
+    }
+    assert!(lots[6..].iter().all(|lot| lot.rows == 1600 && lot.bytes.len() == 3200 + SLACK));
 }

@@ -1,135 +1,74 @@
-//! Packing batches, with each row going to one of many buckets.
+//! Packing batches as they come, with each row going to one of many buckets.
+//!
+//! The batches of a *lot* share a layout, which is a guess from its first batch and the lot before.
+//! One that does not fit has to begin the next. So no batch is kept, and read again out of cache.
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, UInt32Array};
-use arrow::buffer::ScalarBuffer;
+use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow::compute::{concat, take};
-use arrow::datatypes::DataType;
-use datafusion::common::Result;
-use tallyql_udfs::internal::{HEAD, Texts, detach, fits_word, head, widen};
+use arrow::datatypes::SchemaRef;
+use datafusion::common::{Result, internal_err};
+use tallyql_udfs::internal::{HEAD, Texts, detach, head};
 
 use super::arena::{Arena, RANGES};
-use super::{Field, Form, Layout, Packed, SLACK};
+use super::layout::{Column, Layout};
+use super::{Packed, SLACK};
 
-/// More text than this stays in its arrays, since a view's offset has 31 bits.
-const MAX_TEXT_BYTES: usize = 1 << 30;
-/// Room for sorting rows is kept from one time to the next, up to this size.
+/// Room for all buckets' rows is kept from one lot to the next, up to this size.
 const KEPT_BYTES: usize = 8 << 20;
 
-#[derive(Default)]
 pub(in crate::aggregate) struct Packer {
-    /// The bytes of all buckets, end to end.
-    sorted: Vec<u8>,
+    buckets: usize,
+    lot: Option<Lot>,
+    /// That of the last batch. Lots that share it are quickly seen to be alike.
+    schema: Option<SchemaRef>,
+    /// For each column, the bits that its value and its validity have been seen to need.
+    needs: Vec<[u32; 2]>,
+    /// For each lane and then each column of text, a pile for each bucket.
+    piles: Vec<Vec<Pile>>,
     arena: Arena,
 }
 
-/// A number for each row of each batch.
-type Words = Vec<ScalarBuffer<u64>>;
-
-/// What is to be packed, and how.
-struct Plan<'a> {
+struct Lot {
     layout: Layout,
-    fields: Vec<(Field, Words)>,
-    texts: Vec<(Vec<Texts<'a>>, Words)>,
-    whole: Vec<ArrayRef>,
+    rows: usize,
+    bytes: usize,
+    /// The columns that are neither words nor text, batch by batch, and their rows' buckets.
+    whole: Vec<Vec<ArrayRef>>,
+    bucket_of: Vec<u16>,
 }
 
-impl<'a> Plan<'a> {
-    fn new(batches: &'a [RecordBatch]) -> Result<Self> {
-        let layout = Layout { schema: batches[0].schema(), columns: vec![], lanes: vec![] };
-        let mut plan = Self { layout, fields: vec![], texts: vec![], whole: vec![] };
-        for at in 0..batches[0].num_columns() {
-            let parts: Vec<_> = batches.iter().map(|batch| batch.column(at).as_ref()).collect();
-            let form = plan.column(&parts)?;
-            plan.layout.columns.push(form);
-        }
-        Ok(plan)
-    }
-
-    fn column(&mut self, parts: &[&'a dyn Array]) -> Result<Form> {
-        if fits_word(parts[0].data_type()) {
-            let value = self.field(parts.iter().map(|part| widen(*part)).collect());
-            return Ok(Form::Word { value, valid: self.validity(parts) });
-        }
-        if let Some(texts) = parts.iter().map(|part| texts_of(*part)).collect::<Option<Vec<_>>>() {
-            let lengths: Words = parts.iter().zip(&texts).map(lengths_of).collect();
-            if lengths.iter().map(|part| part.iter().sum::<u64>()).sum::<u64>()
-                <= MAX_TEXT_BYTES as u64
-            {
-                self.texts.push((texts, lengths.clone()));
-                return Ok(Form::Text { length: self.field(lengths), valid: self.validity(parts) });
-            }
-        }
-        self.whole.push(concat(parts)?);
-        Ok(Form::Whole)
-    }
-
-    fn validity(&mut self, parts: &[&dyn Array]) -> Option<Field> {
-        let words = |part: &&dyn Array| match part.nulls() {
-            Some(nulls) => nulls.iter().map(u64::from).collect::<Vec<_>>().into(),
-            None => vec![1; part.len()].into(),
-        };
-        let has_nulls = parts.iter().any(|part| part.null_count() > 0);
-        has_nulls.then(|| self.field(parts.iter().map(words).collect()))
-    }
-
-    /// Finds bits for these words, in the first lane that has enough to spare.
-    fn field(&mut self, words: Words) -> Field {
-        // Distances from the first word take a bit more than those from the least, which most
-        // processors have no vector instruction to find.
-        let first = words[0][0];
-        let changes = |all: u64, word: &u64| {
-            let distance = word.wrapping_sub(first);
-            all | distance ^ distance << 1
-        };
-        let changes = words.iter().fold(0, |all, part| part.iter().fold(all, changes));
-        let bits = (u64::BITS - changes.leading_zeros()).max(1);
-        let lanes = &mut self.layout.lanes;
-        let lane = lanes.iter().position(|used| used + bits <= u64::BITS).unwrap_or(lanes.len());
-        lanes.resize(lanes.len().max(lane + 1), 0);
-        let field =
-            Field { lane, shift: lanes[lane], bits, base: first.wrapping_sub(1 << (bits - 1)) };
-        lanes[lane] += bits;
-        self.fields.push((field, words));
-        field
-    }
-
-    /// Sets `words` to one lane of one batch.
-    fn fill_lane(&self, lane: usize, batch: usize, words: &mut Vec<u64>) {
-        words.clear();
-        for (field, values) in self.fields.iter().filter(|(field, _)| field.lane == lane) {
-            let Field { base, shift, .. } = *field;
-            let placed = values[batch].iter().map(|value| value.wrapping_sub(base) << shift);
-            if words.is_empty() {
-                words.extend(placed);
-            } else {
-                words.iter_mut().zip(placed).for_each(|(word, placed)| *word |= placed);
-            }
-        }
-    }
+#[derive(Default, Clone)]
+struct Pile {
+    room: Vec<u8>,
+    used: usize,
 }
 
-fn texts_of(column: &dyn Array) -> Option<Texts<'_>> {
-    match column.data_type() {
-        DataType::Utf8View => Some(Texts::of(column.as_string_view())),
-        DataType::BinaryView => Some(Texts::of(column.as_binary_view())),
-        _ => None,
+impl Pile {
+    /// Adds the first `length` of these bytes. The others are overwritten later.
+    #[inline(always)]
+    fn add(&mut self, bytes: &[u8], length: usize) {
+        let at = self.used;
+        self.used += length;
+        match self.room.get_mut(at..at + bytes.len()) {
+            Some(place) => place.copy_from_slice(bytes),
+            None => self.grow(at + bytes.len())[at..][..bytes.len()].copy_from_slice(bytes),
+        }
     }
-}
 
-fn lengths_of((column, texts): (&&dyn Array, &Texts)) -> ScalarBuffer<u64> {
-    let mut lengths: Vec<_> = texts.lengths().map(|length| length as u64).collect();
-    for (length, is_valid) in lengths.iter_mut().zip(column.nulls().into_iter().flatten()) {
-        *length *= u64::from(is_valid);
+    #[cold]
+    fn grow(&mut self, size: usize) -> &mut [u8] {
+        self.room.resize(size + size / 4 + 256, 0);
+        &mut self.room
     }
-    lengths.into()
 }
 
 impl Packer {
     /// Up to `shared_bytes` of what it packs lies in large chunks.
-    pub fn new(shared_bytes: usize) -> Self {
-        Self { sorted: vec![], arena: Arena::new(shared_bytes) }
+    pub fn new(buckets: usize, shared_bytes: usize) -> Self {
+        let arena = Arena::new(shared_bytes);
+        Self { buckets, lot: None, schema: None, needs: vec![], piles: vec![], arena }
     }
 
     /// Lets the chunks go with the rows that are in them.
@@ -137,90 +76,127 @@ impl Packer {
         self.arena.let_go();
     }
 
-    /// Each bucket's rows, in order. The batches have one schema and none is empty, and `bucket_of`
-    /// has a number below `buckets` for each of their rows.
-    pub fn pack(
-        &mut self,
-        batches: &[RecordBatch],
-        bucket_of: &[Vec<u16>],
-        buckets: usize,
-    ) -> Result<Vec<Option<Packed>>> {
-        let plan = Plan::new(batches)?;
-        let mut rows = vec![0; buckets];
-        bucket_of.iter().flatten().for_each(|&bucket| rows[usize::from(bucket)] += 1);
-        let row_bytes: usize = plan.layout.strides().sum();
-        let mut sizes: Vec<_> = rows.iter().map(|rows| rows * row_bytes + SLACK).collect();
-        for (lengths, bucket_of) in plan.texts.iter().flat_map(|(_, all)| all.iter().zip(bucket_of))
-        {
-            for (&length, &bucket) in lengths.iter().zip(bucket_of) {
-                sizes[usize::from(bucket)] += length as usize;
+    /// The rows and the bytes of the open lot.
+    pub fn size(&self) -> (usize, usize) {
+        self.lot.as_ref().map_or((0, 0), |lot| (lot.rows, lot.bytes))
+    }
+
+    /// Opens a lot with a batch, which is not empty, given each row's bucket.
+    pub fn begin(&mut self, batch: &RecordBatch, bucket_of: &[u16]) -> Result<()> {
+        let schema = self.schema.take().filter(|last| last == batch.schema_ref());
+        let schema = schema.unwrap_or_else(|| {
+            self.needs = vec![[0; 2]; batch.num_columns()];
+            batch.schema()
+        });
+        self.schema = Some(Arc::clone(&schema));
+        let columns: Vec<_> = batch.columns().iter().map(Column::of).collect();
+        let layout = Layout::new(schema, &columns, &self.needs);
+        self.needs.fill([0; 2]);
+        self.lot = Some(Lot { layout, rows: 0, bytes: 0, whole: vec![], bucket_of: vec![] });
+        match self.add_columns(&columns, bucket_of) {
+            true => Ok(()),
+            false => internal_err!("a batch does not fit its own layout"),
+        }
+    }
+
+    /// Adds another batch to the lot. Returns false if it does not fit, or none is open.
+    pub fn add(&mut self, batch: &RecordBatch, bucket_of: &[u16]) -> bool {
+        let columns = || batch.columns().iter().map(Column::of).collect::<Vec<_>>();
+        self.lot.as_ref().is_some_and(|lot| &lot.layout.schema == batch.schema_ref())
+            && self.add_columns(&columns(), bucket_of)
+    }
+
+    fn add_columns(&mut self, columns: &[Column], bucket_of: &[u16]) -> bool {
+        let Some(lot) = &mut self.lot else { return false };
+        let lanes = lot.layout.fill_lanes(columns, bucket_of.len(), &mut self.needs);
+        let Some(lanes) = lanes else { return false };
+
+        let texts = columns.iter().filter(|column| matches!(column, Column::Text { .. })).count();
+        let kinds = self.piles.len().max(lanes.len() + texts);
+        self.piles.resize_with(kinds, || vec![Pile::default(); self.buckets]);
+        let mut piles = self.piles.iter_mut();
+        for ((words, stride), piles) in lanes.iter().zip(lot.layout.strides()).zip(&mut piles) {
+            add_words(piles, words, stride, bucket_of);
+            lot.bytes += stride * words.len();
+        }
+        let mut whole = vec![];
+        for column in columns {
+            match column {
+                Column::Word { .. } => {}
+                Column::Text { texts, lengths, bytes, .. } => {
+                    piles
+                        .next()
+                        .into_iter()
+                        .for_each(|it| add_texts(it, texts, lengths, bucket_of));
+                    lot.bytes += bytes;
+                }
+                Column::Whole(column) => {
+                    lot.bytes += column.get_array_memory_size();
+                    whole.push(Arc::clone(column));
+                }
             }
         }
-        let starts = starts_of(&sizes);
-        self.sorted.resize(self.sorted.len().max(sizes.iter().sum()), 0);
-        self.sort(&plan, bucket_of, &mut starts.clone());
+        if !whole.is_empty() {
+            lot.whole.push(whole);
+            lot.bucket_of.extend_from_slice(bucket_of);
+        }
+        lot.rows += bucket_of.len();
+        true
+    }
 
-        let members = (!plan.whole.is_empty()).then(|| members(bucket_of, &rows));
-        let layout = Arc::new(plan.layout);
-        let mut packed = |bucket: usize| {
-            let own = |column| {
-                detach(&take(column, &members.as_deref().unwrap_or_default()[bucket], None)?)
-            };
-            Ok(Packed {
-                layout: Arc::clone(&layout),
-                rows: rows[bucket],
-                bytes: self.arena.copy(
-                    &self.sorted[starts[bucket]..][..sizes[bucket]],
-                    bucket * RANGES / buckets,
-                ),
-                whole: plan.whole.iter().map(AsRef::as_ref).map(own).collect::<Result<_>>()?,
-            })
+    /// Ends the lot, and returns each bucket's rows of it, in order.
+    pub fn close(&mut self) -> Result<Vec<Option<Packed>>> {
+        let Some(Lot { layout, whole, bucket_of, .. }) = self.lot.take() else { return Ok(vec![]) };
+        let join = |at: usize| concat(&whole.iter().map(|it| it[at].as_ref()).collect::<Vec<_>>());
+        let whole =
+            (0..whole.first().map_or(0, Vec::len)).map(join).collect::<Result<Vec<_>, _>>()?;
+        let mut members = vec![vec![]; self.buckets];
+        (0..).zip(bucket_of).for_each(|(row, bucket)| members[usize::from(bucket)].push(row));
+
+        let layout = Arc::new(layout);
+        let stride = layout.strides().next().unwrap_or(1);
+        let packed = |(bucket, members): (usize, Vec<u32>)| {
+            let rows = self.piles[0][bucket].used / stride;
+            if rows == 0 {
+                return Ok(None);
+            }
+            let piles = self.piles.iter().map(|piles| &piles[bucket]);
+            let parts = piles.map(|pile| &pile.room[..pile.used]).chain([&[0; SLACK][..]]);
+            let bytes = self.arena.copy(parts, bucket * RANGES / self.buckets);
+            let members = (!whole.is_empty()).then(|| UInt32Array::from(members));
+            let own = whole.iter().zip(members.iter().cycle());
+            let whole = own.map(|(column, rows)| detach(&take(column, rows, None)?));
+            let whole = whole.collect::<Result<_>>()?;
+            Ok(Some(Packed { layout: Arc::clone(&layout), rows, bytes, whole }))
         };
-        let all = (0..buckets).map(|at| (rows[at] > 0).then(|| packed(at)).transpose()).collect();
-        if self.sorted.len() > KEPT_BYTES {
-            self.sorted = vec![];
+        let all = members.into_iter().enumerate().map(packed).collect();
+        let kept = KEPT_BYTES / self.buckets / self.piles.len();
+        for pile in self.piles.iter_mut().flatten() {
+            pile.used = 0;
+            if pile.room.len() > kept {
+                pile.room = vec![];
+            }
         }
         all
     }
+}
 
-    /// Writes each row at its bucket's cursor. What a write spoils beyond its end is written later.
-    fn sort(&mut self, plan: &Plan, bucket_of: &[Vec<u16>], cursors: &mut [usize]) {
-        let (sorted, mut words) = (self.sorted.as_mut_slice(), vec![]);
-        for (lane, stride) in plan.layout.strides().enumerate() {
-            for (batch, bucket_of) in bucket_of.iter().enumerate() {
-                plan.fill_lane(lane, batch, &mut words);
-                for (word, &bucket) in words.iter().zip(bucket_of) {
-                    let cursor = &mut cursors[usize::from(bucket)];
-                    let at = std::mem::replace(cursor, *cursor + stride);
-                    sorted[at..at + size_of::<u64>()].copy_from_slice(&word.to_le_bytes());
-                }
-            }
-        }
-        for (texts, lengths) in &plan.texts {
-            for ((texts, lengths), bucket_of) in texts.iter().zip(lengths).zip(bucket_of) {
-                for (row, (&length, &bucket)) in lengths.iter().zip(bucket_of).enumerate() {
-                    let (text, length) = (texts.locate(row).0, length as usize);
-                    let cursor = &mut cursors[usize::from(bucket)];
-                    let at = std::mem::replace(cursor, *cursor + length);
-                    match length {
-                        ..=HEAD => sorted[at..at + HEAD].copy_from_slice(&head(text).to_le_bytes()),
-                        _ => sorted[at..at + length].copy_from_slice(&text[..length]),
-                    }
-                }
-            }
-        }
+#[inline(never)]
+fn add_words(piles: &mut [Pile], words: &[u64], stride: usize, bucket_of: &[u16]) {
+    for (word, &bucket) in words.iter().zip(bucket_of) {
+        piles[usize::from(bucket)].add(&word.to_le_bytes(), stride);
     }
 }
 
-fn starts_of(sizes: &[usize]) -> Vec<usize> {
-    sizes.iter().scan(0, |next, size| Some(std::mem::replace(next, *next + size))).collect()
-}
-
-/// The numbers of each bucket's rows.
-fn members(bucket_of: &[Vec<u16>], counts: &[usize]) -> Vec<UInt32Array> {
-    let mut members: Vec<_> = counts.iter().map(|&count| Vec::with_capacity(count)).collect();
-    for (row, &bucket) in (0..).zip(bucket_of.iter().flatten()) {
-        members[usize::from(bucket)].push(row);
+#[inline(never)]
+fn add_texts(piles: &mut [Pile], texts: &Texts, lengths: &[u64], bucket_of: &[u16]) {
+    for (row, (&length, &bucket)) in lengths.iter().zip(bucket_of).enumerate() {
+        let (pile, text) = (&mut piles[usize::from(bucket)], texts.locate(row).0);
+        // A copy of a fixed size is a few instructions, and a test of the text's length mispredicts.
+        match (length as usize, text.first_chunk::<{ 2 * HEAD }>()) {
+            (length, Some(start)) if length <= start.len() => pile.add(start, length),
+            (length @ ..=HEAD, _) => pile.add(&head(text).to_le_bytes(), length),
+            (length, _) => pile.add(&text[..length], length),
+        }
     }
-    members.into_iter().map(UInt32Array::from).collect()
 }

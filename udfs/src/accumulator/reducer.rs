@@ -56,6 +56,11 @@ impl Reducer {
         self.groups = self.groups.max(groups);
     }
 
+    /// Makes room in a tally for about this many distinct keys.
+    pub fn expect_keys(&mut self, keys: usize) {
+        self.state.expect_keys(keys);
+    }
+
     /// Empties a tally of the keys that it has seen only once, and returns their rows.
     pub fn shed_singles(&mut self) -> Result<Rows> {
         let rows = self.drain()?;
@@ -153,6 +158,11 @@ impl GroupsAccumulator for Reducer {
     }
 
     fn evaluate(&mut self, emit_to: EmitTo) -> Result<ArrayRef> {
+        let takes_all = emit_to == EmitTo::All && self.call.function.pick.is_none();
+        if takes_all && let Some((values, offsets)) = self.state.lists(self.groups)? {
+            (self.state, self.groups) = (self.call.new_state(), 0);
+            return self.call.shaped(values, offsets, None);
+        }
         let (rows, groups) = self.emit(emit_to)?;
         self.call.finish(&rows, groups)
     }

@@ -59,6 +59,15 @@ impl Numbering {
         Self { keys, grouped: false, has_null: false, met_old_keys: false }
     }
 
+    /// Makes room for about this many keys, which saves growing to that size.
+    pub fn expect(&mut self, count: usize) {
+        match &mut self.keys {
+            Keys::Bare(keys) => keys.table.expect(count),
+            Keys::Tagged(keys) => keys.table.expect(count),
+            Keys::Text(keys) => keys.table.expect(count),
+        }
+    }
+
     /// How many keys there are.
     pub fn count(&self) -> usize {
         match &self.keys {

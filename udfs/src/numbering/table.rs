@@ -17,12 +17,14 @@ pub(super) struct Table<const N: usize> {
     slots: Vec<u32>,
     /// How many keys have a slot. Those that were only appended get theirs when it is needed.
     slotted: usize,
+    expected: usize,
     hasher: RandomState,
 }
 
 impl<const N: usize> Default for Table<N> {
     fn default() -> Self {
-        Self { keys: vec![[0; N]], slots: vec![], slotted: 0, hasher: RandomState::default() }
+        let (keys, hasher) = (vec![[0; N]], RandomState::default());
+        Self { keys, slots: vec![], slotted: 0, expected: 0, hasher }
     }
 }
 
@@ -38,6 +40,16 @@ impl<const N: usize> Table<N> {
 
     pub fn size(&self) -> usize {
         bytes_of(&self.keys) + bytes_of(&self.slots)
+    }
+
+    /// The slots are made when they are first needed, and then for this many keys.
+    pub fn expect(&mut self, keys: usize) {
+        self.expected = keys;
+        self.keys.reserve(keys);
+    }
+
+    pub fn expected(&self) -> usize {
+        self.expected
     }
 
     /// Adds keys that are known to be new.
@@ -59,7 +71,7 @@ impl<const N: usize> Table<N> {
 
     /// Gives every key a slot, and leaves room for `more`.
     pub fn reserve(&mut self, more: usize) {
-        let wanted = self.keys.len() + more;
+        let wanted = self.expected.max(self.keys.len() + more);
         // A collision costs a mispredicted branch, so all but a large table stay nearly empty.
         let needed = wanted * if wanted < LARGE_KEYS { 4 } else { 2 };
         if needed > self.slots.len() {

@@ -20,7 +20,7 @@ const BUFFER_BYTES: usize = 1 << 30;
 
 #[derive(Default)]
 pub(super) struct TextKeys<S = RandomState> {
-    table: Table<3>,
+    pub table: Table<3>,
     long: LongTexts,
     hasher: S,
 }

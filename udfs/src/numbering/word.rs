@@ -20,7 +20,7 @@ const CACHED_SLOTS: u64 = 1 << 18;
 /// With `N` of 2, a key's second word is its tag.
 #[derive(Default)]
 pub(super) struct WordKeys<const N: usize> {
-    table: Table<N>,
+    pub table: Table<N>,
     dense: Option<Dense>,
     /// Of the first `measured` keys, or of more.
     extent: Extent,
@@ -67,6 +67,7 @@ fn loaded<const N: usize>(key: &[u64; N]) -> Key {
 impl WordKeys<1> {
     pub fn tagged(self) -> WordKeys<2> {
         let mut tagged = WordKeys { rows: self.rows, ..WordKeys::default() };
+        tagged.table.expect(self.table.expected());
         tagged.table.append(self.table.keys().iter().map(|key| stored(loaded(key))));
         tagged
     }

@@ -14,6 +14,8 @@ pub(super) struct Best<K: Code, R: Code> {
     value: Vec<u32>,
     rank: Vec<R::Kept>,
     rising: Rising,
+    /// How many groups have a row, while those are the first ones.
+    taken_in_turn: Option<u32>,
     keys: K,
     ranks: R,
     values: Values,
@@ -27,10 +29,37 @@ impl<K: Code, R: Code> Best<K, R> {
             value: vec![],
             rank: vec![],
             rising: Rising::default(),
+            taken_in_turn: Some(0),
             keys: K::default(),
             ranks: R::default(),
             values: Values::new(layout),
         }
+    }
+
+    /// The first row of each group that has none yet.
+    fn firsts(&mut self, groups: &[u32]) -> Vec<u32> {
+        // Any slot will do to mark a group as taken, until its row has its own.
+        let slots = self.value.as_mut_slice();
+        those_that(groups.iter().map(|&group| {
+            let slot = &mut slots[group as usize];
+            let is_free = *slot == NO_ROW;
+            *slot -= u32::from(is_free);
+            is_free
+        }))
+    }
+
+    /// The same with no look at the groups, if they get their first rows in the order of their
+    /// numbers. So they do unless rows were filtered out.
+    fn firsts_in_turn(&mut self, groups: &[u32]) -> Option<Vec<u32>> {
+        let (mut next, mut skipped) = (self.taken_in_turn.take()?, 0);
+        let firsts = those_that(groups.iter().map(|&group| {
+            let is_next = group == next;
+            skipped |= u32::from(group > next);
+            next += u32::from(is_next);
+            is_next
+        }));
+        self.taken_in_turn = (skipped == 0).then_some(next);
+        self.taken_in_turn.and(Some(firsts))
     }
 }
 
@@ -43,15 +72,8 @@ impl<K: Code, R: Code> State for Best<K, R> {
         let keys = K::column(rows.key.as_ref().unwrap_or(&rows.rank));
         let ranks = R::column(&rows.rank);
         if !self.keyed && self.rising.goes_on_with(&rows.rank) {
-            // Any slot will do to mark a group as taken, until its row has its own.
-            let slots = self.value.as_mut_slice();
-            let is_first = |&group: &u32| {
-                let slot = &mut slots[group as usize];
-                let is_free = *slot == NO_ROW;
-                *slot -= u32::from(is_free);
-                is_free
-            };
-            let firsts = those_that(rows.groups().unwrap_or(&[0]).iter().map(is_first));
+            let of_row = rows.groups().unwrap_or(&[0]);
+            let firsts = self.firsts_in_turn(of_row).unwrap_or_else(|| self.firsts(of_row));
             for (&row, slot) in firsts.iter().zip(self.values.claim_all(&firsts)) {
                 let group = rows.group(row as usize);
                 self.least[group] = self.keys.keep(K::at(keys, row as usize));
@@ -59,6 +81,7 @@ impl<K: Code, R: Code> State for Best<K, R> {
             }
             return self.values.copy_claimed(rows);
         }
+        self.taken_in_turn = None;
         for row in super::contenders(rows, &self.keys, keys, &self.least) {
             let (row, group) = (row as usize, rows.group(row as usize));
             let (key, rank) = (K::at(keys, row), R::at(ranks, row));

@@ -10,10 +10,12 @@ mod tally;
 mod top;
 mod values;
 
+use arrow::array::ArrayRef;
 use arrow::datatypes::DataType;
 use datafusion::common::Result;
 
 pub(crate) use code::{Bytes, Code, Words};
+pub use rising::Rising;
 pub(crate) use rising::is_rising;
 
 use crate::function::StateKind;
@@ -34,6 +36,15 @@ pub(crate) trait State: Send + Sync {
 
     /// The rows kept, in no particular order. They stand for all that were absorbed.
     fn drain(self: Box<Self>) -> Result<Rows>;
+
+    /// The values of all groups in order, and where each group begins, if there is a short way to
+    /// those.
+    fn lists(&self, _groups: usize) -> Result<Option<(ArrayRef, Vec<i32>)>> {
+        Ok(None)
+    }
+
+    /// Makes room for about this many distinct keys.
+    fn expect_keys(&mut self, _keys: usize) {}
 
     /// The bytes held. This runs for every batch.
     fn size(&self) -> usize;
@@ -95,11 +106,13 @@ fn contenders<K: Code>(
     keys: K::Column<'_>,
     bounds: &[K::Kept],
 ) -> Vec<u32> {
-    let within = |row, group: u32| store.compare(K::at(keys, row), bounds[group as usize]).is_le();
+    let within = |row, bound| store.compare(K::at(keys, row), bound).is_le();
     match rows.groups() {
         Some(groups) => {
-            those_that(groups.iter().enumerate().map(|(row, &group)| within(row, group)))
+            // This loop is short, so its cache misses overlap.
+            let to_beat: Vec<_> = groups.iter().map(|&group| bounds[group as usize]).collect();
+            those_that(to_beat.iter().enumerate().map(|(row, &bound)| within(row, bound)))
         }
-        None => those_that((0..rows.len()).map(|row| within(row, 0))),
+        None => those_that((0..rows.len()).map(|row| within(row, bounds[0]))),
     }
 }

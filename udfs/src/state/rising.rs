@@ -4,8 +4,9 @@
 use arrow::array::{ArrayRef, AsArray};
 use arrow::datatypes::UInt64Type;
 
-#[derive(Default)]
-pub(super) struct Rising {
+/// Watches the batches of one column.
+#[derive(Default, Clone)]
+pub struct Rising {
     highest: u64,
 }
 

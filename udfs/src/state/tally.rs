@@ -125,6 +125,12 @@ impl<R: Code> State for Tally<R> {
         })
     }
 
+    fn expect_keys(&mut self, keys: usize) {
+        self.keys.expect(keys);
+        self.first.reserve(keys);
+        self.counts.low.reserve(keys);
+    }
+
     fn size(&self) -> usize {
         let own = bytes_of(&self.counts.low) + bytes_of(&self.first) + bytes_of(&self.value);
         own + self.keys.size() + self.ranks.size() + self.values.size()
