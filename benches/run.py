@@ -88,17 +88,24 @@ class Bench:
 
     def scaling(self) -> None:
         print_header("workload", "10 times the rows", "1 thread")
+        growths, gains = [], []
         for name in self.workloads:
             small, large = self.path(name), self.path(name, times=10)
-            once = replace(self, runs=1)
             # The three take turns, so that a slow spell of the machine falls on all alike.
-            turns = [(large, "2"), (small, "1"), (small, "2")]
+            turns = [(large, "2", 1), (small, "1", 3), (small, "2", 3)]
             rounds = [
-                [once.ours(name, path, "--threads", threads).seconds for path, threads in turns]
+                [
+                    replace(self, runs=runs).ours(name, path, "--threads", threads).seconds
+                    for path, threads, runs in turns
+                ]
                 for _ in range(self.runs)
             ]
             larger, one, two = map(statistics.median, zip(*rounds, strict=True))
-            print_row(name, f"{larger / two:.1f}", f"{one / two:.2f}")
+            growths.append(larger / two)
+            gains.append(one / two)
+            print_row(name, f"{growths[-1]:.1f}", f"{gains[-1]:.2f}")
+        growth, gain = map(statistics.geometric_mean, (growths, gains))
+        print_row("geometric mean", f"{growth:.1f}", f"{gain:.2f}")
 
     def startup(self) -> None:
         print_header("`SELECT 1`", "milliseconds")
