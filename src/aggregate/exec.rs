@@ -201,8 +201,9 @@ impl ExecutionPlan for BucketedAggregateExec {
             row.into_stream().boxed()
         } else {
             let first_phase = self.first_phase.get_or_init(|| {
+                let schema = self.input.schema();
                 let pending = self.start(context).and_then(|(inputs, resources)| {
-                    grouped::first_phase(aggregation, inputs, resources)
+                    grouped::first_phase(aggregation, schema, inputs, resources)
                 });
                 pending.map_err(Arc::new).boxed().shared()
             });

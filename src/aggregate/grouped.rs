@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
+use arrow::datatypes::{DataType, Schema, SchemaRef};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::execution::SendableRecordBatchStream;
 use datafusion::physical_expr::PhysicalExpr;
@@ -12,6 +13,7 @@ use datafusion::physical_expr_common::utils::evaluate_expressions_to_arrays;
 use foldhash::quality::RandomState;
 use futures::{Stream, TryStreamExt, stream};
 use parking_lot::Mutex;
+use tallyql_udfs::internal::plain;
 
 use super::buckets::{Bucket, KEY, RANK};
 use super::exec::{Aggregation, in_parallel};
@@ -27,9 +29,16 @@ pub(super) struct Job {
     pub resources: Arc<Resources>,
     pub inputs: Vec<Inputs>,
     /// What the aggregates read, each once. These follow the key in a batch of input.
-    columns: Vec<Arc<dyn PhysicalExpr>>,
+    columns: Vec<Column>,
     /// Where a batch of input has the first key of some aggregate's `ORDER BY`.
     rank: Option<usize>,
+}
+
+struct Column {
+    expr: Arc<dyn PhysicalExpr>,
+    /// Our aggregates take a dictionary's values in its place. Each bucket would copy it, and
+    /// joining several could overflow its keys.
+    is_decoded: bool,
 }
 
 /// Where one aggregate finds its input.
@@ -54,27 +63,39 @@ impl Input {
 }
 
 impl Job {
-    fn new(aggregation: Arc<Aggregation>, resources: Arc<Resources>) -> Result<Self> {
-        let mut columns = Vec::<Arc<dyn PhysicalExpr>>::new();
-        let mut input = |expr: Arc<dyn PhysicalExpr>| {
+    fn new(
+        aggregation: Arc<Aggregation>,
+        schema: &Schema,
+        resources: Arc<Resources>,
+    ) -> Result<Self> {
+        let mut columns = Vec::<Column>::new();
+        let mut input = |expr: Arc<dyn PhysicalExpr>, is_ours: bool| {
             if let Some(literal) = expr.downcast_ref::<Literal>() {
-                return Input::Constant(literal.value().clone());
+                return Ok(Input::Constant(literal.value().clone()));
             }
-            let known = columns.iter().position(|column| column == &expr && !is_volatile(column));
-            Input::Column(
+            let is_decoded = is_ours
+                && matches!(
+                    expr.data_type(schema)?,
+                    DataType::Dictionary(..) | DataType::RunEndEncoded(..)
+                );
+            let is_same = |it: &Column| *it.expr == *expr && it.is_decoded == is_decoded;
+            let known = columns.iter().position(is_same).filter(|_| !is_volatile(&expr));
+            Ok(Input::Column(
                 1 + known.unwrap_or_else(|| {
-                    columns.push(expr);
+                    columns.push(Column { expr, is_decoded });
                     columns.len() - 1
                 }),
-            )
+            ))
         };
         let mut inputs = vec![];
         for (at, (function, filter)) in
             aggregation.functions.iter().zip(&aggregation.filters).enumerate()
         {
+            let is_ours = aggregation.calls[at].is_some();
+            let values = aggregation.inputs(at).into_iter().map(|expr| input(expr, is_ours));
             inputs.push(Inputs {
-                values: aggregation.inputs(at).into_iter().map(&mut input).collect(),
-                filter: filter.clone().map(&mut input),
+                values: values.collect::<Result<_>>()?,
+                filter: filter.clone().map(|expr| input(expr, false)).transpose()?,
                 state_columns: function.state_fields()?.len(),
             });
         }
@@ -90,7 +111,11 @@ impl Job {
     fn evaluate(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         let keys = evaluate_expressions_to_arrays(&self.aggregation.keys, batch)?;
         let key = (KEY, self.aggregation.key_codec.encode(&keys)?, true);
-        let inputs = evaluate_expressions_to_arrays(&self.columns, batch)?;
+        let input = |Column { expr, is_decoded }: &Column| {
+            let values = expr.evaluate(batch)?.into_array_of_size(batch.num_rows())?;
+            if *is_decoded { plain(&values) } else { Ok(values) }
+        };
+        let inputs = self.columns.iter().map(input).collect::<Result<Vec<_>>>()?;
         let name = |at| if self.rank == Some(1 + at) { RANK } else { "input" };
         let inputs = inputs.into_iter().enumerate().map(|(at, column)| (name(at), column, true));
         Ok(RecordBatch::try_from_iter_with_nullable([key].into_iter().chain(inputs))?)
@@ -105,10 +130,11 @@ pub(super) struct Pending {
 
 pub(super) async fn first_phase(
     aggregation: Arc<Aggregation>,
+    schema: SchemaRef,
     inputs: Vec<SendableRecordBatchStream>,
     resources: Arc<Resources>,
 ) -> Result<Arc<Pending>> {
-    let job = Arc::new(Job::new(aggregation, resources)?);
+    let job = Arc::new(Job::new(aggregation, &schema, resources)?);
     let hasher = RandomState::default();
     let sieve = Sieve::of(&job);
     let spreads = in_parallel(inputs.into_iter().map(|mut input| {

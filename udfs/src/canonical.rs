@@ -32,7 +32,8 @@ pub(crate) fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     Ok(arrow::compute::cast_with_options(array, to, &strict)?)
 }
 
-pub(crate) fn plain(array: &ArrayRef) -> Result<ArrayRef> {
+/// The array as a function takes it: with no dictionary, and text as views.
+pub fn plain(array: &ArrayRef) -> Result<ArrayRef> {
     cast(array, &plain_type(array.data_type()))
 }
 

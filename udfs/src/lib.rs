@@ -88,7 +88,7 @@ pub mod internal {
     pub use crate::accumulator::Reducer;
     pub use crate::aggregate::{follows_order, stand_in};
     pub use crate::call::{Call, Contest};
-    pub use crate::canonical::{canonical_floats, detach};
+    pub use crate::canonical::{canonical_floats, detach, plain};
     pub use crate::key::{KeyCodec, SortCodec};
     pub use crate::numbering::Numbering;
     pub use crate::rows::{Rows, those_that};

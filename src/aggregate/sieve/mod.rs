@@ -9,11 +9,11 @@ use std::sync::{Arc, OnceLock};
 
 use arrow::array::{Array, AsArray, RecordBatch, UInt32Array};
 use arrow::buffer::NullBuffer;
-use arrow::compute::take;
+use arrow::compute::take_record_batch;
 use arrow::datatypes::UInt64Type;
 use datafusion::common::Result;
 use datafusion::functions_aggregate::min_max::Min;
-use tallyql_udfs::internal::{Contest, Rising, detach};
+use tallyql_udfs::internal::{Contest, Rising};
 
 use self::mesh::{Mesh, Passed};
 use super::exec::Aggregation;
@@ -92,13 +92,13 @@ impl Sieve {
             self.last_rest = 2 * self.last_rest + 1;
             self.resting = self.last_rest;
         }
-        let sifted = if in_vain * 8 > rows { Sifted::Mixed } else { Sifted::Leaders };
+        // Larger values may be shared between rows, and the buckets would copy them for each.
+        let is_narrow = batch.columns().iter().all(|column| column.data_type().is_primitive());
+        let sifted = if is_narrow && in_vain * 8 <= rows { Sifted::Leaders } else { Sifted::Mixed };
         if passed.len() == rows {
             return Ok(sifted(batch));
         }
-        let passed = UInt32Array::from(passed);
-        let columns = batch.columns().iter().map(|column| detach(&take(column, &passed, None)?));
-        Ok(sifted(RecordBatch::try_new(batch.schema(), columns.collect::<Result<_>>()?)?))
+        Ok(sifted(take_record_batch(&batch, &UInt32Array::from(passed))?))
     }
 
     fn passing(&mut self, batch: &RecordBatch, resources: &Resources) -> Result<Option<Passed>> {

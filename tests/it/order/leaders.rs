@@ -8,7 +8,7 @@ use rand::{Rng, SeedableRng};
 use serde_json::{Value, json};
 use tallyql::Engine;
 
-use crate::support::rows;
+use crate::support::{Folder, rows};
 
 const ROWS: usize = 12_000;
 
@@ -115,4 +115,32 @@ fn other_aggregates_of_the_query_see_every_row() {
         let beside = |first| seconds(of(&format!("{first}, {other}")));
         assert_eq!(beside("min_all(i, k)"), beside("sum(i)"), "{other}");
     }
+}
+
+#[test]
+fn batches_may_have_more_values_in_their_dictionaries_than_one_could_hold() {
+    let engine = Engine::builder().threads(2).batch_size(500).build().unwrap();
+    let text = "'v' || (i / 500 * 100 + i % 97)";
+    for groups in ["i % 50", "i"] {
+        let of = |value: &str| {
+            let best = format!("min_by({value}, i * 7919 % 10007 - i) best FROM range(80000) r(i)");
+            rows(
+                &engine,
+                &format!("SELECT frequencies(best) FROM (SELECT {best} GROUP BY {groups})"),
+            )
+        };
+        assert_eq!(of(&format!("arrow_cast({text}, 'Dictionary(Int8, Utf8)')")), of(text));
+    }
+}
+
+#[test]
+fn a_long_text_that_rows_share_is_not_copied_for_each_new_leader() {
+    let folder = Folder::new();
+    let engine = Engine::builder().threads(1).memory_limit(16 << 20).temp_dir(folder.path(""));
+    let text = "CASE WHEN i % 7 > 0 THEN arrow_cast(repeat('x', 10000), 'Utf8View') END";
+    let groups = format!("SELECT max_by({text}, i) best FROM range(2000) r(i) GROUP BY i % 5");
+    let sql = format!("EXPLAIN ANALYZE SELECT sum(length(best)) FROM ({groups})");
+    let analysis = rows(&engine.build().unwrap(), &sql).to_string();
+    let operator = analysis.split("\\n").find(|line| line.contains("BucketedAggregateExec"));
+    assert!(operator.unwrap().contains("spilled_bytes=0.0 B"), "{analysis}");
 }
