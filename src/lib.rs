@@ -11,19 +11,17 @@
 //! # Ok::<(), tallyql::Error>(())
 //! ```
 
-mod aggregate;
-mod arithmetic;
+mod catalog;
 #[cfg(feature = "cluster")]
 mod cluster;
 mod engine;
 mod error;
-mod order;
-mod output;
-mod report;
-mod scan;
-mod source;
+mod exec;
+mod formats;
+mod optimizer;
+mod runtime;
 mod sql;
-mod temp_folder;
+mod storage;
 
 pub use tallyql_udfs::expr_fn;
 pub use {arrow, datafusion};
@@ -31,13 +29,14 @@ pub use {arrow, datafusion};
 #[cfg(feature = "cluster")]
 pub use cluster::{Executor, ExecutorBuilder, Scheduler};
 pub use engine::{
-    BatchReader, BatchStream, Engine, EngineBuilder, FunctionInfo, FunctionKind, Query,
-    QueryHandle, TableInfo, Value, extend_session,
+    BatchReader, BatchStream, Engine, EngineBuilder, FunctionInfo, FunctionKind, Query, TableInfo,
+    Value, extend_session,
 };
-pub use error::{Error, ErrorKind, Result, SqlPlace};
-pub use output::{Format, OutputFile, WriteOptions, Writer, printable};
-pub use report::Warning;
+pub use error::{Error, ErrorKind, Result, SqlPlace, Warning};
+pub use formats::{Format, WriteOptions, Writer, printable};
+pub use runtime::QueryHandle;
 pub use sql::{Statement, is_complete, split_statements};
+pub use storage::OutputFile;
 
 /// The manual's example runs as a test.
 #[cfg(doctest)]

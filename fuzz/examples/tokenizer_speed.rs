@@ -1,11 +1,11 @@
 //! Times our CSV tokenizers beside csv-core's, on one thread, on a comma-separated file.
 #![allow(dead_code, reason = "only the tokenizers of these modules are used")]
 
-#[path = "../../src/source/delimited/blocks.rs"]
+#[path = "../../src/formats/csv/delimited/blocks.rs"]
 mod blocks;
-#[path = "../../src/source/delimited/dialect.rs"]
+#[path = "../../src/formats/csv/delimited/dialect.rs"]
 mod dialect;
-#[path = "../../src/source/delimited/tokenize.rs"]
+#[path = "../../src/formats/csv/delimited/tokenize.rs"]
 mod tokenize;
 
 use std::time::Instant;

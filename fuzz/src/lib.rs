@@ -2,11 +2,11 @@
 //! instrumentation.
 #![cfg(fuzzing)]
 
-#[path = "../../src/source/delimited/mod.rs"]
+#[path = "../../src/formats/csv/delimited/mod.rs"]
 pub mod delimited;
-#[path = "../../src/source/names.rs"]
+#[path = "../../src/formats/names.rs"]
 pub mod names;
-#[path = "../../src/source/parallel.rs"]
+#[path = "../../src/runtime/parallel.rs"]
 pub mod parallel;
-#[path = "../../src/sql/split.rs"]
+#[path = "../../src/sql/parser/split.rs"]
 pub mod split;

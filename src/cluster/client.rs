@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use async_trait::async_trait;
 use ballista_core::serde::protobuf::JobStageMetrics;
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{DataFusionError, Result, ScalarValue, exec_err};
@@ -15,27 +16,39 @@ use tokio::runtime::Handle;
 use super::connection::Address;
 use super::input::InputExec;
 use super::job::Link;
-use super::work::{self, Work};
+use super::work;
+use super::work::Work;
 use super::{Plan, rules, stages};
-use crate::engine::unblock;
-use crate::report::{Report, Warning};
-use crate::scan::ScanExec;
-use crate::source::{self, FileError};
+use crate::engine::{Cluster, EngineBuilder};
+use crate::error::FileError;
+use crate::error::Warning;
+use crate::error::needs_replan;
+use crate::exec::scan::ScanExec;
+use crate::runtime::Report;
+use crate::runtime::unblock;
 
 /// Every task of a stage writes to every task of the next, so more would cost more than they gain.
 const MAX_PARTITIONS: usize = 256;
 
 /// The cluster that an engine sends its queries to.
 #[derive(Debug)]
-pub(crate) struct Cluster(Address);
+struct Client(Address);
 
-impl Cluster {
-    pub fn new(scheduler: &str) -> crate::Result<Self> {
-        Address::parse(scheduler).map(Self)
+impl EngineBuilder {
+    /// Runs queries on the cluster whose [`Scheduler`](crate::Scheduler) is at `HOST:PORT`.
+    ///
+    /// They give the answers that they give locally, or fail naming what cannot run there. Every
+    /// node must see the files at the same paths. The scheduler is first called by the first query.
+    pub fn cluster(mut self, scheduler: impl Into<String>) -> Self {
+        self.cluster =
+            Some((scheduler.into(), |address| Ok(Box::new(Client(Address::parse(address)?)))));
+        self
     }
+}
 
-    /// Runs `plan` to its end, and starts reading its result.
-    pub async fn start(
+#[async_trait]
+impl Cluster for Client {
+    async fn start(
         &self,
         plan: LogicalPlan,
         state: SessionState,
@@ -79,7 +92,7 @@ impl Run {
         }
         let plan = self.plan(plan).await?;
         match self.job(&plan).await {
-            Err(error) if source::needs_replan(&error) => Err(self.catch_up(plan, error).await),
+            Err(error) if needs_replan(&error) => Err(self.catch_up(plan, error).await),
             other => other,
         }
     }
@@ -137,7 +150,8 @@ impl Run {
             let mut has_learnt = false;
             plan.apply(|node| {
                 if let Some(scan) = node.downcast_ref::<ScanExec>() {
-                    has_learnt |= source::catch_up(scan.pieces().as_ref(), &path, state.config())?;
+                    has_learnt |=
+                        crate::exec::scan::catch_up(scan.pieces().as_ref(), &path, state.config())?;
                 }
                 Ok(TreeNodeRecursion::Continue)
             })?;

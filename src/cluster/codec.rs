@@ -26,11 +26,12 @@ use tallyql_udfs::internal::{follows_order, stand_in};
 
 use super::failure::refusal;
 use super::input::{Feed, InputExec};
-use super::tables::{self, ScanSettings};
+use super::tables;
+use super::tables::ScanSettings;
 use super::tally::{Phase, TallyExec};
 use super::windows::{Filtered, Forward};
 use super::{Plan, floats, partitions};
-use crate::{arithmetic, order};
+use crate::optimizer::{hidden_aggregate, hidden_function};
 
 /// How much of an operator's description a refusal quotes.
 const QUOTED_CHARS: usize = 200;
@@ -196,7 +197,7 @@ impl PhysicalExtensionCodec for Codec {
     }
 
     fn try_decode_udf(&self, name: &str, _: &[u8]) -> Result<Arc<ScalarUDF>> {
-        let hidden = order::hidden_function(name).or_else(|| arithmetic::hidden_function(name));
+        let hidden = hidden_function(name);
         let hidden = hidden.or_else(|| floats::hidden_function(name));
         hidden.map(Arc::new).ok_or_else(|| not_impl_datafusion_err!("the function {name}"))
     }
@@ -212,7 +213,7 @@ impl PhysicalExtensionCodec for Codec {
     fn try_decode_udaf(&self, name: &str, bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
         let aggregate: Aggregate = serde_json::from_slice(bytes).map_err(malformed)?;
         let hidden = stand_in(name).filter(|_| aggregate.is_stand_in);
-        let hidden = hidden.or_else(|| arithmetic::hidden_aggregate(name));
+        let hidden = hidden.or_else(|| hidden_aggregate(name));
         let function = hidden.map_or_else(|| self.functions.udaf(name), Ok)?;
         Ok(if aggregate.is_filtered { Filtered::wrap(function) } else { function })
     }

@@ -29,8 +29,9 @@ use super::failure::fault;
 use super::fragment::FragmentCodec;
 use super::tables::OpenFiles;
 use super::task::Tasks;
-use crate::engine::{Engine, EngineBuilder, Workers};
+use crate::engine::{Engine, EngineBuilder};
 use crate::error::{Error, Result};
+use crate::runtime::Workers;
 
 /// The network has threads of its own, so that a busy executor does not pass for a dead one.
 const NETWORK_THREADS: usize = 2;

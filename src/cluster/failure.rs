@@ -10,8 +10,8 @@ use datafusion::common::DataFusionError;
 use serde::{Deserialize, Serialize};
 use url::form_urlencoded;
 
+use crate::error::FileError;
 use crate::error::{Error, ErrorKind};
-use crate::source::FileError;
 
 const OPENING: &str = "<tallyql:";
 const CLOSING: char = '>';

@@ -33,7 +33,7 @@ use prost::Message;
 use super::failure::{fault, seal};
 use super::input::{Feed, counted};
 use super::{Plan, codec, packing, partitions, task};
-use crate::scan::Batches;
+use crate::exec::scan::Batches;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
 

@@ -16,7 +16,7 @@ use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, Pla
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::{Plan, packing};
-use crate::scan::Batches;
+use crate::exec::scan::Batches;
 
 /// Reads one partition of an earlier stage, as packed rows.
 pub(super) type Feed = Arc<dyn Fn(usize, Arc<TaskContext>) -> Result<Batches> + Send + Sync>;

@@ -36,7 +36,7 @@ use super::failure::{Failure, fault, unseal};
 use super::fragment::FragmentCodec;
 use super::input::{Feed, counted};
 use crate::error::Result;
-use crate::scan::Batches;
+use crate::exec::scan::Batches;
 
 /// One death can cost two: when its files are missed, and when the scheduler learns of it.
 const MAX_ATTEMPTS: usize = 6;

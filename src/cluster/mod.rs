@@ -34,7 +34,6 @@ use std::sync::Arc;
 
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
-pub(crate) use client::Cluster;
 pub use executor::{Executor, ExecutorBuilder};
 pub use scheduler::Scheduler;
 

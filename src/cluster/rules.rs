@@ -15,7 +15,7 @@ use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec, Partiti
 use datafusion::physical_plan::replace_children_if_necessary;
 
 use super::{Plan, floats, partitions, tally, windows};
-use crate::aggregate;
+use crate::optimizer::BucketedAggregate;
 
 /// A session that plans for this many tasks at a time.
 pub(super) fn for_cluster(mut state: SessionState, tasks: usize) -> SessionState {
@@ -30,9 +30,11 @@ pub(super) fn for_cluster(mut state: SessionState, tasks: usize) -> SessionState
     optimizer.enable_aggregate_dynamic_filter_pushdown = false;
     optimizer.enable_dynamic_filter_pushdown = false;
 
-    let replace = |rule: &Arc<dyn PhysicalOptimizerRule + Send + Sync>| match rule.name() {
-        aggregate::RULE => Arc::new(Rule("tally_by_value", tally::by_value)),
-        _ => Arc::clone(rule),
+    let replace = |rule: &Arc<dyn PhysicalOptimizerRule + Send + Sync>| match rule.name()
+        == BucketedAggregate.name()
+    {
+        true => Arc::new(Rule("tally_by_value", tally::by_value)),
+        false => Arc::clone(rule),
     };
     let mut rules: Vec<_> = state.physical_optimizers().iter().map(replace).collect();
     rules.insert(0, Arc::new(Rule("canonical_keys", floats::canonical_keys)));

@@ -27,8 +27,8 @@ use super::connection::{CENSUS_HEADER, JOB_HEADER, MESSAGE_BYTES, PULSE, SILENCE
 use super::failure::fault;
 use super::fragment::FragmentCodec;
 use super::roster::Roster;
-use crate::engine::Workers;
 use crate::error::Result;
+use crate::runtime::Workers;
 
 const THREADS: usize = 2;
 /// How long a finished job's plan and metrics are kept, for its client to ask after.

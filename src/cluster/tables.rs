@@ -25,8 +25,9 @@ use tokio::runtime::Handle;
 
 use super::failure::refusal;
 use super::{Plan, packing, partitions};
-use crate::scan::{self, Batches, Pieces, ScanExec};
-use crate::source::Recipe;
+use crate::exec::scan;
+use crate::exec::scan::Recipe;
+use crate::exec::scan::{Batches, Pieces, ScanExec};
 
 /// Every task that scans a table in memory gets a copy of all of it.
 const MAX_MEMORY_TABLE_BYTES: usize = 16 << 20;

@@ -21,9 +21,11 @@ use parking_lot::Mutex;
 
 use super::Plan;
 use super::work::Work;
-use crate::engine::{Engine, QueryHandle, with_checks};
-use crate::report::Report;
-use crate::scan::Batches;
+use crate::engine::Engine;
+use crate::exec::cancellation::with_checks;
+use crate::exec::scan::Batches;
+use crate::runtime::QueryHandle;
+use crate::runtime::Report;
 
 /// Runs one partition of a decoded plan, until its task is cancelled.
 pub(super) fn execute(plan: Plan, partition: usize, context: &Arc<TaskContext>) -> Result<Batches> {

@@ -4,13 +4,13 @@ use std::num::NonZero;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::session::{Session, Settings};
-use super::workers::Workers;
-use super::{Engine, memory};
+use super::cluster::Cluster;
+use super::instance::Engine;
+use super::session::Session;
+use super::settings::{MAX_BATCH_SIZE, MAX_THREADS, Settings, within};
 use crate::error::{Error, ErrorKind, Result};
+use crate::runtime::{Workers, default_memory_limit};
 
-pub(super) const MAX_THREADS: usize = 1024;
-pub(super) const MAX_BATCH_SIZE: usize = 1 << 24;
 const DEFAULT_BATCH_SIZE: usize = 8192;
 
 /// The settings of a new [`Engine`].
@@ -27,8 +27,25 @@ pub struct EngineBuilder {
     temp_dir: Option<PathBuf>,
     batch_size: Option<usize>,
     deny_file_access: bool,
-    #[cfg(feature = "cluster")]
-    cluster: Option<String>,
+    /// A scheduler's address, and what makes a client of it.
+    pub(crate) cluster: Option<(String, Connect)>,
+}
+
+type Connect = fn(&str) -> Result<Box<dyn Cluster>>;
+
+impl Engine {
+    /// An engine with the defaults of [`EngineBuilder`].
+    ///
+    /// # Errors
+    /// If its threads cannot be started.
+    pub fn new() -> Result<Self> {
+        Self::builder().build()
+    }
+
+    /// Chooses threads, memory and file access for a new engine.
+    pub fn builder() -> EngineBuilder {
+        EngineBuilder::default()
+    }
 }
 
 impl EngineBuilder {
@@ -69,16 +86,6 @@ impl EngineBuilder {
         self
     }
 
-    /// Runs queries on the cluster whose [`Scheduler`](crate::Scheduler) is at `HOST:PORT`.
-    ///
-    /// They give the answers that they give locally, or fail naming what cannot run there. Every
-    /// node must see the files at the same paths. The scheduler is first called by the first query.
-    #[cfg(feature = "cluster")]
-    pub fn cluster(mut self, scheduler: impl Into<String>) -> Self {
-        self.cluster = Some(scheduler.into());
-        self
-    }
-
     /// Starts the engine.
     ///
     /// # Errors
@@ -95,19 +102,11 @@ impl EngineBuilder {
         let session = Arc::new(Session::new(Settings {
             threads: within("the number of threads", threads, MAX_THREADS)?,
             batch_size: within("the batch size", batch_size, MAX_BATCH_SIZE)?,
-            memory_limit: self.memory_limit.unwrap_or_else(memory::default_limit),
+            memory_limit: self.memory_limit.unwrap_or_else(default_memory_limit),
             temp_dir,
             file_access: !self.deny_file_access,
-            #[cfg(feature = "cluster")]
-            cluster: self.cluster.as_deref().map(crate::cluster::Cluster::new).transpose()?,
+            cluster: self.cluster.map(|(address, connect)| connect(&address)).transpose()?,
         })?);
         Ok(Engine { session, workers: Arc::new(Workers::start(threads)?) })
     }
-}
-
-pub(super) fn within(what: &str, value: usize, most: usize) -> Result<usize> {
-    if (1..=most).contains(&value) {
-        return Ok(value);
-    }
-    Err(Error::new(ErrorKind::Usage, format!("{what} must be from 1 to {most}, not {value}")))
 }

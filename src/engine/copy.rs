@@ -14,10 +14,12 @@ use datafusion::logical_expr::dml::CopyTo;
 use futures::TryStreamExt;
 use tempfile::TempDir;
 
-use super::execute::Job;
+use super::job::Job;
 use crate::error::Error;
-use crate::output::{Compression, Format, OutputFile, WriteOptions, Writer};
+use crate::formats::{Format, WriteOptions, Writer};
 use crate::sql::CopyTarget;
+use crate::storage::OutputFile;
+use crate::storage::output_file::Compression;
 
 pub(super) async fn copy(
     job: &Job,

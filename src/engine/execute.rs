@@ -6,19 +6,16 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::{self, DataFusionError};
-use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::execution::SendableRecordBatchStream;
 use datafusion::logical_expr::{DdlStatement, LogicalPlan};
-use datafusion::physical_plan::execute_stream;
 use futures::channel::mpsc::Sender;
 use futures::{FutureExt, SinkExt, TryStreamExt};
-use tokio::runtime::Handle;
 
-use super::memory::HASH_JOIN;
+use super::job::Job;
 use super::session::Session;
-use super::workers::unblock;
-use super::{QueryHandle, copy, interrupt, tables};
-use crate::error::{Error, ErrorKind, Result};
-use crate::source;
+use super::{copy, tables};
+use crate::error::{Error, ErrorKind, Result, needs_replan};
+use crate::runtime::{QueryHandle, memory, unblock};
 use crate::sql::{Action, Environment, Files, Parameters, Planner, split_statements};
 
 /// Each new plan follows the widening of some column, so only a file that keeps changing gets here.
@@ -44,16 +41,15 @@ pub(super) async fn script(
         let parameters = Arc::new(parameters);
         let mut statements = split_statements(&sql).peekable();
         while let Some(statement) = statements.next() {
-            let job = Job {
+            let execution = Execution {
                 text: statement.text.into(),
                 files: session.files(),
-                session: Arc::clone(&session),
+                job: Job { session: Arc::clone(&session), handle: handle.clone() },
                 parameters: Arc::clone(&parameters),
-                handle: handle.clone(),
                 hash_joins: true,
             };
             let caller = statements.peek().is_none().then_some(&mut events);
-            job.run(caller).await.map_err(|error| error.placed(&sql, statement.offset))?;
+            execution.run(caller).await.map_err(|error| error.placed(&sql, statement.offset))?;
         }
         Ok(Event::Done)
     };
@@ -68,11 +64,10 @@ pub(super) async fn script(
     events.send(end).await.ok();
 }
 
-/// One statement.
+/// One statement, which may be planned several times.
 #[derive(Clone)]
-pub(super) struct Job {
-    pub session: Arc<Session>,
-    pub handle: QueryHandle,
+struct Execution {
+    job: Job,
     text: Arc<str>,
     parameters: Arc<Parameters>,
     files: Arc<Files>,
@@ -82,15 +77,15 @@ pub(super) struct Job {
 /// A result whose first batch has been read, so that its columns can no longer change.
 type Started = (Option<RecordBatch>, SendableRecordBatchStream);
 
-impl Job {
+impl Execution {
     async fn run(mut self, caller: Option<&mut Events>) -> Result<()> {
         let mut plans = 1;
         let started = loop {
             match self.attempt(caller.is_some()).await {
                 Ok(started) => break started,
-                Err(error) if source::needs_replan(&error) && plans < MAX_PLANS => plans += 1,
+                Err(error) if needs_replan(&error) && plans < MAX_PLANS => plans += 1,
                 // A hash join cannot spill, but a merge join can.
-                Err(error) if self.hash_joins && overfull_hash_join(&error) => {
+                Err(error) if self.hash_joins && memory::is_hash_join_failure(&error) => {
                     self.hash_joins = false
                 }
                 Err(error) => return Err(self.explain(error).await),
@@ -111,38 +106,38 @@ impl Job {
 
     /// Plans the statement and runs it: to its end, or to its first rows if they are `wanted`.
     async fn attempt(&self, wanted: bool) -> common::Result<Option<Started>> {
-        self.handle.report.restart_progress();
-        let job = self.clone();
+        self.job.handle.report.restart_progress();
+        let (this, job) = (self.clone(), &self.job);
         let (action, state) = unblock(move || {
-            let (environment, _catalog) = (job.environment(), job.session.catalog.read());
-            let action = Planner::new(&environment, &job.parameters).plan(&job.text);
+            let (environment, _catalog) = (this.environment(), this.job.session.catalog.read());
+            let action = Planner::new(&environment, &this.parameters).plan(&this.text);
             (action, environment.state)
         })
         .await;
         match action? {
             Action::Nothing => {}
-            Action::Register(name, table) => self.session.register(name, table)?,
-            Action::Copy(input, target) => copy::copy(self, input, target, state).await?,
-            Action::Plan(LogicalPlan::Statement(change)) => self.session.change(change).await?,
+            Action::Register(name, table) => self.job.session.register(name, table)?,
+            Action::Copy(input, target) => copy::copy(job, input, target, state).await?,
+            Action::Plan(LogicalPlan::Statement(change)) => self.job.session.change(change).await?,
             Action::Plan(LogicalPlan::Ddl(DdlStatement::CreateMemoryTable(table))) => {
-                tables::create(self, table, state).await?;
+                tables::create(job, table, state).await?;
             }
             Action::Plan(definition @ LogicalPlan::Ddl(_)) => {
-                self.session.context.execute_logical_plan(definition).await?.collect().await?;
+                self.job.session.context.execute_logical_plan(definition).await?.collect().await?;
             }
-            Action::Plan(LogicalPlan::Dml(insert)) => tables::insert(self, insert, state).await?,
-            Action::Replace(table, rows) => tables::replace(self, &*table, rows, state).await?,
+            Action::Plan(LogicalPlan::Dml(insert)) => tables::insert(job, insert, state).await?,
+            Action::Replace(table, rows) => tables::replace(job, &*table, rows, state).await?,
             Action::Plan(query) if wanted => {
-                let mut rows = self.start(query, state).await?;
+                let mut rows = job.start(query, state).await?;
                 return Ok(Some((next_rows(&mut rows).await?, rows)));
             }
-            Action::Plan(query) => self.finish(query, state).await?,
+            Action::Plan(query) => job.finish(query, state).await?,
         }
         Ok(None)
     }
 
     fn environment(&self) -> Environment {
-        let mut environment = self.session.environment(&self.handle.report, &self.files);
+        let mut environment = self.job.session.environment(&self.job.handle.report, &self.files);
         let options = environment.state.config_mut().options_mut();
         if !self.hash_joins {
             options.optimizer.prefer_hash_join = false;
@@ -152,39 +147,11 @@ impl Job {
         environment
     }
 
-    /// Optimises `plan` and starts it as one stream.
-    pub async fn start(
-        &self,
-        plan: LogicalPlan,
-        state: SessionState,
-    ) -> common::Result<SendableRecordBatchStream> {
-        #[cfg(feature = "cluster")]
-        if let Some(cluster) = self.session.cluster() {
-            return cluster.start(plan, state).await;
-        }
-        let (handle, context) = (self.handle.clone(), state.task_ctx());
-        let physical = unblock(move || {
-            let physical = Handle::current().block_on(state.create_physical_plan(&plan))?;
-            match plan {
-                // These show the plan, and the checks are no part of it.
-                LogicalPlan::Explain(_) | LogicalPlan::Analyze(_) => Ok(physical),
-                _ => interrupt::with_checks(physical, &handle),
-            }
-        });
-        execute_stream(physical.await?, context)
-    }
-
-    /// Runs `plan` for its effects.
-    pub async fn finish(&self, plan: LogicalPlan, state: SessionState) -> common::Result<()> {
-        self.start(plan, state).await?.try_for_each(async |_| Ok(())).await
-    }
-
     /// Adds what only the statement knows: the memory limit, or the place in its text.
     async fn explain(&self, error: DataFusionError) -> Error {
-        let (error, job) = (Error::from(error), self.clone());
+        let (error, this) = (Error::from(error), self.clone());
         match error.kind() {
-            #[cfg(feature = "cluster")]
-            ErrorKind::Memory if self.session.cluster().is_some() => {
+            ErrorKind::Memory if self.job.session.settings.cluster.is_some() => {
                 let advice = "raise --memory-limit there, or ask for less";
                 Error::new(
                     ErrorKind::Memory,
@@ -192,7 +159,7 @@ impl Job {
                 )
             }
             ErrorKind::Memory => {
-                let limit = &self.session.pool;
+                let limit = &self.job.session.pool;
                 let advice = "raise it with --memory-limit, or ask for less";
                 Error::new(
                     ErrorKind::Memory,
@@ -201,7 +168,7 @@ impl Job {
             }
             ErrorKind::Plan if !error.has_span() => {
                 unblock(move || {
-                    Planner::new(&job.environment(), &job.parameters).locate(&job.text, error)
+                    Planner::new(&this.environment(), &this.parameters).locate(&this.text, error)
                 })
                 .await
             }
@@ -217,8 +184,4 @@ async fn next_rows(stream: &mut SendableRecordBatchStream) -> common::Result<Opt
             other => return Ok(other),
         }
     }
-}
-
-fn overfull_hash_join(error: &DataFusionError) -> bool {
-    matches!(error.find_root(), DataFusionError::ResourcesExhausted(who) if who.contains(HASH_JOIN))
 }

@@ -4,7 +4,7 @@ use datafusion::execution::{SessionState, SessionStateBuilder};
 use datafusion::prelude::SessionContext;
 
 use crate::error::Result;
-use crate::{aggregate, order};
+use crate::optimizer::{self, Host};
 
 /// Adds tallyql's functions, input order and aggregation operator to your own DataFusion session.
 ///
@@ -31,7 +31,7 @@ pub fn extend_session(context: &SessionContext) -> Result<()> {
     let mut state = state.write();
     if state.config().get_extension::<Extended>().is_none() {
         let builder = SessionStateBuilder::new_from_existing(state.clone());
-        *state = extended(builder.with_session_id(state.session_id().to_owned()))?;
+        *state = extended(builder.with_session_id(state.session_id().to_owned()), Host::Foreign)?;
     }
     Ok(())
 }
@@ -39,8 +39,8 @@ pub fn extend_session(context: &SessionContext) -> Result<()> {
 /// Marks the config of a session that has the rules already.
 struct Extended;
 
-pub(super) fn extended(builder: SessionStateBuilder) -> Result<SessionState> {
-    let mut state = aggregate::install(order::install(builder)).build();
+pub(super) fn extended(builder: SessionStateBuilder, host: Host) -> Result<SessionState> {
+    let mut state = optimizer::install(builder, host).build();
     tallyql_udfs::register(&mut state)?;
     state.config_mut().set_extension(Extended.into());
     Ok(state)

@@ -6,7 +6,7 @@ use arrow::datatypes::SchemaRef;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Documentation, TableType};
 
-use super::workers::block_on;
+use crate::runtime::block_on;
 use crate::sql::READERS;
 
 /// A table or a view, from [`Engine::tables`](crate::Engine::tables).

@@ -4,177 +4,29 @@
 //! the text to those threads, where `sql` parses and plans each statement and `execute` carries it
 //! out. Batches come back through a channel, so the caller needs no runtime of any kind.
 
+mod budget;
 mod builder;
+mod cluster;
 mod copy;
 mod execute;
 mod extend;
-mod interrupt;
+mod instance;
+mod job;
 mod listing;
-mod memory;
 mod query;
 mod results;
-mod scratch;
 mod session;
-mod sort_keys;
+mod set;
+mod settings;
 mod tables;
 mod value;
-mod workers;
-
-use std::fmt;
-use std::io::Read;
-use std::path::Path;
-use std::sync::Arc;
-
-use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
-use datafusion::common::TableReference;
-use datafusion::datasource::MemTable;
-use serde::{Deserialize, Serialize};
 
 pub use builder::EngineBuilder;
+#[cfg(feature = "cluster")]
+pub(crate) use cluster::Cluster;
 pub use extend::extend_session;
+pub use instance::Engine;
 pub use listing::{FunctionInfo, FunctionKind, TableInfo};
-pub use query::{Query, QueryHandle};
+pub use query::Query;
 pub use results::{BatchReader, BatchStream};
 pub use value::Value;
-
-use crate::error::{Error, ErrorKind, Result, catch_panic};
-use crate::report::Warning;
-use session::Session;
-pub(crate) use workers::Workers;
-#[cfg(feature = "cluster")]
-pub(crate) use {interrupt::with_checks, workers::unblock};
-
-/// Tables, settings, and the threads that run SQL over them.
-///
-/// Clones share all of these, and any number of threads may run queries at once.
-///
-/// ```
-/// let engine = tallyql::Engine::new()?;
-/// let sql = "SELECT singles(x) FROM (VALUES (4), (7), (4), (3)) t(x)";
-/// let rows: Vec<(Vec<i64>,)> = engine.query(sql).run()?.rows()?;
-/// assert_eq!(rows, [(vec![7, 3],)]);
-/// # Ok::<(), tallyql::Error>(())
-/// ```
-#[derive(Clone)]
-pub struct Engine {
-    session: Arc<Session>,
-    workers: Arc<Workers>,
-}
-
-impl Engine {
-    /// An engine with the defaults of [`EngineBuilder`].
-    ///
-    /// # Errors
-    /// If its threads cannot be started.
-    pub fn new() -> Result<Self> {
-        Self::builder().build()
-    }
-
-    /// Chooses threads, memory and file access for a new engine.
-    pub fn builder() -> EngineBuilder {
-        EngineBuilder::default()
-    }
-
-    /// A query, not yet running. Of several statements, the last one gives the result.
-    pub fn query(&self, sql: impl Into<String>) -> Query {
-        Query::new(self.clone(), sql.into())
-    }
-
-    /// Makes a file, folder or glob a table, replacing any of that name.
-    ///
-    /// The format is known by content. This blocks while it samples the file, and returns what the
-    /// reader guessed or skipped.
-    ///
-    /// # Errors
-    /// If the path is missing or cannot be read as a table.
-    pub fn register_path(&self, name: &str, path: impl AsRef<Path>) -> Result<Vec<Warning>> {
-        catch_panic(|| self.session.register_path(name, path.as_ref()))
-    }
-
-    /// Makes a table of everything that `reader` yields, such as standard input.
-    ///
-    /// The bytes are kept in a temporary file with no name, so that queries can read them again. It
-    /// goes when the table does. Otherwise this is [`register_path`](Self::register_path).
-    ///
-    /// # Errors
-    /// If reading or keeping the bytes fails, or they are not a table.
-    pub fn register_reader(&self, name: &str, mut reader: impl Read) -> Result<Vec<Warning>> {
-        #[cfg(feature = "cluster")]
-        if self.session.cluster().is_some() {
-            let message = format!(
-                "the piped input '{name}' cannot be read on a cluster: save it to a file that every node sees"
-            );
-            return Err(Error::new(ErrorKind::File, message));
-        }
-        catch_panic(|| self.session.register_reader(name, &mut reader))
-    }
-
-    /// Makes Arrow batches a table, in the order given, replacing any of that name.
-    ///
-    /// # Errors
-    /// If a batch does not have the columns of `schema`.
-    pub fn register_batches(
-        &self,
-        name: &str,
-        schema: SchemaRef,
-        batches: impl IntoIterator<Item = RecordBatch>,
-    ) -> Result<()> {
-        let table =
-            MemTable::try_new(schema, vec![batches.into_iter().collect()]).map_err(|_| {
-                Error::new(ErrorKind::Usage, format!("a batch of '{name}' does not fit its schema"))
-            })?;
-        Ok(self.session.register(TableReference::bare(name), Arc::new(table))?)
-    }
-
-    /// Makes serde structs a table with a column for each field, replacing any of that name.
-    ///
-    /// `Deserialize` gives the columns their types where the rows cannot, as when there are none.
-    ///
-    /// # Errors
-    /// If the rows are not structs, or have a field that Arrow cannot hold.
-    pub fn register_rows<'de, T: Serialize + Deserialize<'de>>(
-        &self,
-        name: &str,
-        rows: &[T],
-    ) -> Result<()> {
-        let batch = value::rows_to_batch(rows)?;
-        self.register_batches(name, batch.schema(), [batch])
-    }
-
-    /// The tables and views, by name.
-    pub fn tables(&self) -> Vec<TableInfo> {
-        listing::tables(&self.session.state())
-    }
-
-    /// Every function that SQL can call, by name.
-    pub fn functions(&self) -> Vec<FunctionInfo> {
-        listing::functions(&self.session.state())
-    }
-}
-
-/// What an executor borrows from its engine.
-#[cfg(feature = "cluster")]
-impl Engine {
-    pub(crate) fn state(&self) -> datafusion::execution::SessionState {
-        self.session.state()
-    }
-
-    pub(crate) fn workers(&self) -> &Workers {
-        &self.workers
-    }
-
-    /// A new temporary folder that only this user can enter.
-    pub(crate) fn private_folder(&self) -> std::io::Result<tempfile::TempDir> {
-        let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-        builder.prefix("tallyql-").tempdir_in(&self.session.settings.temp_dir)
-    }
-}
-
-impl fmt::Debug for Engine {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Engine").finish_non_exhaustive()
-    }
-}

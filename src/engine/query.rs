@@ -1,14 +1,10 @@
-//! A query before it runs, and the handle that watches it while it does.
+//! A query before it runs.
 
-use std::sync::Arc;
-
-use tokio::sync::watch;
-
+use super::instance::Engine;
 use super::results::{BatchReader, BatchStream};
-use super::workers::block_on;
-use super::{Engine, Value};
-use crate::error::{Error, Result};
-use crate::report::{Report, Warning};
+use super::value::Value;
+use crate::error::Result;
+use crate::runtime::{QueryHandle, block_on};
 use crate::sql::Parameters;
 
 /// SQL and its parameters, from [`Engine::query`].
@@ -29,8 +25,15 @@ pub struct Query {
     handle: QueryHandle,
 }
 
+impl Engine {
+    /// A query, not yet running. Of several statements, the last one gives the result.
+    pub fn query(&self, sql: impl Into<String>) -> Query {
+        Query::new(self.clone(), sql.into())
+    }
+}
+
 impl Query {
-    pub(super) fn new(engine: Engine, sql: String) -> Self {
+    fn new(engine: Engine, sql: String) -> Self {
         Self { engine, sql, parameters: Parameters::default(), handle: QueryHandle::new() }
     }
 
@@ -64,43 +67,5 @@ impl Query {
     /// As `run`.
     pub async fn run_async(self) -> Result<BatchStream> {
         BatchStream::start(self.engine, self.sql, self.parameters, self.handle).await
-    }
-}
-
-/// Cancels a query, and tells its progress and warnings. Clones watch the same query.
-#[derive(Debug, Clone)]
-pub struct QueryHandle {
-    pub(crate) report: Arc<Report>,
-    cancelled: watch::Sender<bool>,
-}
-
-impl QueryHandle {
-    pub(crate) fn new() -> Self {
-        Self { report: Arc::default(), cancelled: watch::Sender::new(false) }
-    }
-
-    /// Stops the query, which fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
-    /// A table or file that it was writing stays as it was.
-    pub fn cancel(&self) {
-        self.cancelled.send_replace(true);
-    }
-
-    /// The share of input read, from 0 to 1, or `None` while the input's size is unknown.
-    pub fn progress(&self) -> Option<f64> {
-        self.report.progress()
-    }
-
-    /// The warnings since the last call. They remain after the query ends or fails.
-    pub fn take_warnings(&self) -> Vec<Warning> {
-        self.report.take_warnings()
-    }
-
-    pub(crate) fn check_cancelled(&self) -> Result<()> {
-        if *self.cancelled.borrow() { Err(Error::cancelled()) } else { Ok(()) }
-    }
-
-    pub(crate) async fn cancelled(&self) {
-        // This handle is itself a sender, so the channel cannot close.
-        self.cancelled.subscribe().wait_for(|cancelled| *cancelled).await.ok();
     }
 }

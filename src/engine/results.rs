@@ -12,10 +12,13 @@ use futures::stream::BoxStream;
 use futures::{Stream, StreamExt, TryStreamExt};
 use serde::de::DeserializeOwned;
 
-use super::execute::{self, Event};
-use super::workers::block_on;
-use super::{Engine, QueryHandle, interrupt, value};
+use super::execute;
+use super::execute::Event;
+use super::instance::Engine;
+use super::value;
 use crate::error::{Error, Result};
+use crate::runtime::QueryHandle;
+use crate::runtime::block_on;
 use crate::sql::Parameters;
 
 /// A result as an async [`Stream`] of Arrow batches. Dropping it stops the query.
@@ -39,7 +42,7 @@ impl BatchStream {
         let (sender, events) = mpsc::channel(1);
         let session = Arc::clone(&engine.session);
         engine.workers.spawn(execute::script(session, sql, parameters, handle.clone(), sender));
-        let events = events.take_until(interrupt::overdue(handle.clone())).boxed();
+        let events = events.take_until(handle.clone().cancel_timeout()).boxed();
         let mut stream = Self { schema: None, events: Some(events), handle, _engine: engine };
         if let Some(Event::Columns(schema)) = std::future::poll_fn(|cx| stream.poll(cx)).await? {
             stream.schema = Some(schema);

@@ -15,7 +15,7 @@ use datafusion::logical_expr::dml::InsertOp;
 use datafusion::logical_expr::{CreateMemoryTable, DmlStatement, LogicalPlan, WriteOp};
 use futures::TryStreamExt;
 
-use super::execute::Job;
+use super::job::Job;
 use crate::error::already_exists;
 use crate::sql::{nullable, table_schema};
 

@@ -6,8 +6,9 @@ use arrow::error::ArrowError;
 use datafusion::common::{self, DataFusionError, Diagnostic, SchemaError, TableReference};
 use sqlparser::tokenizer::Span;
 
-use super::{Error, ErrorKind, causes};
-use crate::source::FileError;
+use super::cause::causes;
+use super::file::FileError;
+use super::types::{Error, ErrorKind};
 
 /// How many names an error lists when none is near the one written.
 const NAMES_LISTED: usize = 12;

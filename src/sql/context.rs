@@ -24,13 +24,13 @@ use parking_lot::Mutex;
 use sqlparser::ast::{self, BinaryOperator, Ident, TableFactor};
 use sqlparser::tokenizer::Span;
 
-use super::spelling::spelling;
+use super::names::identifier::resolve_name;
 use crate::error::{ErrorKind, refusal, unknown};
 
-/// Marks a stand-in. No text parses as an operator, or an unquoted name, with a space in it.
-const STAND_IN: &str = "planned ";
+/// Marks a placeholder. No text parses as an operator, or an unquoted name, with a space in it.
+const PLACEHOLDER: &str = "planned ";
 
-/// Plans and expressions that are represented in the syntax tree by stand-ins.
+/// Plans and expressions that are represented in the syntax tree by placeholders.
 #[derive(Debug, Default)]
 pub(super) struct Planned {
     relations: Mutex<Vec<LogicalPlan>>,
@@ -40,7 +40,7 @@ pub(super) struct Planned {
 impl Planned {
     pub fn relation(&self, plan: LogicalPlan) -> TableFactor {
         let mut relations = self.relations.lock();
-        let name = Ident::new(format!("{STAND_IN}{}", relations.len())).into();
+        let name = Ident::new(format!("{PLACEHOLDER}{}", relations.len())).into();
         relations.push(plan);
         TableFactor::Function {
             lateral: false,
@@ -51,7 +51,7 @@ impl Planned {
         }
     }
 
-    /// The plan that `relation` stands for, if it is a stand-in.
+    /// The plan that `relation` stands for, if it is a placeholder.
     pub fn plan_of(&self, relation: &TableFactor) -> Option<LogicalPlan> {
         let TableFactor::Function { name, .. } = relation else { return None };
         Some(self.relations.lock()[index(&name.to_string())?].clone())
@@ -59,24 +59,24 @@ impl Planned {
 
     pub fn expr(&self, expr: Expr, span: Span) -> ast::Expr {
         let mut exprs = self.exprs.lock();
-        let op = BinaryOperator::Custom(format!("{STAND_IN}{}", exprs.len()));
+        let op = BinaryOperator::Custom(format!("{PLACEHOLDER}{}", exprs.len()));
         exprs.push(expr);
         let operand = || Box::new(ast::Expr::Value(ast::Value::Null.with_span(span)));
         ast::Expr::Nested(Box::new(ast::Expr::BinaryOp { left: operand(), op, right: operand() }))
     }
 
-    /// Makes `stand_in` stand for another expression, and returns the one that it stood for.
-    pub fn replace(&self, stand_in: &ast::Expr, expr: Expr) -> Option<Expr> {
-        let ast::Expr::Nested(stand_in) = stand_in else { return None };
-        let ast::Expr::BinaryOp { op: BinaryOperator::Custom(op), .. } = &**stand_in else {
+    /// Makes `placeholder` stand for another expression, and returns the one that it stood for.
+    pub fn replace(&self, placeholder: &ast::Expr, expr: Expr) -> Option<Expr> {
+        let ast::Expr::Nested(placeholder) = placeholder else { return None };
+        let ast::Expr::BinaryOp { op: BinaryOperator::Custom(op), .. } = &**placeholder else {
             return None;
         };
         Some(std::mem::replace(&mut self.exprs.lock()[index(op)?], expr))
     }
 }
 
-fn index(stand_in: &str) -> Option<usize> {
-    stand_in.strip_prefix(STAND_IN)?.parse().ok()
+fn index(placeholder: &str) -> Option<usize> {
+    placeholder.strip_prefix(PLACEHOLDER)?.parse().ok()
 }
 
 impl RelationPlanner for Planned {
@@ -122,7 +122,7 @@ impl ExprPlanner for FieldNames {
             && let Ok(DataType::Struct(fields)) = access.expr.get_type(schema)
         {
             let (ident, names) = (Ident::new(&*name), fields.iter().map(|f| f.name().as_str()));
-            let found = spelling(&ident, names.clone())?;
+            let found = resolve_name(&ident, names.clone())?;
             *name = found.ok_or_else(|| unknown("field", name, names, Span::empty()))?.to_owned();
         }
         Ok(PlannerResult::Original(access))
@@ -162,7 +162,7 @@ impl<'a> Context<'a> {
                 .build(),
         );
         let coerced = simplifier.coerce(expr.unalias_nested().data, &schema)?;
-        let exact = crate::arithmetic::make_exact(coerced, &schema)?.data;
+        let exact = crate::optimizer::arithmetic::make_exact(coerced, &schema)?.data;
         match simplifier.simplify(exact)? {
             Expr::Literal(value, _) => Ok(value),
             other => {

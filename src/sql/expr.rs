@@ -10,14 +10,17 @@ use sqlparser::ast::{
     NamedWindowDefinition, OneOrManyWithParens, Query, Spanned, Subscript, UnaryOperator, Value,
     ValueWithSpan, VisitMut, VisitorMut,
 };
+use tallyql_udfs::internal::limit_argument;
 
-use super::columns::Columns;
-use super::names::{Names, Referent};
-use super::parameters::{reading, whole_number};
-use super::scope::Scope;
-use super::spelling::{function_name, idents};
-use super::tree::{self, cast};
-use super::{Planner, windows};
+use super::names::columns::Columns;
+use super::names::identifier::{function_name, idents};
+use super::names::resolve::{Names, Referent};
+use super::names::scope::Scope;
+use super::parameters::{parse_text, whole_number};
+use super::parser::tree;
+use super::parser::tree::cast;
+use super::planner::Planner;
+use super::rewrite::named_window;
 use crate::error::{ErrorKind, refusal, unknown};
 
 /// Counts that DataFusion gives unsigned. Their difference would overflow as soon as it is negative.
@@ -59,7 +62,7 @@ struct Open {
     /// It is bound already, and so is all within it.
     done: bool,
     aggregate: bool,
-    /// Operands that are text parameters with another reading: stand-in and reading.
+    /// Operands that are text parameters with another reading: placeholder and reading.
     texts: Vec<(Expr, ScalarValue)>,
 }
 
@@ -89,8 +92,8 @@ impl Binder<'_> {
         let (planner, mut open) = (self.planner, Open::default());
         if let Some(value) = planner.parameter(expr)? {
             *expr = planner.context.planned.expr(lit(value.clone()), expr.span());
-            if let Some((parent, reading)) = self.open.last_mut().zip(reading(value)) {
-                parent.texts.push((expr.clone(), reading));
+            if let Some((parent, parsed)) = self.open.last_mut().zip(parse_text(value)) {
+                parent.texts.push((expr.clone(), parsed));
             }
         } else if let Some(number) = long_integer(expr) {
             *expr = planner.context.planned.expr(lit(number), expr.span());
@@ -236,15 +239,13 @@ impl Binder<'_> {
         if let Some(fault) = misused {
             return Err(refusal(ErrorKind::Plan, format!("{name} {fault}"), span));
         }
-        windows::inline(call, self.windows, self.planner)?;
+        named_window::inline(call, self.windows, self.planner)?;
 
         // An aggregate checks its count when it runs, which is too late for `retype`.
-        let syntax = aggregate.as_ref().and_then(|f| Some(&f.documentation()?.syntax_example));
-        if let Some(syntax) =
-            syntax.filter(|syntax| syntax.ends_with(" n)") || syntax.ends_with(" n])"))
+        if let Some(function) = &aggregate
             && let FunctionArguments::List(list) = &mut call.args
-            && let Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(count))) =
-                list.args.get_mut(syntax.matches(',').count())
+            && let Some(at) = limit_argument(function, list.args.len())
+            && let Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(count))) = list.args.get_mut(at)
         {
             self.planner.bind_as_typed(count)?;
         }

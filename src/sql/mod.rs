@@ -1,45 +1,30 @@
 //! From text to a DataFusion logical plan.
 //!
-//! `split` cuts a script into statements. `parse` checks one against `limits` and parses it in our
-//! `dialect`. The [`Planner`] then walks it from the inside out: it plans each relation of a `FROM`
-//! clause, so that it knows the columns in `scope`, spells every name as its table does, binds the
-//! parameters, and only then gives the query to DataFusion's planner. What DataFusion lacks
-//! (`LIMIT BY`, `WITH TIES`) is added to the resulting plan by `picks`. A part that is planned
-//! already goes back into the syntax tree as a stand-in, which `context` resolves.
+//! `parser` cuts a script into statements and parses each. The [`Planner`] then walks the syntax tree
+//! from the inside out. It plans each relation of a `FROM` clause, so that it knows which columns
+//! are in scope, resolves every name (`names`), binds the parameters, and only then gives the query
+//! to DataFusion's planner. What DataFusion lacks or would get wrong is planned in `rewrite`. A part
+//! that is planned already goes back into the syntax tree as a placeholder, which `context` resolves.
 
-mod chains;
-mod change;
-mod columns;
+mod action;
 mod context;
-mod copy;
-mod dialect;
+mod environment;
 mod expr;
-mod join;
-mod limits;
 mod names;
 mod parameters;
-mod parse;
-mod picks;
+mod parser;
 mod planner;
 mod query;
-mod readers;
 mod relation;
-mod scalar;
-mod scope;
-mod shorthand;
-mod spelling;
-mod split;
+mod rewrite;
+mod schema;
+mod select;
 mod statement;
-mod stored;
-mod summarize;
-mod tree;
-mod wildcard;
-mod windows;
 
-pub(crate) use copy::CopyTarget;
+pub(crate) use action::{Action, CopyTarget};
+pub(crate) use environment::{Environment, Files, Prepared};
 pub(crate) use parameters::Parameters;
-pub(crate) use planner::{Environment, Planner};
-pub(crate) use readers::{Files, READERS};
-pub use split::{Statement, is_complete, split_statements};
-pub(crate) use statement::{Action, nullable, table_schema};
-pub(crate) use stored::Prepared;
+pub use parser::split::{Statement, is_complete, split_statements};
+pub(crate) use planner::Planner;
+pub(crate) use rewrite::readers::READERS;
+pub(crate) use schema::{nullable, table_schema};

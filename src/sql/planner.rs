@@ -1,29 +1,19 @@
 //! The planner's state, and its ways into DataFusion's.
 
-use std::collections::HashMap;
-use std::sync::Arc;
-
 use arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, Result, ScalarValue};
-use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 use datafusion::sql::planner::{ParserOptions, SqlToRel};
-use parking_lot::Mutex;
 use sqlparser::ast::{self, Query, Spanned};
 
-use super::columns::Columns;
 use super::context::Context;
-use super::parse::parse;
-use super::scope::Scope;
-use super::{Action, Files, Parameters, Prepared, limits};
-use crate::error::{self, Error};
-
-/// What a statement is planned against.
-pub(crate) struct Environment {
-    pub state: SessionState,
-    pub files: Arc<Files>,
-    pub prepared: Arc<Mutex<HashMap<String, Prepared>>>,
-}
+use super::environment::Environment;
+use super::names::columns::Columns;
+use super::names::scope::Scope;
+use super::parameters::Parameters;
+use super::parser::limits;
+use crate::error;
+use crate::error::Error;
 
 /// Plans statements. It blocks, since it opens the files that they name.
 pub(crate) struct Planner<'a> {
@@ -33,27 +23,13 @@ pub(crate) struct Planner<'a> {
     /// The views being expanded, the outermost first.
     pub(super) views: Vec<String>,
     /// The message of an error whose place is being searched for.
-    sought: Option<String>,
+    pub(super) sought: Option<String>,
 }
 
 impl<'a> Planner<'a> {
     pub fn new(environment: &'a Environment, parameters: &'a Parameters) -> Self {
         let context = Context::new(&environment.state);
         Self { environment, context, parameters, views: Vec::new(), sought: None }
-    }
-
-    pub fn plan(&self, text: &str) -> Result<Action> {
-        self.statement(parse(text)?, text)
-    }
-
-    /// Gives a place to an error in `text` that DataFusion reported without one, by planning each
-    /// expression alone until one fails in the same way.
-    pub fn locate(self, text: &str, error: Error) -> Error {
-        let searching = Self { sought: Some(error.to_string()), ..self };
-        match searching.plan(text).map_err(Error::from) {
-            Err(placed) if placed.has_span() => error.with_span_of(&placed),
-            _ => error,
-        }
     }
 
     /// Fails, with its place, if `expr` is what [`locate`](Self::locate) seeks.

@@ -2,24 +2,25 @@
 
 use std::sync::Arc;
 
-use datafusion::common::{Column, DataFusionError, Result, Spans, TableReference, plan_err};
+use datafusion::common::{DataFusionError, Result, Spans, TableReference, plan_err};
 use datafusion::datasource::{TableProvider, provider_as_source};
-use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder, Subquery};
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, Subquery};
 use datafusion::sql::planner::object_name_to_table_reference;
 use sqlparser::ast::{
     FunctionArg, FunctionArgExpr, Ident, ObjectName, Query, Spanned, TableAlias, TableFactor,
     TableFunctionArgs,
 };
 
-use super::columns::Columns;
-use super::join::Relation;
-use super::scope::Scope;
-use super::spelling::{idents, respell};
-use super::stored::View;
-use super::tree::select_all;
-use super::{Planner, READERS};
+use super::names::columns::Columns;
+use super::names::identifier::{bind_name, idents};
+use super::names::relation::{Relation, aliased, renamed};
+use super::names::scope::Scope;
+use super::parser::tree::select_all;
+use super::planner::Planner;
+use super::rewrite::readers::READERS;
+use super::rewrite::stored::View;
+use crate::catalog;
 use crate::error::{ErrorKind, at, refusal, unknown};
-use crate::source;
 
 impl Planner<'_> {
     /// `earlier` holds the columns to its left, which a lateral subquery may read.
@@ -53,9 +54,9 @@ impl Planner<'_> {
             | TableFactor::Function { ref mut name, ref mut alias, ref mut args, .. } => {
                 let alias = alias.take();
                 let plan = self.table_function(name, args, earlier)?;
-                (plan.map_or_else(|| self.stock_relation(relation, scope), Ok)?, alias)
+                (plan.map_or_else(|| self.builtin_relation(relation, scope), Ok)?, alias)
             }
-            TableFactor::UNNEST { .. } => (self.stock_relation(relation, scope)?, None),
+            TableFactor::UNNEST { .. } => (self.builtin_relation(relation, scope)?, None),
             TableFactor::Derived { lateral: false, subquery, alias, .. } => {
                 (self.query(subquery, scope)?, alias)
             }
@@ -96,7 +97,7 @@ impl Planner<'_> {
     }
 
     /// Plans a relation whose arguments are expressions, as DataFusion does.
-    fn stock_relation(&self, mut relation: TableFactor, scope: &Scope) -> Result<LogicalPlan> {
+    fn builtin_relation(&self, mut relation: TableFactor, scope: &Scope) -> Result<LogicalPlan> {
         self.binder(scope, &Columns::default()).bind(&mut relation)?;
         Ok(match self.plan_bound(select_all(relation), scope)? {
             LogicalPlan::Projection(all) => Arc::unwrap_or_clone(all.input),
@@ -115,9 +116,9 @@ impl Planner<'_> {
         if let Some(reader) = READERS.iter().find(|reader| reader.name == function) {
             return self.read(reader, std::mem::take(args), earlier, span).map(Some);
         }
-        let stock = self.context.state.table_functions();
-        if !stock.contains_key(&function) {
-            let names = stock.keys().map(String::as_str).chain(READERS.iter().map(|r| r.name));
+        let builtin = self.context.state.table_functions();
+        if !builtin.contains_key(&function) {
+            let names = builtin.keys().map(String::as_str).chain(READERS.iter().map(|r| r.name));
             return Err(unknown("table function", &function, names, span));
         }
         *name = Ident::with_span(span, function).into();
@@ -151,7 +152,7 @@ impl Planner<'_> {
             }
             return Err(self.unknown_table(name, scope));
         };
-        source::refresh(&*table, self.context.state.config()).map_err(|error| at(span, error))?;
+        catalog::refresh(&*table, self.context.state.config()).map_err(|error| at(span, error))?;
         match table.downcast_ref::<View>() {
             Some(view) => LogicalPlanBuilder::from(self.expand(view, &reference, span)?)
                 .alias(reference)?
@@ -171,17 +172,17 @@ impl Planner<'_> {
             |parts: &[Ident]| object_name_to_table_reference(parts.to_vec().into(), false);
         let mut catalog = state.config_options().catalog.default_catalog.clone();
         if let [given, _, _] = &mut parts[..] {
-            respell(given, state.catalog_list().catalog_names().iter().map(String::as_str))?;
+            bind_name(given, state.catalog_list().catalog_names().iter().map(String::as_str))?;
             catalog.clone_from(&given.value);
         }
         if let [.., schema, _] = &mut parts[..] {
             let names = state.catalog_list().catalog(&catalog).map(|own| own.schema_names());
             let names = names.iter().flatten().map(String::as_str);
-            respell(schema, names.chain(["information_schema"]))?;
+            bind_name(schema, names.chain(["information_schema"]))?;
         }
         let tables = self.table_names(reference(&parts)?);
         if let Some(table) = parts.last_mut() {
-            respell(table, tables.iter().map(String::as_str))?;
+            bind_name(table, tables.iter().map(String::as_str))?;
         }
         let found = reference(&parts)?;
         *name = parts.into();
@@ -207,28 +208,4 @@ impl Planner<'_> {
         let names = tables.iter().map(String::as_str).chain(scope.cte_names());
         unknown("table", &written.join("."), names, name.span())
     }
-}
-
-pub(super) fn aliased(plan: LogicalPlan, alias: TableAlias) -> Result<LogicalPlan> {
-    let plan = renamed(plan, alias.columns.iter().map(|column| &column.name))?;
-    LogicalPlanBuilder::from(plan).alias(TableReference::bare(alias.name.value))?.build()
-}
-
-/// Gives the first columns of `plan` these `names`.
-pub(super) fn renamed<'a>(
-    plan: LogicalPlan,
-    names: impl Iterator<Item = &'a Ident>,
-) -> Result<LogicalPlan> {
-    let (names, columns): (Vec<_>, Vec<Column>) = (names.collect(), plan.schema().columns());
-    if let Some(extra) = names.get(columns.len()) {
-        let message = format!("{} names were given for {} columns", names.len(), columns.len());
-        return Err(refusal(ErrorKind::Plan, message, extra.span));
-    } else if names.is_empty() {
-        return Ok(plan);
-    }
-    let rename = |(at, column): (usize, _)| match names.get(at) {
-        Some(name) => Expr::Column(column).alias(&name.value),
-        None => Expr::Column(column),
-    };
-    LogicalPlanBuilder::from(plan).project(columns.into_iter().enumerate().map(rename))?.build()
 }

@@ -1,12 +1,9 @@
-//! What each kind of statement asks the engine to do.
+//! Planning each kind of statement.
 
-use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow::datatypes::{Fields, Schema, SchemaRef};
 use datafusion::common::{DFSchema, Result, TableReference, plan_err};
-use datafusion::datasource::TableProvider;
 use datafusion::logical_expr::{DescribeTable, LogicalPlan};
 use datafusion::sql::parser::{CreateExternalTable, Statement as Extended};
 use datafusion::sql::planner::object_name_to_table_reference;
@@ -15,25 +12,31 @@ use sqlparser::ast::{
 };
 use sqlparser::tokenizer::Span;
 
-use super::parse::Parsed;
-use super::scope::Scope;
-use super::spelling::{bind_column_name, last_ident, matches};
-use super::summarize::summarize;
-use super::{CopyTarget, Planner, limits};
-use crate::source::Format;
-
-pub(crate) enum Action {
-    /// A query, or one of DataFusion's other statements.
-    Plan(LogicalPlan),
-    Copy(LogicalPlan, CopyTarget),
-    /// Makes a view, or a table that reads a file.
-    Register(TableReference, Arc<dyn TableProvider>),
-    /// Puts the rows of a query in place of those of a table in memory.
-    Replace(Arc<dyn TableProvider>, LogicalPlan),
-    Nothing,
-}
+use super::action::Action;
+use super::names::identifier::{bind_column_name, last_ident, matches};
+use super::names::scope::Scope;
+use super::parser::limits;
+use super::parser::parse::{Parsed, parse};
+use super::planner::Planner;
+use super::rewrite::summarize::summarize;
+use crate::error::Error;
+use crate::formats::input_format::Format;
 
 impl Planner<'_> {
+    pub fn plan(&self, text: &str) -> Result<Action> {
+        self.statement(parse(text)?, text)
+    }
+
+    /// Gives a place to an error in `text` that DataFusion reported without one, by planning each
+    /// expression alone until one fails in the same way.
+    pub fn locate(self, text: &str, error: Error) -> Error {
+        let searching = Self { sought: Some(error.to_string()), ..self };
+        match searching.plan(text).map_err(Error::from) {
+            Err(placed) if placed.has_span() => error.with_span_of(&placed),
+            _ => error,
+        }
+    }
+
     pub(super) fn statement(&self, parsed: Parsed, text: &str) -> Result<Action> {
         let scope = &Scope::default();
         let plan = match parsed {
@@ -227,7 +230,7 @@ impl Planner<'_> {
 
     fn check_setting(&self, name: &ObjectName) -> Result<()> {
         let parts: Vec<_> =
-            super::spelling::idents(name).into_iter().map(|part| part.value).collect();
+            super::names::identifier::idents(name).into_iter().map(|part| part.value).collect();
         let setting = parts.join(".").to_lowercase();
         if setting.starts_with("datafusion.runtime.") {
             self.environment.files.check_access(&format!("changing {setting}"), name.span())?;
@@ -241,19 +244,4 @@ fn select_of(query: &mut sqlparser::ast::Query) -> Option<&mut sqlparser::ast::S
         SetExpr::Select(select) => Some(select),
         _ => None,
     }
-}
-
-/// The schema of a table or view with these columns, which must differ in name.
-pub(crate) fn table_schema(columns: &DFSchema) -> Result<SchemaRef> {
-    let mut seen = HashSet::new();
-    match columns.fields().iter().find(|field| !seen.insert(field.name())) {
-        Some(twin) => plan_err!("two columns are named '{}': rename one with AS", twin.name()),
-        None => Ok(Arc::clone(columns.inner())),
-    }
-}
-
-/// A schema in which each of these columns may hold NULL.
-pub(crate) fn nullable(fields: &Fields) -> SchemaRef {
-    let fields = fields.iter().map(|field| (**field).clone().with_nullable(true));
-    Arc::new(Schema::new(fields.collect::<Vec<_>>()))
 }

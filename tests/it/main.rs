@@ -6,6 +6,7 @@ mod cli;
 mod cluster;
 mod cookbook;
 mod files;
+mod layers;
 mod library;
 mod limits;
 mod order;

@@ -39,6 +39,11 @@ pub fn follows_order(function: &AggregateUDF) -> bool {
     function.inner().downcast_ref::<Aggregate>().is_some()
 }
 
+/// Where the count `n` stands in a call of one of our aggregates with `given` arguments.
+pub fn limit_argument(function: &AggregateUDF, given: usize) -> Option<usize> {
+    function.inner().downcast_ref::<Aggregate>()?.function.arguments.limit(given)
+}
+
 /// One of the aggregates that plans use but SQL does not name.
 pub fn stand_in(name: &str) -> Option<Arc<AggregateUDF>> {
     catalog::STAND_INS.iter().find(|function| function.name == name).map(|function| udaf(function))

@@ -86,7 +86,7 @@ pub fn array_functions() -> Vec<Arc<ScalarUDF>> {
 #[doc(hidden)]
 pub mod internal {
     pub use crate::accumulator::Reducer;
-    pub use crate::aggregate::{follows_order, stand_in};
+    pub use crate::aggregate::{follows_order, limit_argument, stand_in};
     pub use crate::call::{Call, Contest};
     pub use crate::canonical::{canonical_floats, detach, plain};
     pub use crate::key::{KeyCodec, SortCodec};

@@ -24,7 +24,7 @@ use serde::{Deserialize, Serialize};
 
 use self::phases::Calls;
 use super::{Plan, partitions};
-use crate::aggregate::partial_half;
+use crate::exec::aggregate::partial_half;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Phase {

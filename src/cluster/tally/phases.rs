@@ -20,7 +20,7 @@ use futures::TryStreamExt;
 use tallyql_udfs::internal::{Call, Reducer, Rows};
 use tokio::sync::mpsc::Sender;
 
-use crate::aggregate::{Settler, call_of};
+use crate::exec::aggregate::{Settler, call_of};
 
 /// A larger table would send fewer rows, but costs more in cache misses than that saves.
 const TABLE_BYTES: usize = 32 << 20;

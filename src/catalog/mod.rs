@@ -1,0 +1,71 @@
+//! Files as tables.
+//!
+//! [`open`] turns paths into files (`listing`), tells their format from their first bytes
+//! (`format`), gives each a [`reader::Reader`] and unites their columns by name (`unite`). A scan
+//! of the table is the files' parts, in order, less those that a filter rules out (`prune`).
+
+mod partitions;
+pub(crate) mod prune;
+pub(crate) mod snapshot;
+mod sniff_csv;
+pub(crate) mod table;
+
+use std::io::Read;
+use std::sync::Arc;
+
+use datafusion::catalog::TableProvider;
+use datafusion::common::{Result, ScalarValue};
+use datafusion::prelude::SessionConfig;
+
+use crate::formats::input_format::Format;
+use crate::storage::input::Input;
+use crate::storage::listing::Paths;
+use table::FileTable;
+
+/// The files to read as one table, and how.
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Request {
+    /// Files, folders or globs, in the order of their rows.
+    pub paths: Vec<String>,
+    /// `None` to tell it from the content.
+    pub format: Option<Format>,
+    pub options: Vec<(String, ScalarValue)>,
+}
+
+impl Request {
+    pub fn of_path(path: &str) -> Self {
+        Self { paths: vec![path.to_owned()], format: None, options: vec![] }
+    }
+}
+
+/// Opens a table, reading as much as it takes to know its columns. Blocks.
+pub(crate) fn open(request: &Request, config: &SessionConfig) -> Result<Arc<dyn TableProvider>> {
+    Ok(Arc::new(FileTable::open(request, Paths::new(&request.paths, config)?, config)?))
+}
+
+/// Opens what can be read only once. Errors and warnings call it `name`. Blocks.
+pub(crate) fn open_reader(
+    name: &str,
+    reader: &mut dyn Read,
+    config: &SessionConfig,
+) -> Result<Arc<dyn TableProvider>> {
+    let paths = Paths::of_pipe(Input::spool(name, reader, config)?);
+    Ok(Arc::new(FileTable::open(&Request::of_path(name), paths, config)?))
+}
+
+/// A table of what was detected, one row for each CSV file. Blocks.
+pub(crate) fn sniff_csv(
+    request: &Request,
+    config: &SessionConfig,
+) -> Result<Arc<dyn TableProvider>> {
+    sniff_csv::describe(request, config)
+}
+
+/// Catches up with files that have changed since `table` was opened, so that a statement is
+/// planned on their present columns. Other kinds of table are left alone. Blocks.
+pub(crate) fn refresh(table: &dyn TableProvider, config: &SessionConfig) -> Result<()> {
+    match table.downcast_ref::<FileTable>() {
+        Some(table) => table.refresh(config).map(drop),
+        None => Ok(()),
+    }
+}

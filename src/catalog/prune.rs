@@ -1,0 +1,127 @@
+//! Skipping the parts in which no row can pass a filter.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, BooleanArray, UInt64Array, new_null_array};
+use arrow::compute::{cast, concat};
+use arrow::datatypes::DataType;
+use datafusion::catalog::Session;
+use datafusion::common::pruning::PruningStatistics;
+use datafusion::common::stats::Precision;
+use datafusion::common::{Column, DFSchema, ScalarValue};
+use datafusion::logical_expr::Expr;
+use datafusion::logical_expr::utils::conjunction;
+use datafusion::physical_optimizer::pruning::PruningPredicateBuilder;
+
+use super::snapshot::{OpenFile, Origin, Snapshot};
+use crate::formats::input_format::Format;
+use crate::formats::reader::{Bounds, Part};
+
+/// One part of one of a table's files.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct PartId {
+    pub file: usize,
+    pub part: usize,
+}
+
+/// The parts that may have rows for `filters`, in order.
+pub(crate) fn parts_to_read(
+    table: &Snapshot,
+    filters: &[Expr],
+    session: &dyn Session,
+) -> Vec<PartId> {
+    let mut verdicts = judge(table, filters, session).into_iter().flatten();
+    let files = table.files.iter().enumerate();
+    files
+        .flat_map(|(file, open)| (0..open.parts.len()).map(move |part| PartId { file, part }))
+        .filter(|_| verdicts.next().unwrap_or(true))
+        .collect()
+}
+
+/// A filter that cannot be judged here prunes nothing, and reports its own error when it runs.
+fn judge(table: &Snapshot, filters: &[Expr], session: &dyn Session) -> Option<Vec<bool>> {
+    if table.format != Format::Parquet && table.files.len() == 1 {
+        return None;
+    }
+    let filter = conjunction(filters.iter().cloned())?;
+    let schema = DFSchema::try_from(Arc::clone(&table.schema)).ok()?;
+    let filter = session.create_physical_expr(filter, &schema).ok()?;
+    let builder = PruningPredicateBuilder::new().with_file_schema(Arc::clone(&table.schema));
+    builder.build(filter)?.prune(table).ok()
+}
+
+fn rows(part: &Part) -> Option<u64> {
+    match part.rows {
+        Precision::Exact(rows) => Some(rows as u64),
+        _ => None,
+    }
+}
+
+impl OpenFile {
+    fn bounds(&self, column: usize, data_type: &DataType) -> Option<Bounds> {
+        match &self.origins[column] {
+            Origin::Constant(value) => {
+                let values = value.to_array_of_size(self.parts.len()).ok()?;
+                let nulls =
+                    self.parts.iter().map(|it| if value.is_null() { rows(it) } else { Some(0) });
+                let nulls = Arc::new(UInt64Array::from_iter(nulls));
+                Some(Bounds { least: Arc::clone(&values), greatest: values, nulls })
+            }
+            Origin::Column(own) => {
+                let Bounds { least, greatest, nulls } = self.reader.bounds(*own)?;
+                // Floats' bounds leave out NaN, and numbers made text have another order.
+                let reordered = data_type.is_string() && !least.data_type().is_string();
+                if data_type.is_floating() || reordered {
+                    let unknown = new_null_array(data_type, nulls.len());
+                    return Some(Bounds { least: Arc::clone(&unknown), greatest: unknown, nulls });
+                }
+                let widen = |bounds| cast(bounds, data_type).ok();
+                Some(Bounds { least: widen(&least)?, greatest: widen(&greatest)?, nulls })
+            }
+        }
+    }
+}
+
+impl Snapshot {
+    /// One kind of bound, for every part of every file.
+    fn gather(&self, column: &Column, pick: fn(Bounds) -> ArrayRef) -> Option<ArrayRef> {
+        let (index, field) = self.schema.column_with_name(column.name())?;
+        let of_file = |file: &OpenFile| {
+            pick(file.bounds(index, field.data_type()).unwrap_or_else(|| {
+                let unknown = |data_type| new_null_array(data_type, file.parts.len());
+                let (least, greatest) = (unknown(field.data_type()), unknown(field.data_type()));
+                Bounds { least, greatest, nulls: unknown(&DataType::UInt64) }
+            }))
+        };
+        let arrays: Vec<_> = self.files.iter().map(of_file).collect();
+        concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>()).ok()
+    }
+}
+
+impl PruningStatistics for Snapshot {
+    fn min_values(&self, column: &Column) -> Option<ArrayRef> {
+        self.gather(column, |bounds| bounds.least)
+    }
+
+    fn max_values(&self, column: &Column) -> Option<ArrayRef> {
+        self.gather(column, |bounds| bounds.greatest)
+    }
+
+    fn null_counts(&self, column: &Column) -> Option<ArrayRef> {
+        self.gather(column, |bounds| bounds.nulls)
+    }
+
+    fn num_containers(&self) -> usize {
+        self.files.iter().map(|file| file.parts.len()).sum()
+    }
+
+    fn row_counts(&self) -> Option<ArrayRef> {
+        let parts = self.files.iter().flat_map(|file| &file.parts);
+        Some(Arc::new(parts.map(rows).collect::<UInt64Array>()))
+    }
+
+    fn contained(&self, _: &Column, _: &HashSet<ScalarValue>) -> Option<BooleanArray> {
+        None
+    }
+}

@@ -1,0 +1,161 @@
+//! The one error type, and its kinds.
+
+use std::any::Any;
+use std::fmt;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::{Path, PathBuf};
+
+use datafusion::common::Span;
+
+use super::cause::panic_text;
+use super::place::SqlPlace;
+
+/// A result whose error is tallyql's [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What sort of thing went wrong.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The text is not SQL.
+    Syntax,
+    /// The SQL names something unknown, mixes types wrongly or asks for something unsupported.
+    Plan,
+    /// A value was at fault: a failed cast, a division by zero.
+    Execution,
+    /// An exact result does not fit its type.
+    Overflow,
+    /// A file could not be read or written.
+    File,
+    /// The query needs more than the memory limit, even with spilling.
+    Memory,
+    /// The SQL is too long or too deeply nested.
+    Limit,
+    /// The SQL asked for file access, which this engine denies.
+    Denied,
+    /// The query was cancelled.
+    Cancelled,
+    /// The calling program gave a bad setting, or a Rust type that does not fit the data.
+    Usage,
+    /// A cluster could not be reached, has no executors, or lost one that the query needed.
+    Cluster,
+    /// A fault in tallyql or one of its dependencies. The engine still works.
+    Internal,
+}
+
+/// Why a statement or a file failed.
+///
+/// It displays as the message alone. The alternate form, `{:#}`, adds the line of SQL and a caret.
+///
+/// ```
+/// let engine = tallyql::Engine::new()?;
+/// let error = engine.query("SELECT lenght('abc')").run().unwrap_err();
+/// assert_eq!(error.kind(), tallyql::ErrorKind::Plan);
+/// assert_eq!(error.sql_place().map(|place| place.column()), Some(8));
+/// assert!(error.to_string().contains("did you mean 'length'?"));
+/// # Ok::<(), tallyql::Error>(())
+/// ```
+pub struct Error(pub(super) Box<Details>);
+
+#[derive(Debug)]
+pub(super) struct Details {
+    kind: ErrorKind,
+    message: String,
+    /// The place within its statement, until [`Error::placed`] finds it in the whole text.
+    pub span: Option<Span>,
+    sql_place: Option<SqlPlace>,
+    pub path: Option<PathBuf>,
+    pub line: Option<u64>,
+    pub column: Option<String>,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Self(Box::new(Details {
+            kind,
+            message: message.into(),
+            span: None,
+            sql_place: None,
+            path: None,
+            line: None,
+            column: None,
+        }))
+    }
+
+    pub(crate) fn io(what: &str, cause: &io::Error) -> Self {
+        Self::new(ErrorKind::File, format!("{what}: {cause}"))
+    }
+
+    pub(crate) fn cancelled() -> Self {
+        Self::new(ErrorKind::Cancelled, "the query was cancelled")
+    }
+
+    pub(crate) fn panicked(payload: &(dyn Any + Send)) -> Self {
+        Self::new(ErrorKind::Internal, format!("internal error: {}", panic_text(payload)))
+    }
+
+    pub(crate) fn has_span(&self) -> bool {
+        self.0.span.is_some()
+    }
+
+    pub(crate) fn with_span_of(mut self, other: &Self) -> Self {
+        self.0.span = other.0.span;
+        self
+    }
+
+    /// Places an error of the statement that starts at the byte `start` of `script`.
+    pub(crate) fn placed(mut self, script: &str, start: usize) -> Self {
+        self.0.sql_place = self.0.span.and_then(|span| SqlPlace::new(script, start, span));
+        self
+    }
+
+    /// What sort of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The place in the SQL that is at fault, where one is.
+    pub fn sql_place(&self) -> Option<&SqlPlace> {
+        self.0.sql_place.as_ref()
+    }
+
+    /// The data file that is at fault. The message names it too.
+    pub fn path(&self) -> Option<&Path> {
+        self.0.path.as_deref()
+    }
+
+    /// The line of [that file](Self::path), from 1.
+    pub fn line(&self) -> Option<u64> {
+        self.0.line
+    }
+
+    /// The name of the column of [that file](Self::path).
+    pub fn column(&self) -> Option<&str> {
+        self.0.column.as_deref()
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.message)?;
+        match self.sql_place() {
+            Some(place) if f.alternate() => write!(f, "\n{place}"),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Readable, since this is what `unwrap` and a failing `main` print.
+impl fmt::Debug for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}: {self:#}", self.kind())
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Runs `work`, turning a panic into an error.
+pub(crate) fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| Err(Error::panicked(&*panic)))
+}

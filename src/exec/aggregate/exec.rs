@@ -1,0 +1,241 @@
+//! The operator as DataFusion sees it.
+
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use datafusion::common::runtime::JoinSet;
+use datafusion::common::stats::Precision;
+use datafusion::common::tree_node::{TreeNodeIterator, TreeNodeRecursion};
+use datafusion::common::{DataFusionError, Result, Statistics};
+use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
+use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
+use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder, MetricsSet};
+use datafusion::physical_plan::statistics::{ChildStats, StatisticsArgs, StatisticsContext};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning,
+    PlanProperties,
+};
+use futures::future::{BoxFuture, Shared};
+use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
+use tallyql_udfs::internal::{Call, KeyCodec};
+
+use super::grouped;
+use super::grouped::Pending;
+use super::resources::Resources;
+use super::ungrouped;
+use crate::exec::scan::sharing_pieces;
+
+/// What is to be computed. The last three lists have one entry for each aggregate.
+#[derive(Debug)]
+pub(super) struct Aggregation {
+    pub schema: SchemaRef,
+    pub keys: Vec<Arc<dyn PhysicalExpr>>,
+    pub key_codec: KeyCodec,
+    pub functions: Vec<Arc<AggregateFunctionExpr>>,
+    pub filters: Vec<Option<Arc<dyn PhysicalExpr>>>,
+    /// Present for our own functions.
+    pub calls: Vec<Option<Arc<Call>>>,
+}
+
+impl Aggregation {
+    /// Whether the answer is the same whichever thread gets which rows. A float's sum is not.
+    fn ignores_partitions(&self) -> bool {
+        self.functions.iter().zip(&self.calls).all(|(function, call)| {
+            call.is_some() || ["count", "min", "max", "exact_sum"].contains(&function.fun().name())
+        })
+    }
+
+    /// What an aggregate's accumulator takes: its arguments, then its `ORDER BY` keys.
+    pub fn inputs(&self, aggregate: usize) -> Vec<Arc<dyn PhysicalExpr>> {
+        let all = self.functions[aggregate].all_expressions();
+        [all.args, all.order_by_exprs].concat()
+    }
+}
+
+type FirstPhase = Shared<BoxFuture<'static, Result<Arc<Pending>, Arc<DataFusionError>>>>;
+
+pub(super) struct BucketedAggregateExec {
+    input: Arc<dyn ExecutionPlan>,
+    aggregation: Arc<Aggregation>,
+    threads: usize,
+    properties: Arc<PlanProperties>,
+    metrics: ExecutionPlanMetricsSet,
+    /// Begun by the first partition to run, and awaited by all.
+    first_phase: OnceLock<FirstPhase>,
+}
+
+impl BucketedAggregateExec {
+    pub fn new(
+        input: Arc<dyn ExecutionPlan>,
+        aggregation: impl Into<Arc<Aggregation>>,
+        threads: usize,
+    ) -> Self {
+        let aggregation = aggregation.into();
+        let properties = PlanProperties::new(
+            EquivalenceProperties::new(Arc::clone(&aggregation.schema)),
+            Partitioning::UnknownPartitioning(if aggregation.keys.is_empty() {
+                1
+            } else {
+                threads
+            }),
+            EmissionType::Final,
+            if input.boundedness().is_unbounded() {
+                Boundedness::Unbounded { requires_infinite_memory: true }
+            } else {
+                Boundedness::Bounded
+            },
+        );
+        Self {
+            input,
+            aggregation,
+            threads,
+            properties: Arc::new(properties),
+            metrics: ExecutionPlanMetricsSet::new(),
+            first_phase: OnceLock::new(),
+        }
+    }
+
+    /// Starts the input's partitions when awaited.
+    fn start(&self, context: Arc<TaskContext>) -> impl Future<Output = Result<Started>> + use<> {
+        let input = Arc::clone(&self.input);
+        let partitions = input.output_partitioning().partition_count();
+        let statistics = StatisticsContext::new().compute(input.as_ref(), &StatisticsArgs::new());
+        let rows = statistics.ok().and_then(|it| it.num_rows.get_value().copied()).unwrap_or(0);
+        let resources = Resources::new(&context, self.threads.max(partitions), rows, &self.metrics);
+        let may_share = self.aggregation.ignores_partitions();
+        async move {
+            let context = if may_share { sharing_pieces(&input, context) } else { context };
+            let inputs =
+                (0..partitions).map(|partition| input.execute(partition, Arc::clone(&context)));
+            Ok((inputs.collect::<Result<_>>()?, Arc::new(resources)))
+        }
+    }
+}
+
+type Started = (Vec<SendableRecordBatchStream>, Arc<Resources>);
+
+/// Runs each job as a task of its own. The first error, or dropping the future, stops them all.
+pub(super) async fn in_parallel<T: Send + 'static>(
+    jobs: impl IntoIterator<Item = impl Future<Output = Result<T>> + Send + 'static>,
+) -> Result<Vec<T>> {
+    let mut tasks = JoinSet::new();
+    for (at, job) in jobs.into_iter().enumerate() {
+        tasks.spawn(job.map_ok(move |result| (at, result)));
+    }
+    let mut results = vec![];
+    while let Some(joined) = tasks.join_next().await {
+        results.push(joined.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))??);
+    }
+    results.sort_by_key(|(at, _)| *at);
+    Ok(results.into_iter().map(|(_, result)| result).collect())
+}
+
+pub(super) fn slices(batch: RecordBatch, rows: usize) -> impl Iterator<Item = Result<RecordBatch>> {
+    let len = batch.num_rows();
+    (0..len).step_by(rows).map(move |start| Ok(batch.slice(start, rows.min(len - start))))
+}
+
+impl fmt::Debug for BucketedAggregateExec {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.fmt_as(DisplayFormatType::Default, f)
+    }
+}
+
+impl DisplayAs for BucketedAggregateExec {
+    fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
+        let keys: Vec<_> = self.aggregation.keys.iter().map(ToString::to_string).collect();
+        let calls: Vec<_> = self.aggregation.functions.iter().map(|call| call.name()).collect();
+        write!(f, "{}: gby=[{}], aggr=[{}]", self.name(), keys.join(", "), calls.join(", "))
+    }
+}
+
+impl ExecutionPlan for BucketedAggregateExec {
+    fn name(&self) -> &str {
+        "BucketedAggregateExec"
+    }
+
+    fn properties(&self) -> &Arc<PlanProperties> {
+        &self.properties
+    }
+
+    fn children(&self) -> Vec<&Arc<dyn ExecutionPlan>> {
+        vec![&self.input]
+    }
+
+    fn apply_expressions(
+        &self,
+        visit: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        let Aggregation { keys, filters, .. } = self.aggregation.as_ref();
+        let inputs = (0..filters.len()).flat_map(|aggregate| self.aggregation.inputs(aggregate));
+        let others = keys.iter().chain(filters.iter().flatten()).cloned();
+        others.chain(inputs).apply_until_stop(|expr| visit(&expr))
+    }
+
+    fn with_new_children(
+        self: Arc<Self>,
+        mut children: Vec<Arc<dyn ExecutionPlan>>,
+    ) -> Result<Arc<dyn ExecutionPlan>> {
+        Ok(Arc::new(Self::new(
+            children.swap_remove(0),
+            Arc::clone(&self.aggregation),
+            self.threads,
+        )))
+    }
+
+    fn execute(
+        &self,
+        partition: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<SendableRecordBatchStream> {
+        let batch_size = context.session_config().batch_size();
+        let aggregation = Arc::clone(&self.aggregation);
+        let batches = if aggregation.keys.is_empty() {
+            let row = self.start(context).and_then(|(inputs, resources)| {
+                ungrouped::aggregate(aggregation, inputs, resources)
+            });
+            row.into_stream().boxed()
+        } else {
+            let first_phase = self.first_phase.get_or_init(|| {
+                let schema = self.input.schema();
+                let pending = self.start(context).and_then(|(inputs, resources)| {
+                    grouped::first_phase(aggregation, schema, inputs, resources)
+                });
+                pending.map_err(Arc::new).boxed().shared()
+            });
+            let pending = first_phase.clone().map_err(DataFusionError::Shared);
+            pending.map_ok(grouped::second_phase).try_flatten_stream().boxed()
+        };
+        let output_rows = MetricBuilder::new(&self.metrics).output_rows(partition);
+        let batches = batches
+            .inspect_ok(move |batch| output_rows.add(batch.num_rows()))
+            .map_ok(move |batch| stream::iter(slices(batch, batch_size)))
+            .try_flatten();
+        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), batches)))
+    }
+
+    fn metrics(&self) -> Option<MetricsSet> {
+        Some(self.metrics.clone_inner())
+    }
+
+    fn child_stats_requests(&self, _: Option<usize>) -> Vec<ChildStats> {
+        vec![ChildStats::At(None)]
+    }
+
+    fn statistics_from_inputs(
+        &self,
+        inputs: &[Arc<Statistics>],
+        _: &StatisticsArgs,
+    ) -> Result<Arc<Statistics>> {
+        let rows = match self.aggregation.keys.is_empty() {
+            true => Precision::Exact(1),
+            false => inputs[0].num_rows.to_inexact(),
+        };
+        Ok(Arc::new(Statistics::new_unknown(&self.schema()).with_num_rows(rows)))
+    }
+}

@@ -1,0 +1,5 @@
+//! Physical operators. The rules that put them into a plan are in `optimizer`.
+
+pub(crate) mod aggregate;
+pub(crate) mod cancellation;
+pub(crate) mod scan;

@@ -1,0 +1,171 @@
+//! Cells into Arrow arrays, a column at a time.
+
+use std::mem::{replace, take};
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BooleanArray, BooleanBufferBuilder, PrimitiveArray, StringViewArray};
+use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
+use arrow::datatypes::*;
+use tallyql_udfs::internal::{INLINE, head, view};
+
+use super::delimited::{Cell, Column, Kind, Records};
+use crate::formats::widen::UTC;
+
+pub(crate) fn data_type(kind: Kind) -> DataType {
+    match kind {
+        Kind::Text => DataType::Utf8View,
+        Kind::Boolean => DataType::Boolean,
+        Kind::Integer { bits: 8 } => DataType::Int8,
+        Kind::Integer { bits: 16 } => DataType::Int16,
+        Kind::Integer { bits: 32 } => DataType::Int32,
+        Kind::Integer { .. } => DataType::Int64,
+        Kind::Float { bits: 32 } => DataType::Float32,
+        Kind::Float { .. } => DataType::Float64,
+        Kind::Decimal { precision, scale } => DataType::Decimal128(precision, scale as i8),
+        Kind::Date => DataType::Date32,
+        Kind::Time => DataType::Time64(TimeUnit::Nanosecond),
+        Kind::Timestamp { is_fine, has_zone } => {
+            let unit = if is_fine { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
+            DataType::Timestamp(unit, has_zone.then(|| UTC.into()))
+        }
+    }
+}
+
+pub(super) trait Builder: Send {
+    /// Appends a column's cells in `rows`, up to the row that it returns if one does not fit.
+    fn append(&mut self, records: &Records, column: usize, rows: Range<usize>) -> Option<usize>;
+
+    fn finish(&mut self) -> ArrayRef;
+}
+
+pub(super) fn of(column: &Column) -> Box<dyn Builder> {
+    fn narrow<T: TryFrom<i64>>(column: &Column, cell: Cell) -> Option<T> {
+        column.integer(cell)?.try_into().ok()
+    }
+    fn single(column: &Column, cell: Cell) -> Option<f32> {
+        let double = column.float(cell)?;
+        Some(double as f32).filter(|single| single.is_finite() == double.is_finite())
+    }
+    match data_type(column.kind) {
+        DataType::Boolean => parsed(column, Column::boolean, |values, nulls, _| {
+            Arc::new(BooleanArray::new(values.into(), nulls))
+        }),
+        DataType::Int8 => parsed(column, narrow, array::<Int8Type>),
+        DataType::Int16 => parsed(column, narrow, array::<Int16Type>),
+        DataType::Int32 => parsed(column, narrow, array::<Int32Type>),
+        DataType::Int64 => parsed(column, Column::integer, array::<Int64Type>),
+        DataType::Float32 => parsed(column, single, array::<Float32Type>),
+        DataType::Float64 => parsed(column, Column::float, array::<Float64Type>),
+        DataType::Decimal128(..) => parsed(column, Column::decimal, array::<Decimal128Type>),
+        DataType::Date32 => parsed(column, Column::date, array::<Date32Type>),
+        DataType::Time64(_) => parsed(column, Column::time, array::<Time64NanosecondType>),
+        DataType::Timestamp(TimeUnit::Nanosecond, _) => {
+            parsed(column, Column::timestamp, array::<TimestampNanosecondType>)
+        }
+        DataType::Timestamp(..) => {
+            parsed(column, Column::timestamp, array::<TimestampMicrosecondType>)
+        }
+        _ => Box::<Text>::default(),
+    }
+}
+
+type ToArray<T> = fn(Vec<T>, Option<NullBuffer>, DataType) -> ArrayRef;
+
+fn array<T: ArrowPrimitiveType>(
+    values: Vec<T::Native>,
+    nulls: Option<NullBuffer>,
+    data_type: DataType,
+) -> ArrayRef {
+    Arc::new(PrimitiveArray::<T>::new(values.into(), nulls).with_data_type(data_type))
+}
+
+fn parsed<T: Default + Clone + Send + 'static>(
+    column: &Column,
+    parse: impl Fn(&Column, Cell) -> Option<T> + Send + 'static,
+    to_array: ToArray<T>,
+) -> Box<dyn Builder> {
+    Box::new(Parsed { column: column.clone(), parse, to_array, values: vec![], null_rows: vec![] })
+}
+
+struct Parsed<T, P> {
+    column: Column,
+    parse: P,
+    to_array: ToArray<T>,
+    values: Vec<T>,
+    null_rows: Vec<usize>,
+}
+
+impl<T: Default + Clone + Send, P: Fn(&Column, Cell) -> Option<T> + Send> Builder for Parsed<T, P> {
+    fn append(&mut self, records: &Records, column: usize, rows: Range<usize>) -> Option<usize> {
+        let (mut row, Self { column: reading, parse, values, null_rows, .. }) =
+            (self.values.len(), self);
+        values.resize(row + rows.len(), T::default());
+        let values = values.as_mut_slice();
+        records.visit(column, rows, |cell| {
+            match parse(reading, cell) {
+                Some(value) => values[row] = value,
+                None if reading.is_null(cell) => null_rows.push(row),
+                None => return false,
+            }
+            row += 1;
+            true
+        })
+    }
+
+    fn finish(&mut self) -> ArrayRef {
+        let length = self.values.len();
+        let nulls = (!self.null_rows.is_empty()).then(|| {
+            let mut valid = BooleanBufferBuilder::new(length);
+            valid.append_n(length, true);
+            self.null_rows.drain(..).for_each(|row| valid.set_bit(row, false));
+            NullBuffer::new(valid.finish())
+        });
+        let values = replace(&mut self.values, Vec::with_capacity(length));
+        (self.to_array)(values, nulls, data_type(self.column.kind))
+    }
+}
+
+#[derive(Default)]
+struct Text {
+    views: Vec<u128>,
+    /// The longer values, up to `used`. It is kept from batch to batch.
+    data: Vec<u8>,
+    used: usize,
+}
+
+impl Builder for Text {
+    fn append(&mut self, records: &Records, column: usize, rows: Range<usize>) -> Option<usize> {
+        let (mut row, mut used) = (self.views.len(), self.used);
+        self.views.resize(row + rows.len(), 0);
+        let (views, data) = (self.views.as_mut_slice(), &mut self.data);
+        // Short and long values often alternate at random, so both take the same steps.
+        let refused = records.visit(column, rows, |cell| {
+            let (length, prefix) = (cell.text().len(), cell.prefix());
+            if data.len() < used + length + Cell::SLACK {
+                data.resize((used + length + Cell::SLACK).next_power_of_two(), 0);
+            }
+            data[used..][..Cell::SLACK].copy_from_slice(prefix);
+            if length > Cell::SLACK {
+                data[used..][..length].copy_from_slice(cell.text());
+            }
+            views[row] = view(head(prefix), length, 0, used as u32);
+            (row, used) = (row + 1, used + length * usize::from(length > INLINE));
+            true
+        });
+        self.used = used;
+        refused
+    }
+
+    fn finish(&mut self) -> ArrayRef {
+        let length = self.views.len();
+        let views = ScalarBuffer::from(replace(&mut self.views, Vec::with_capacity(length)));
+        let nulls = views.contains(&0).then(|| views.iter().map(|&view| view != 0).collect());
+        let data = &self.data[..take(&mut self.used)];
+        let buffers: Vec<_> = (!data.is_empty()).then(|| Buffer::from(data)).into_iter().collect();
+        debug_assert!(StringViewArray::try_new(views.clone(), buffers.clone(), None).is_ok());
+        // SAFETY: cells are valid UTF-8, and each view was made for its value in buffer 0. A batch
+        // is cut long before its offsets would need more than 32 bits.
+        Arc::new(unsafe { StringViewArray::new_unchecked(views, buffers, nulls) })
+    }
+}

@@ -1,0 +1,94 @@
+//! Telling a file's format from its first bytes.
+
+use std::fmt;
+
+use serde::de::IgnoredAny;
+
+use super::csv::delimited::Content;
+use crate::error::FileResult;
+use crate::storage::input::Input;
+
+const HEAD_BYTES: usize = 4096;
+
+/// Files that people mistake for tables, by their first bytes.
+const FOREIGN: [(&[u8], &str); 8] = [
+    (b"PK\x03\x04", "a zip archive or an Excel workbook; unpack it, or save it as CSV"),
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"),
+    (b"BZh91AY&SY", "compressed with bzip2; only gzip and zstd are read"),
+    (b"\xfd7zXZ\0", "compressed with xz; only gzip and zstd are read"),
+    (b"SQLite format 3\0", "an SQLite database"),
+    (b"%PDF-", "a PDF document"),
+    (b"Obj\x01", "an Avro file"),
+    (b"version https://git-lfs", "a Git LFS pointer; fetch the data with git lfs pull"),
+];
+
+/// A format that can be read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "cluster", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) enum Format {
+    Csv,
+    Parquet,
+    Json,
+    Arrow,
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Csv => "CSV",
+            Self::Parquet => "Parquet",
+            Self::Json => "JSON",
+            Self::Arrow => "Arrow",
+        })
+    }
+}
+
+impl Format {
+    /// The format of `input`, or `None` if it holds nothing. `expected` settles what kind of text
+    /// it is, but does not overrule a binary format's mark.
+    pub(crate) fn of(input: &Input, expected: Option<Self>) -> FileResult<Option<Self>> {
+        let file = input.open()?;
+        let head = file.bytes(0, HEAD_BYTES).map_err(|error| input.failure(error))?;
+        let (text, _, _) = encoding_rs::UTF_8.decode(&head);
+        let text = text.as_bytes().trim_ascii_start();
+        if text.is_empty() && head.len() < HEAD_BYTES {
+            return Ok(None);
+        }
+        if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
+            return Err(input.error(format_args!("this is {what}")));
+        }
+        let found = match (head.as_slice(), expected) {
+            // A header may begin with these letters too, but goes on in text.
+            ([b'P', b'A', b'R', b'1'] | [b'P', b'A', b'R', b'1', 0..9 | 14..32, ..], _) => {
+                Self::Parquet
+            }
+            ([b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] | [0xff, 0xff, 0xff, 0xff, ..], _) => {
+                Self::Arrow
+            }
+            (_, Some(expected)) => expected,
+            _ if is_json(text) => Self::Json,
+            _ => Self::Csv,
+        };
+        match file.compression().filter(|_| matches!(found, Self::Parquet | Self::Arrow)) {
+            Some(outer) => Err(input.error(format_args!(
+                "this is a {found} file packed with {}; unpack it first",
+                outer.name()
+            ))),
+            None => Ok(Some(found)),
+        }
+    }
+}
+
+/// Whether `text` starts with an object or an array of objects, and no separator follows that.
+fn is_json(text: &[u8]) -> bool {
+    let is_array = |rest: &[u8]| matches!(rest.trim_ascii_start(), [b'{' | b']', ..]);
+    if !text.starts_with(b"{") && !text.strip_prefix(b"[").is_some_and(is_array) {
+        return false;
+    }
+    let mut values = serde_json::Deserializer::from_slice(text).into_iter::<IgnoredAny>();
+    match values.next() {
+        Some(Ok(_)) => matches!(text[values.byte_offset()..].trim_ascii(), [] | [b'{' | b'[', ..]),
+        // Damaged JSON is still JSON, and `{id},{name}` is not.
+        _ => text.iter().find(|it| !b"[{ \t\r\n".contains(it)) == Some(&b'"'),
+    }
+}

@@ -1,0 +1,23 @@
+//! File formats, each with its reader and its writer, and the formats that are only for display.
+//!
+//! A [`reader::Reader`] is one opened file. A [`Writer`] turns record batches into one [`Format`] as
+//! they arrive.
+
+pub(crate) mod csv;
+mod display;
+pub(crate) mod input_format;
+pub(crate) mod ipc;
+pub(crate) mod json;
+pub(crate) mod names;
+mod output_format;
+pub(crate) mod parquet;
+pub(crate) mod reader;
+mod values;
+pub(crate) mod widen;
+mod write_options;
+mod writer;
+
+pub use output_format::Format;
+pub use values::printable::printable;
+pub use write_options::WriteOptions;
+pub use writer::Writer;

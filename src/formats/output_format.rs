@@ -1,0 +1,86 @@
+//! The output formats and their names.
+
+use std::fmt;
+use std::path::Path;
+
+use crate::storage::output_file::Compression;
+
+/// How a [`Writer`](crate::Writer) lays out a result.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Format {
+    /// A box with the columns' names and types, shortened to fit.
+    Table,
+    /// Comma-separated values. NULL is an empty field, and a list or struct is compact JSON.
+    Csv,
+    /// As [`Csv`](Self::Csv), with tabs.
+    Tsv,
+    /// One JSON array, with an object for each row.
+    Json,
+    /// One JSON object on each line.
+    Jsonl,
+    /// A Markdown table.
+    Markdown,
+    /// One `name = value` line for each column, and a blank line between rows.
+    Line,
+    /// A bar chart of labels and a number, or of a list of `{value, count}`.
+    Bar,
+    /// Apache Parquet, compressed with Snappy.
+    Parquet,
+}
+
+impl Format {
+    /// Every format.
+    pub const ALL: &[Self] = &[
+        Self::Table,
+        Self::Csv,
+        Self::Tsv,
+        Self::Json,
+        Self::Jsonl,
+        Self::Markdown,
+        Self::Line,
+        Self::Bar,
+        Self::Parquet,
+    ];
+
+    /// The format's name, in lower case.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Table => "table",
+            Self::Csv => "csv",
+            Self::Tsv => "tsv",
+            Self::Json => "json",
+            Self::Jsonl => "jsonl",
+            Self::Markdown => "markdown",
+            Self::Line => "line",
+            Self::Bar => "bar",
+            Self::Parquet => "parquet",
+        }
+    }
+
+    /// The format with this name or usual extension (`md`, `ndjson`), in any letter case.
+    pub fn from_name(name: &str) -> Option<Self> {
+        match name.to_ascii_lowercase().as_str() {
+            "md" => Some(Self::Markdown),
+            "ndjson" => Some(Self::Jsonl),
+            "pq" => Some(Self::Parquet),
+            "tab" => Some(Self::Tsv),
+            name => Self::ALL.iter().copied().find(|format| format.name() == name),
+        }
+    }
+
+    /// The format that a file's extension names, looking past `.gz` and `.zst`.
+    pub fn from_path(path: impl AsRef<Path>) -> Option<Self> {
+        let mut path = path.as_ref();
+        if Compression::from_path(path).is_some() {
+            path = Path::new(path.file_stem()?);
+        }
+        Self::from_name(path.extension()?.to_str()?)
+    }
+}
+
+impl fmt::Display for Format {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name())
+    }
+}

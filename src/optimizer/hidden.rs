@@ -1,0 +1,18 @@
+//! The functions that rules put into plans and SQL cannot name. A cluster's nodes know a function
+//! by its name alone, so each rule lists its own here.
+
+use std::sync::Arc;
+
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+
+use super::{arithmetic, order};
+
+pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
+    let lookups = [arithmetic::hidden_function, order::hidden_function];
+    lookups.into_iter().find_map(|lookup| lookup(name))
+}
+
+pub(crate) fn hidden_aggregate(name: &str) -> Option<Arc<AggregateUDF>> {
+    let lookups = [arithmetic::hidden_aggregate];
+    lookups.into_iter().find_map(|lookup| lookup(name))
+}

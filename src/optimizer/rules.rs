@@ -1,0 +1,62 @@
+//! Every rule of ours, in the order in which they run.
+
+use std::sync::Arc;
+
+use datafusion::execution::SessionStateBuilder;
+use datafusion::optimizer::{Analyzer, AnalyzerRule};
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
+
+use super::arithmetic::ExactArithmetic;
+use super::bucketed_aggregate::BucketedAggregate;
+use super::order::{self, InputOrder};
+use super::sort_keys::PlainSortKeys;
+
+/// Whose session the rules go into.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Host {
+    /// An engine's.
+    Engine,
+    /// A program's own, given to `extend_session`. Its SQL keeps DataFusion's meaning.
+    Foreign,
+}
+
+/// When a rule runs, relative to DataFusion's own.
+enum Stage {
+    /// On the logical plan, once types are coerced and before DataFusion optimizes it.
+    AfterCoercion(Arc<dyn AnalyzerRule + Send + Sync>),
+    /// On the physical plan, before DataFusion's physical rules add repartitions and sorts.
+    FirstPhysical(Arc<dyn PhysicalOptimizerRule + Send + Sync>),
+}
+
+/// Each rule, and the hosts that get it.
+fn rules() -> Vec<(Stage, &'static [Host])> {
+    use Stage::*;
+    const ALL: &[Host] = &[Host::Engine, Host::Foreign];
+    const ENGINE: &[Host] = &[Host::Engine];
+    vec![
+        (AfterCoercion(Arc::new(InputOrder)), ALL),
+        (AfterCoercion(Arc::new(ExactArithmetic)), ENGINE),
+        (AfterCoercion(Arc::new(PlainSortKeys)), ENGINE),
+        (FirstPhysical(Arc::new(BucketedAggregate)), ALL),
+    ]
+}
+
+/// Adds our rules, and the settings that they need, to a session.
+pub(crate) fn install(mut builder: SessionStateBuilder, host: Host) -> SessionStateBuilder {
+    order::configure(builder.config().get_or_insert_default().options_mut());
+    let mut physical = 0..;
+    for (stage, _) in rules().into_iter().filter(|(_, hosts)| hosts.contains(&host)) {
+        match stage {
+            Stage::AfterCoercion(rule) => {
+                builder.analyzer().get_or_insert_with(Analyzer::new).rules.push(rule);
+            }
+            Stage::FirstPhysical(rule) => {
+                let optimizer =
+                    builder.physical_optimizers().get_or_insert_with(PhysicalOptimizer::new);
+                optimizer.rules.insert(physical.next().unwrap_or_default(), rule);
+            }
+        }
+    }
+    builder
+}

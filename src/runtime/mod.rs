@@ -1,0 +1,17 @@
+//! What every running query draws on: threads, memory, spill files, and the handle that cancels it.
+
+mod accounting;
+mod handle;
+mod machine;
+pub(crate) mod memory;
+pub(crate) mod parallel;
+mod report;
+pub(crate) mod spill;
+mod temp_folder;
+mod workers;
+
+pub use handle::QueryHandle;
+pub(crate) use machine::default_memory_limit;
+pub(crate) use report::Report;
+pub(crate) use temp_folder::TempFolder;
+pub(crate) use workers::{Workers, block_on, unblock};

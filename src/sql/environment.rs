@@ -1,0 +1,54 @@
+//! What a statement is planned against: the session, its files and its prepared statements.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use datafusion::common::Result;
+use datafusion::datasource::TableProvider;
+use datafusion::execution::SessionState;
+use parking_lot::Mutex;
+use sqlparser::tokenizer::Span;
+
+use crate::catalog::Request;
+use crate::error::{ErrorKind, refusal};
+
+/// What a statement is planned against.
+pub(crate) struct Environment {
+    pub state: SessionState,
+    pub files: Arc<Files>,
+    pub prepared: Arc<Mutex<HashMap<String, Prepared>>>,
+}
+
+/// The whole text of a `PREPARE` statement.
+#[derive(Debug, Clone)]
+pub(crate) struct Prepared(pub(super) Arc<str>);
+
+/// A reader's name and its arguments.
+type Call = (&'static str, Request);
+
+/// The files that one statement has opened. They outlive its plan, so that a second plan profits
+/// from what the first one's scans learnt.
+pub(crate) struct Files {
+    allowed: bool,
+    pub(super) opened: Mutex<HashMap<Call, Arc<dyn TableProvider>>>,
+}
+
+impl Files {
+    pub fn new(allowed: bool) -> Self {
+        Self { allowed, opened: Mutex::default() }
+    }
+
+    /// Every way from SQL to the file system passes through here.
+    pub(super) fn check_access(&self, what: &str, span: Span) -> Result<()> {
+        if self.allowed {
+            return Ok(());
+        }
+        Err(refusal(ErrorKind::Denied, format!("{what} is denied: file access is off"), span))
+    }
+
+    /// Whether a name that is no table's is a file's, as in `FROM stock.csv`.
+    pub(super) fn is_file_name(&self, name: &str) -> bool {
+        self.allowed && name.contains(['.', '/']) && Path::new(name).exists()
+    }
+}

@@ -1,0 +1,7 @@
+//! Name resolution: which table, column or alias an identifier means.
+
+pub(super) mod columns;
+pub(super) mod identifier;
+pub(super) mod relation;
+pub(super) mod resolve;
+pub(super) mod scope;

@@ -1,0 +1,63 @@
+//! A planned item of a `FROM` clause, and giving it other names.
+
+use std::sync::Arc;
+
+use datafusion::common::{Column, Result, TableReference};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
+use sqlparser::ast::{Ident, TableAlias};
+
+use super::columns::{Columns, SharedKey};
+use crate::error::{ErrorKind, refusal};
+
+/// Rows, with what their schema cannot tell about their columns.
+pub(crate) struct Relation {
+    pub plan: LogicalPlan,
+    pub shared: Vec<SharedKey>,
+}
+
+impl From<LogicalPlan> for Relation {
+    fn from(plan: LogicalPlan) -> Self {
+        Self { plan, shared: Vec::new() }
+    }
+}
+
+impl Relation {
+    pub fn columns(&self) -> Columns {
+        Columns { schema: Arc::clone(self.plan.schema()), shared: self.shared.clone() }
+    }
+
+    /// Gives loose columns a qualifier, without which they would clash with the other side's.
+    pub fn qualified(self, other: &Columns) -> Result<Self> {
+        let clashes = |name| other.has_column_with_unqualified_name(name);
+        if !self.plan.schema().iter().any(|(table, field)| table.is_none() && clashes(field.name()))
+        {
+            return Ok(self);
+        }
+        let name = TableReference::bare(other.unused_qualifier("subquery"));
+        LogicalPlanBuilder::from(self.plan).alias(name)?.build().map(Self::from)
+    }
+}
+
+pub(crate) fn aliased(plan: LogicalPlan, alias: TableAlias) -> Result<LogicalPlan> {
+    let plan = renamed(plan, alias.columns.iter().map(|column| &column.name))?;
+    LogicalPlanBuilder::from(plan).alias(TableReference::bare(alias.name.value))?.build()
+}
+
+/// Gives the first columns of `plan` these `names`.
+pub(crate) fn renamed<'a>(
+    plan: LogicalPlan,
+    names: impl Iterator<Item = &'a Ident>,
+) -> Result<LogicalPlan> {
+    let (names, columns): (Vec<_>, Vec<Column>) = (names.collect(), plan.schema().columns());
+    if let Some(extra) = names.get(columns.len()) {
+        let message = format!("{} names were given for {} columns", names.len(), columns.len());
+        return Err(refusal(ErrorKind::Plan, message, extra.span));
+    } else if names.is_empty() {
+        return Ok(plan);
+    }
+    let rename = |(at, column): (usize, _)| match names.get(at) {
+        Some(name) => Expr::Column(column).alias(&name.value),
+        None => Expr::Column(column),
+    };
+    LogicalPlanBuilder::from(plan).project(columns.into_iter().enumerate().map(rename))?.build()
+}

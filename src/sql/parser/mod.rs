@@ -1,0 +1,10 @@
+//! From text to a syntax tree, within limits on its size.
+
+pub(super) mod chains;
+pub(super) mod copy;
+pub(super) mod dialect;
+pub(super) mod limits;
+pub(super) mod parse;
+pub(super) mod shorthand;
+pub(super) mod split;
+pub(super) mod tree;

@@ -1,0 +1,119 @@
+//! One statement's text as a syntax tree.
+
+use datafusion::common::{DataFusionError, Result};
+use datafusion::sql::parser::{DFParser, DFParserBuilder, Statement};
+use sqlparser::ast::Query;
+use sqlparser::keywords::Keyword;
+use sqlparser::parser::{Parser, ParserError};
+use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
+
+use super::copy::Copy;
+use super::dialect::Tallyql;
+use super::limits;
+use super::shorthand;
+use super::shorthand::keyword;
+use super::tree::select_all;
+use crate::error::{ErrorKind, refusal};
+
+pub(crate) enum Parsed {
+    DataFusion(Box<Statement>),
+    Describe(Box<Query>),
+    Summarize(Box<Query>),
+    Copy(Box<Copy>),
+}
+
+pub(crate) fn parse(text: &str) -> Result<Parsed> {
+    limits::check_length(text)?;
+    let dialect = Tallyql::new(text);
+    let mut tokens = Tokenizer::new(&dialect, text).tokenize_with_location().map_err(|error| {
+        let place = Span::new(error.location, error.location);
+        refusal(ErrorKind::Syntax, format!("syntax error: {}", error.message), place)
+    })?;
+    tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
+    limits::check_tokens(&tokens)?;
+    let end = tokens.last().map_or(Span::empty(), |last| Span::new(last.span.end, last.span.end));
+    let mut parser = DFParserBuilder::new(shorthand::expand(tokens))
+        .with_dialect(&dialect)
+        .with_recursion_limit(limits::PARSER_RECURSION)
+        .build()?;
+    let mut parsed = statement(&mut parser).map_err(|error| syntax_error(error, end))?;
+    match &mut parsed {
+        Parsed::DataFusion(statement) => check_depth(statement)?,
+        Parsed::Describe(query) | Parsed::Summarize(query) => limits::check_depth(query)?,
+        Parsed::Copy(copy) => limits::check_depth(&mut copy.source)?,
+    }
+    Ok(parsed)
+}
+
+fn check_depth(statement: &mut Statement) -> Result<()> {
+    match statement {
+        Statement::Statement(statement) => limits::check_depth(statement),
+        Statement::Explain(explain) => check_depth(&mut explain.statement),
+        Statement::CreateExternalTable(table) => {
+            limits::check_depth(&mut table.columns)?;
+            limits::check_depth(&mut table.order_exprs)
+        }
+        Statement::CopyTo(_) | Statement::Reset(_) => Ok(()),
+    }
+}
+
+fn statement(outer: &mut DFParser) -> Result<Parsed> {
+    let parser = &mut outer.parser;
+    let explains = (0..).map(|n| keyword(&parser.peek_nth_token_ref(n).token));
+    if explains.take(2).all(|keyword| keyword == Keyword::EXPLAIN) {
+        parser.advance_token();
+        return Ok(parser.expected("a query", parser.peek_token())?);
+    }
+    let parsed = if parser.parse_one_of_keywords(&[Keyword::DESCRIBE, Keyword::DESC]).is_some() {
+        Parsed::Describe(source(parser)?)
+    } else if consume_word(parser, "SUMMARIZE") {
+        Parsed::Summarize(source(parser)?)
+    } else if parser.parse_keyword(Keyword::COPY) {
+        Parsed::Copy(Box::new(Copy::parse(outer)?))
+    } else {
+        Parsed::DataFusion(Box::new(outer.parse_statement()?))
+    };
+    match outer.parser.next_token() {
+        TokenWithSpan { token: Token::EOF, .. } => Ok(parsed),
+        extra => Ok(outer.parser.expected("the end of the statement", extra)?),
+    }
+}
+
+/// Takes a word that the parser does not know as a keyword, if it comes next.
+fn consume_word(parser: &mut Parser, word: &str) -> bool {
+    let found = matches!(&parser.peek_token_ref().token,
+        Token::Word(next) if next.quote_style.is_none() && next.value.eq_ignore_ascii_case(word));
+    if found {
+        parser.advance_token();
+    }
+    found
+}
+
+/// A query, or a table, path or reader standing for all of its rows.
+fn source(parser: &mut Parser) -> Result<Box<Query>> {
+    let next = &parser.peek_token_ref().token;
+    let starts_query = matches!(keyword(next), Keyword::SELECT | Keyword::WITH | Keyword::VALUES);
+    if starts_query || *next == Token::LParen {
+        return Ok(parser.parse_query()?);
+    }
+    let _optional = parser.parse_keyword(Keyword::TABLE);
+    Ok(select_all(parser.parse_table_factor()?))
+}
+
+/// Moves the place out of the parser's message. One without a place ran into the `end`.
+fn syntax_error(error: DataFusionError, end: Span) -> DataFusionError {
+    let DataFusionError::SQL(cause, _) = error.find_root() else { return error };
+    let (ParserError::ParserError(message) | ParserError::TokenizerError(message)) = &**cause
+    else {
+        return refusal(ErrorKind::Limit, "the statement is nested too deeply", Span::empty());
+    };
+    let placed = message.rsplit_once(" at Line: ").and_then(|(message, place)| {
+        let (line, column) = place.split_once(", Column: ")?;
+        let start = Location::new(line.parse().ok()?, column.parse().ok()?);
+        Some((message, Span::new(start, start)))
+    });
+    let (message, span) = placed.unwrap_or((message, end));
+    let message = message.replacen("Expected: ", "expected ", 1);
+    let message = message.replacen("found: EOF", "found the end", 1).replacen("found:", "found", 1);
+    refusal(ErrorKind::Syntax, format!("syntax error: {message}"), span)
+}

@@ -1,0 +1,102 @@
+//! Spellings that the parser lacks, turned into ones that it has by adding tokens.
+
+use sqlparser::keywords::Keyword;
+use sqlparser::tokenizer::{Token, TokenWithSpan};
+
+/// `NoKeyword` for anything but an unquoted keyword.
+pub(crate) fn keyword(token: &Token) -> Keyword {
+    match token {
+        Token::Word(word) => word.keyword,
+        _ => Keyword::NoKeyword,
+    }
+}
+
+/// Whether a `FROM` would begin a query.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Opening {
+    #[default]
+    No,
+    /// Only as the next token: after a bracket or `UNION`.
+    Next,
+    /// Until something else claims it: after `WITH`, or from the start of the statement.
+    Later,
+}
+
+/// The text within one pair of parentheses.
+#[derive(Default)]
+struct Level {
+    opening: Opening,
+    /// A `FROM` that began a query, and has met no `SELECT` yet.
+    bare_from: Option<usize>,
+    limit: bool,
+    limit_by: bool,
+}
+
+/// Puts `SELECT *` before a bare `FROM`, and `|>` before the second limit of
+/// `LIMIT 2 BY k LIMIT 10`. `tokens` holds no white space.
+pub(crate) fn expand(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+    use Keyword as K;
+    let (mut bare_froms, mut second_limits) = (Vec::new(), Vec::new());
+    let (mut level, mut outer) = (Level { opening: Opening::Later, ..Level::default() }, vec![]);
+    let mut previous = &Token::EOF;
+    for (at, TokenWithSpan { token, .. }) in tokens.iter().enumerate() {
+        let opening = level.opening;
+        if opening == Opening::Next {
+            level.opening = Opening::No;
+        }
+        match (token, keyword(token)) {
+            _ if *previous == Token::Period => {}
+            (Token::LParen, _) => {
+                let in_trim = keyword(previous) == K::TRIM;
+                let opening = if in_trim { Opening::No } else { Opening::Next };
+                outer.push(std::mem::replace(&mut level, Level { opening, ..Level::default() }));
+            }
+            (Token::RParen, _) => {
+                bare_froms.extend(level.bare_from);
+                level = outer.pop().unwrap_or_default();
+            }
+            (Token::VerticalBarRightAngleBracket, _) => {
+                bare_froms.extend(std::mem::take(&mut level).bare_from);
+            }
+            (_, K::UNION | K::INTERSECT | K::EXCEPT) => {
+                bare_froms.extend(std::mem::take(&mut level).bare_from);
+                level.opening = Opening::Next;
+            }
+            (_, K::ALL | K::DISTINCT | K::BY | K::NAME) if opening == Opening::Next => {
+                level.opening = opening;
+            }
+            (_, K::WITH) if opening == Opening::Next => level.opening = Opening::Later,
+            (_, K::FROM) if opening != Opening::No => {
+                level = Level { bare_from: Some(at), ..Level::default() };
+            }
+            (_, K::SELECT) => level = Level::default(),
+            (_, K::DELETE | K::UPDATE | K::SHOW | K::COPY) if level.bare_from.is_none() => {
+                level.opening = Opening::No;
+            }
+            (_, K::LIMIT) if level.limit_by => second_limits.push(at),
+            (_, K::LIMIT) => level.limit = true,
+            (_, K::GROUP | K::ORDER) => level.limit = false,
+            (_, K::BY) => level.limit_by = level.limit,
+            _ => {}
+        }
+        previous = token;
+    }
+    bare_froms.extend(level.bare_from);
+    if bare_froms.is_empty() && second_limits.is_empty() {
+        return tokens;
+    }
+
+    bare_froms.sort_unstable();
+    let mut expanded = Vec::with_capacity(tokens.len());
+    for (at, token) in tokens.into_iter().enumerate() {
+        let mut add = |added| expanded.push(TokenWithSpan::new(added, token.span));
+        if bare_froms.binary_search(&at).is_ok() {
+            add(Token::make_keyword("SELECT"));
+            add(Token::Mul);
+        } else if second_limits.binary_search(&at).is_ok() {
+            add(Token::VerticalBarRightAngleBracket);
+        }
+        expanded.push(token);
+    }
+    expanded
+}

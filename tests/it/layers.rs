@@ -1,0 +1,70 @@
+//! The layers of docs/architecture.md: a folder imports only from those below it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+/// From the top down.
+const LAYERS: [&str; 11] = [
+    "shell",
+    "cluster",
+    "engine",
+    "sql",
+    "optimizer",
+    "exec",
+    "catalog",
+    "formats",
+    "storage",
+    "runtime",
+    "error",
+];
+
+fn source_root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("src")
+}
+
+/// What follows each `crate::` outside comments, or each name in the braces that follow it.
+fn imports(code: &str) -> Vec<String> {
+    let code: String = code.lines().filter_map(|line| line.split("//").next()).collect();
+    let first_word = |path: &str| {
+        path.trim().split(|c: char| !c.is_alphanumeric() && c != '_').next().map(str::to_owned)
+    };
+    let paths = code.split("crate::").skip(1).flat_map(|rest| match rest.strip_prefix('{') {
+        Some(group) => group.split(';').next().unwrap_or(group).split(',').collect(),
+        None => vec![rest],
+    });
+    paths.filter_map(first_word).filter(|word| !word.is_empty()).collect()
+}
+
+#[test]
+fn every_folder_is_a_layer() {
+    for entry in fs::read_dir(source_root()).unwrap() {
+        let name = entry.unwrap().file_name().into_string().unwrap();
+        assert!(name == "lib.rs" || LAYERS.contains(&&*name), "src/{name} is in no layer");
+    }
+}
+
+#[test]
+fn no_folder_imports_from_one_above_it() {
+    // The shell is a crate of its own, so the compiler holds it to the public API.
+    for (level, layer) in LAYERS.iter().enumerate().skip(1) {
+        let root = glob::Pattern::escape(&source_root().to_string_lossy());
+        for file in glob::glob(&format!("{root}/{layer}/**/*.rs")).unwrap().map(Result::unwrap) {
+            let code = fs::read_to_string(&file).unwrap();
+            for import in imports(&code) {
+                // A name at the crate's root could come from any layer, so it is refused too.
+                assert!(LAYERS[level..].contains(&&*import), "{file:?} imports crate::{import}");
+            }
+            let depth = file.strip_prefix(source_root()).unwrap().iter().count();
+            let to_root = "super::".repeat(depth - usize::from(file.ends_with("mod.rs")));
+            let leaves_folder =
+                code.lines().any(|line| line.starts_with(&format!("use {to_root}")));
+            assert!(!leaves_folder, "{file:?} reaches another layer through super");
+        }
+    }
+}
+
+#[test]
+fn imports_are_found_in_each_form() {
+    let code = "use crate::{a, b::C};\n// crate::no\nfn f() { crate::d::e() }";
+    assert_eq!(imports(code), ["a", "b", "d"]);
+}
