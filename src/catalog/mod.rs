@@ -4,8 +4,10 @@
 //! (`format`), gives each a [`reader::Reader`] and unites their columns by name (`unite`). A scan
 //! of the table is the files' parts, in order, less those that a filter rules out (`prune`).
 
+mod identify;
 mod partitions;
 pub(crate) mod prune;
+mod request;
 pub(crate) mod snapshot;
 mod sniff_csv;
 pub(crate) mod table;
@@ -14,29 +16,13 @@ use std::io::Read;
 use std::sync::Arc;
 
 use datafusion::catalog::TableProvider;
-use datafusion::common::{Result, ScalarValue};
+use datafusion::common::Result;
 use datafusion::prelude::SessionConfig;
 
-use crate::formats::input_format::Format;
-use crate::storage::input::Input;
 use crate::storage::listing::Paths;
+use crate::storage::spool::spool;
+pub(crate) use request::Request;
 use table::FileTable;
-
-/// The files to read as one table, and how.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Request {
-    /// Files, folders or globs, in the order of their rows.
-    pub paths: Vec<String>,
-    /// `None` to tell it from the content.
-    pub format: Option<Format>,
-    pub options: Vec<(String, ScalarValue)>,
-}
-
-impl Request {
-    pub fn of_path(path: &str) -> Self {
-        Self { paths: vec![path.to_owned()], format: None, options: vec![] }
-    }
-}
 
 /// Opens a table, reading as much as it takes to know its columns. Blocks.
 pub(crate) fn open(request: &Request, config: &SessionConfig) -> Result<Arc<dyn TableProvider>> {
@@ -49,7 +35,7 @@ pub(crate) fn open_reader(
     reader: &mut dyn Read,
     config: &SessionConfig,
 ) -> Result<Arc<dyn TableProvider>> {
-    let paths = Paths::of_pipe(Input::spool(name, reader, config)?);
+    let paths = Paths::of_pipe(spool(name, reader, config)?);
     Ok(Arc::new(FileTable::open(&Request::of_path(name), paths, config)?))
 }
 

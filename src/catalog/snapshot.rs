@@ -5,14 +5,13 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::{Result, ScalarValue, plan_err};
 
-use super::{Request, partitions as folders};
-use crate::error::{FileResult, guarded};
+use super::identify::identify;
+use super::partitions;
+use crate::error::FileResult;
 use crate::formats::input_format::Format;
 use crate::formats::names::MAX_COLUMNS;
-use crate::formats::reader::{Part, Reader};
-use crate::formats::{csv, ipc, json, names, parquet, widen as unite};
-use crate::runtime::Report;
-use crate::runtime::parallel;
+use crate::formats::reader::{Opening, Part, Reader};
+use crate::formats::{csv, ipc, json, names, parquet, widen};
 use crate::storage::input::Input;
 
 #[derive(Debug)]
@@ -41,66 +40,23 @@ pub(crate) enum Origin {
     Constant(Box<ScalarValue>),
 }
 
-/// How to go about opening files.
-#[derive(Clone, Copy)]
-pub(crate) struct Opening<'a> {
-    pub request: &'a Request,
-    pub threads: usize,
-    pub report: &'a Report,
-    /// Read even big files whole, since a sample has proved wrong.
-    pub thorough: bool,
-}
-
-impl Opening<'_> {
-    /// The files that hold anything, and the format that they share.
-    pub fn identify(&self, listed: &[Input]) -> Result<(Format, Vec<Input>)> {
-        let asked = self.request.format;
-        let formats = parallel::map(listed, self.threads, |input| Format::of(input, asked));
-        let (mut common, mut inputs) = (asked, Vec::<Input>::new());
-        for (input, format) in listed.iter().zip(formats) {
-            let Some(format) = format? else { continue };
-            let expected = *common.get_or_insert(format);
-            if format != expected {
-                let like =
-                    inputs.first().map(|it| format!(" like {}", it.name)).unwrap_or_default();
-                return Err(input.error(format!("this is {format}, not {expected}{like}")).into());
-            }
-            inputs.push(input.clone());
-        }
-        match (common.filter(|_| !inputs.is_empty()), listed.first()) {
-            (Some(format), _) => Ok((format, inputs)),
-            (None, Some(first)) => Err(first.error("the file is empty").into()),
-            (None, None) => plan_err!("the list of files is empty"),
-        }
-    }
-
-    fn each<R: Reader + 'static>(
-        &self,
-        inputs: &[Input],
-        open: fn(&Input) -> FileResult<R>,
-    ) -> Result<Vec<Arc<dyn Reader>>> {
-        let opened = parallel::map(inputs, self.threads, |it| guarded(&it.name, || open(it)));
-        opened.into_iter().map(|reader| Ok(Arc::new(reader?) as _)).collect()
-    }
-}
-
 impl Snapshot {
-    pub fn open(listed: Vec<Input>, opening: Opening) -> Result<Self> {
-        let (format, mut inputs) = opening.identify(&listed)?;
-        let readers = match (format, opening.request.options.first()) {
-            (Format::Csv, _) => {
-                let files = csv::open(&mut inputs, opening)?;
-                files.into_iter().map(|file| Arc::new(file) as _).collect()
-            }
+    pub fn open(listed: Vec<Input>, format: Option<Format>, opening: Opening) -> Result<Self> {
+        fn shared<R: Reader + 'static>(readers: Vec<R>) -> Vec<Arc<dyn Reader>> {
+            readers.into_iter().map(|reader| Arc::new(reader) as _).collect()
+        }
+        let (format, mut inputs) = identify(&listed, format, opening.threads)?;
+        let readers = match (format, opening.options.first()) {
+            (Format::Csv, _) => shared(csv::open(&mut inputs, opening)?),
+            (Format::Json, _) => shared(json::open(&inputs, opening)?),
             (_, Some((option, _))) => {
                 return plan_err!("{format} files take no options, but {option} was given");
             }
-            (Format::Parquet, None) => opening.each(&inputs, parquet::open)?,
-            (Format::Json, None) => opening.each(&inputs, json::open)?,
-            (Format::Arrow, None) => opening.each(&inputs, ipc::open)?,
+            (Format::Parquet, None) => shared(opening.each(&inputs, parquet::open)?),
+            (Format::Arrow, None) => shared(opening.each(&inputs, ipc::open)?),
         };
         readers.iter().filter_map(|reader| reader.warning()).for_each(|it| opening.report.warn(it));
-        let (schema, origins) = unite_columns(&inputs, &readers)?;
+        let (schema, origins) = merge_schemas(&inputs, &readers)?;
         if schema.fields().is_empty() {
             return Err(inputs[0].error("the file has no columns").into());
         }
@@ -121,17 +77,17 @@ impl Snapshot {
 }
 
 /// The table's columns (the files' own, then their folders'), and where each file has them.
-fn unite_columns(
+fn merge_schemas(
     inputs: &[Input],
     readers: &[Arc<dyn Reader>],
 ) -> Result<(SchemaRef, Vec<Vec<Origin>>)> {
     let mut columns = Columns::default();
     let mut found = vec![Vec::new(); inputs.len()];
     for ((input, reader), found) in inputs.iter().zip(readers).zip(&mut found) {
-        let fields: Vec<_> = reader.schema().fields().iter().map(|it| unite::plain(it)).collect();
+        let fields: Vec<_> = reader.schema().fields().iter().map(|it| widen::plain(it)).collect();
         found.extend(columns.add(input, &fields)?.into_iter().zip((0..).map(Origin::Column)));
     }
-    for ((input, keys), found) in inputs.iter().zip(folders::columns(inputs)?).zip(&mut found) {
+    for ((input, keys), found) in inputs.iter().zip(partitions::columns(inputs)?).zip(&mut found) {
         let fields: Vec<_> =
             keys.iter().map(|(key, value)| Field::new(key, value.data_type(), true)).collect();
         let values = keys.into_iter().map(|(_, value)| Origin::Constant(Box::new(value)));
@@ -181,7 +137,7 @@ impl<'a> Columns<'a> {
         for (field, &place) in fields.iter().zip(&places) {
             let united = &mut self.fields[place];
             let (own, others) = (field.data_type(), united.data_type());
-            let wider = unite::widen(others, own).ok_or_else(|| {
+            let wider = widen::widen(others, own).ok_or_else(|| {
                 let cause = format!("it is {own} here, but {others} in {}", self.typed_by[place]);
                 input.error(cause).in_column(field.name())
             })?;

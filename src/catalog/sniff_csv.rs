@@ -9,11 +9,12 @@ use datafusion::datasource::MemTable;
 use datafusion::prelude::SessionConfig;
 use serde::Serialize;
 
-use super::Request;
-use super::snapshot::Opening;
+use super::identify::identify;
+use super::request::Request;
 use crate::formats::csv::delimited::{Column, DateOrder, Kind};
 use crate::formats::csv::{self, CsvFile};
 use crate::formats::input_format::Format;
+use crate::formats::reader::Opening;
 use crate::runtime::Report;
 use crate::storage::listing::Paths;
 
@@ -53,13 +54,16 @@ pub(crate) fn describe(
     request: &Request,
     config: &SessionConfig,
 ) -> Result<Arc<dyn TableProvider>> {
-    let request = &Request { format: Some(Format::Csv), ..request.clone() };
     let report = Report::of(config);
-    let opening =
-        Opening { request, threads: config.target_partitions(), report: &report, thorough: false };
+    let opening = Opening {
+        options: &request.options,
+        threads: config.target_partitions(),
+        report: &report,
+        thorough: false,
+    };
     let listing = Paths::new(&request.paths, config)?.list()?;
     listing.warnings.into_iter().for_each(|warning| report.warn(warning));
-    let (_, mut inputs) = opening.identify(&listing.files)?;
+    let (_, mut inputs) = identify(&listing.files, Some(Format::Csv), opening.threads)?;
     let files = csv::open(&mut inputs, opening)?;
     let rows = files.iter().map(describe_file).collect::<Result<Vec<_>>>()?;
     let batch = serde_arrow::to_record_batch(&fields(), &rows)

@@ -6,9 +6,10 @@ use datafusion::common::Result;
 use datafusion::prelude::SessionConfig;
 use parking_lot::{Mutex, RwLock};
 
-use super::Request;
-use super::snapshot::{Opening, Snapshot};
+use super::request::Request;
+use super::snapshot::Snapshot;
 use crate::error::FileError;
+use crate::formats::reader::Opening;
 use crate::runtime::Report;
 use crate::storage::listing::{Listing, Paths};
 
@@ -94,7 +95,11 @@ fn open_snapshot(
 ) -> Result<Arc<Snapshot>> {
     let report = Report::of(config);
     listing.warnings.into_iter().for_each(|warning| report.warn(warning));
-    let opening =
-        Opening { request, threads: config.target_partitions(), report: &report, thorough };
-    Snapshot::open(listing.files, opening).map(Arc::new)
+    let opening = Opening {
+        options: &request.options,
+        threads: config.target_partitions(),
+        report: &report,
+        thorough,
+    };
+    Snapshot::open(listing.files, request.format, opening).map(Arc::new)
 }

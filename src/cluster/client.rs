@@ -150,8 +150,11 @@ impl Run {
             let mut has_learnt = false;
             plan.apply(|node| {
                 if let Some(scan) = node.downcast_ref::<ScanExec>() {
-                    has_learnt |=
-                        crate::exec::scan::catch_up(scan.pieces().as_ref(), &path, state.config())?;
+                    has_learnt |= crate::exec::scan::catch_up(
+                        scan.morsels().as_ref(),
+                        &path,
+                        state.config(),
+                    )?;
                 }
                 Ok(TreeNodeRecursion::Continue)
             })?;

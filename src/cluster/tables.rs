@@ -1,4 +1,4 @@
-//! The leaves of a plan on their way to the executors: files as a recipe for opening them again,
+//! The leaves of a plan on their way to the executors: files as a descriptor for opening them again,
 //! and tables in memory as their rows.
 
 use std::collections::HashMap;
@@ -26,8 +26,8 @@ use tokio::runtime::Handle;
 use super::failure::refusal;
 use super::{Plan, packing, partitions};
 use crate::exec::scan;
-use crate::exec::scan::Recipe;
-use crate::exec::scan::{Batches, Pieces, ScanExec};
+use crate::exec::scan::ScanDescriptor;
+use crate::exec::scan::{Batches, Morsels, ScanExec};
 
 /// Every task that scans a table in memory gets a copy of all of it.
 const MAX_MEMORY_TABLE_BYTES: usize = 16 << 20;
@@ -35,16 +35,18 @@ const MAX_MEMORY_TABLE_BYTES: usize = 16 << 20;
 /// `leaf` in a form that can be encoded. Blocks.
 pub(super) fn portable(leaf: &Plan, context: &Arc<TaskContext>) -> Result<Plan> {
     if let Some(scan) = leaf.downcast_ref::<ScanExec>() {
-        let pieces = scan.pieces().as_ref();
-        let source = match (Recipe::of(pieces)?, scan::as_partitions(pieces)?) {
-            (Some(recipe), _) => Source::Files { recipe: recipe.into(), opened: Arc::default() },
+        let morsels = scan.morsels().as_ref();
+        let source = match (ScanDescriptor::of(morsels)?, scan::as_partitions(morsels)?) {
+            (Some(descriptor), _) => {
+                Source::Files { descriptor: descriptor.into(), opened: Arc::default() }
+            }
             (_, Some(plan)) if plan.children().is_empty() => {
                 Source::Plan(portable(&plan, context)?)
             }
-            _ => return Err(refusal(format_args!("a scan of {}", pieces.describe()))),
+            _ => return Err(refusal(format_args!("a scan of {}", morsels.describe()))),
         };
-        let pieces = Shipped { schema: pieces.schema(), count: pieces.count(), source };
-        return Ok(pieces.scan(partitions(leaf), position(scan)));
+        let morsels = Shipped { schema: morsels.schema(), count: morsels.count(), source };
+        return Ok(morsels.scan(partitions(leaf), position(scan)));
     }
     if leaf.is::<StreamingTableExec>() {
         // The catalog's own tables, which only the client has.
@@ -105,7 +107,7 @@ fn in_memory(rows: &[Vec<RecordBatch>], schema: SchemaRef, limit: Option<usize>)
 pub(super) fn without_rows(plan: &Plan) -> Result<Plan> {
     let empty = |leaf: Plan| {
         let (schema, position) = match leaf.downcast_ref::<ScanExec>() {
-            Some(scan) => (scan.pieces().schema(), position(scan)),
+            Some(scan) => (scan.morsels().schema(), position(scan)),
             None if leaf.is::<DataSourceExec>() || leaf.is::<StreamingTableExec>() => {
                 (leaf.schema(), None)
             }
@@ -120,31 +122,32 @@ pub(super) fn without_rows(plan: &Plan) -> Result<Plan> {
 
 /// The name of the column in which a scan numbers its rows.
 fn position(scan: &ScanExec) -> Option<String> {
-    let (plain, schema) = (scan.pieces().schema().fields().len(), scan.schema());
+    let (plain, schema) = (scan.morsels().schema().fields().len(), scan.schema());
     schema.fields().get(plain).map(|field| field.name().clone())
 }
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct ScanSettings {
-    pieces: usize,
+    morsels: usize,
     partitions: usize,
     position: Option<String>,
-    recipe: Option<Box<Recipe>>,
+    descriptor: Option<Box<ScanDescriptor>>,
 }
 
 /// A portable scan's settings, a plan with its columns, and the values of its reader's options.
 pub(super) fn take_apart(leaf: &Plan) -> Option<(ScanSettings, Plan, Vec<ScalarValue>)> {
     let scan = leaf.downcast_ref::<ScanExec>()?;
-    let pieces = (scan.pieces().as_ref() as &dyn std::any::Any).downcast_ref::<Shipped>()?;
-    let (plan, recipe) = match &pieces.source {
+    let morsels = (scan.morsels().as_ref() as &dyn std::any::Any).downcast_ref::<Shipped>()?;
+    let (plan, descriptor) = match &morsels.source {
         Source::Plan(plan) => (Arc::clone(plan), None),
-        Source::Files { recipe, .. } => {
-            (Arc::new(EmptyExec::new(pieces.schema())) as Plan, Some(recipe.clone()))
+        Source::Files { descriptor, .. } => {
+            (Arc::new(EmptyExec::new(morsels.schema())) as Plan, Some(descriptor.clone()))
         }
     };
-    let values = recipe.as_ref().map(|recipe| recipe.option_values.clone()).unwrap_or_default();
+    let values =
+        descriptor.as_ref().map(|descriptor| descriptor.option_values.clone()).unwrap_or_default();
     let (partitions, position) = (partitions(leaf), position(scan));
-    Some((ScanSettings { pieces: pieces.count, partitions, position, recipe }, plan, values))
+    Some((ScanSettings { morsels: morsels.count, partitions, position, descriptor }, plan, values))
 }
 
 /// The reverse of [`take_apart`].
@@ -155,31 +158,31 @@ pub(super) fn assemble(
     context: &TaskContext,
 ) -> Plan {
     let schema = plan.schema();
-    let source = settings.recipe.map_or(Source::Plan(plan), |mut recipe| {
-        recipe.option_values = option_values;
+    let source = settings.descriptor.map_or(Source::Plan(plan), |mut descriptor| {
+        descriptor.option_values = option_values;
         let shared = context.session_config().get_extension::<OpenFiles>().unwrap_or_default();
-        Source::Files { opened: shared.place_for(&recipe), recipe }
+        Source::Files { opened: shared.place_for(&descriptor), descriptor }
     });
-    Shipped { schema, count: settings.pieces, source }.scan(settings.partitions, settings.position)
+    Shipped { schema, count: settings.morsels, source }.scan(settings.partitions, settings.position)
 }
 
-type Opened = OnceLock<SharedResult<Arc<dyn Pieces>>>;
+type Opened = OnceLock<SharedResult<Arc<dyn Morsels>>>;
 
 /// The scans that an executor's tasks are reading, so that they detect each file only once.
 #[derive(Default)]
-pub(super) struct OpenFiles(Mutex<HashMap<Recipe, Weak<Opened>>>);
+pub(super) struct OpenFiles(Mutex<HashMap<ScanDescriptor, Weak<Opened>>>);
 
 impl OpenFiles {
-    fn place_for(&self, recipe: &Recipe) -> Arc<Opened> {
+    fn place_for(&self, descriptor: &ScanDescriptor) -> Arc<Opened> {
         let mut all = self.0.lock();
         all.retain(|_, opened| opened.strong_count() > 0);
-        let opened = all.get(recipe).and_then(Weak::upgrade).unwrap_or_default();
-        all.insert(recipe.clone(), Arc::downgrade(&opened));
+        let opened = all.get(descriptor).and_then(Weak::upgrade).unwrap_or_default();
+        all.insert(descriptor.clone(), Arc::downgrade(&opened));
         opened
     }
 }
 
-/// The same pieces as the client's scan has, so that rows get the same positions.
+/// The same morsels as the client's scan has, so that rows get the same positions.
 #[derive(Debug)]
 struct Shipped {
     schema: SchemaRef,
@@ -190,10 +193,10 @@ struct Shipped {
 #[derive(Debug)]
 enum Source {
     Files {
-        recipe: Box<Recipe>,
+        descriptor: Box<ScanDescriptor>,
         opened: Arc<Opened>,
     },
-    /// A partition for each piece.
+    /// A partition for each morsel.
     Plan(Plan),
 }
 
@@ -204,10 +207,10 @@ impl Shipped {
     }
 }
 
-impl Pieces for Shipped {
+impl Morsels for Shipped {
     fn describe(&self) -> String {
         match &self.source {
-            Source::Files { recipe, .. } => recipe.description.clone(),
+            Source::Files { descriptor, .. } => descriptor.description.clone(),
             Source::Plan(plan) => plan.name().into(),
         }
     }
@@ -220,15 +223,15 @@ impl Pieces for Shipped {
         self.count
     }
 
-    fn read(&self, piece: usize, context: &Arc<TaskContext>) -> Result<Batches> {
+    fn read(&self, morsel: usize, context: &Arc<TaskContext>) -> Result<Batches> {
         match &self.source {
             // A recursive query reads its tables again and again.
             Source::Plan(plan) => Ok(reset_plan_states(Arc::clone(plan))?
-                .execute(piece, Arc::clone(context))?
+                .execute(morsel, Arc::clone(context))?
                 .boxed()),
-            Source::Files { recipe, opened } => {
-                let open = || recipe.open(context.session_config()).map_err(Arc::new);
-                opened.get_or_init(open).as_ref()?.read(piece, context)
+            Source::Files { descriptor, opened } => {
+                let open = || descriptor.open(context.session_config()).map_err(Arc::new);
+                opened.get_or_init(open).as_ref()?.read(morsel, context)
             }
         }
     }

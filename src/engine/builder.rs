@@ -10,6 +10,7 @@ use super::session::Session;
 use super::settings::{MAX_BATCH_SIZE, MAX_THREADS, Settings, within};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::{Workers, default_memory_limit};
+use crate::storage::probe;
 
 const DEFAULT_BATCH_SIZE: usize = 8192;
 
@@ -94,7 +95,7 @@ impl EngineBuilder {
         let cores = || std::thread::available_parallelism().map_or(1, NonZero::get);
         let threads = self.threads.unwrap_or_else(|| cores().min(MAX_THREADS));
         let batch_size = self.batch_size.unwrap_or(DEFAULT_BATCH_SIZE);
-        if let Some(folder) = self.temp_dir.as_ref().filter(|folder| !folder.is_dir()) {
+        if let Some(folder) = self.temp_dir.as_ref().filter(|folder| !probe::is_folder(folder)) {
             let message = format!("the temporary folder '{}' does not exist", folder.display());
             return Err(Error::new(ErrorKind::Usage, message));
         }

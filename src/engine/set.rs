@@ -1,7 +1,5 @@
 //! `SET` and `RESET`.
 
-use std::path::Path;
-
 use arrow::array::timezone::Tz;
 use datafusion::common::{self, plan_err};
 use datafusion::logical_expr::{LogicalPlan, Statement};
@@ -9,6 +7,7 @@ use datafusion::prelude::SessionContext;
 
 use super::session::Session;
 use super::settings::{MAX_BATCH_SIZE, MAX_THREADS, within};
+use crate::storage::probe;
 
 impl Session {
     /// Runs `SET`, `RESET` or another statement that changes only the session.
@@ -43,7 +42,7 @@ impl Session {
                 self.pool.set_limit(SessionContext::parse_capacity_limit(setting, size)?);
             }
             ("temp_directory", None) => self.spill_folder.move_to(self.settings.temp_dir.clone()),
-            ("temp_directory", Some(folder)) if Path::new(folder).is_dir() => {
+            ("temp_directory", Some(folder)) if probe::is_folder(folder) => {
                 self.spill_folder.move_to(folder.into());
             }
             ("temp_directory", Some(folder)) => return plan_err!("'{folder}' is not a folder"),

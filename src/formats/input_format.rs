@@ -1,13 +1,14 @@
 //! Telling a file's format from its first bytes.
 
 use std::fmt;
+use std::io::Read;
 
 use serde::de::IgnoredAny;
 
-use super::csv::delimited::Content;
-use crate::error::FileResult;
+use crate::error::{FileError, FileResult};
 use crate::storage::input::Input;
 
+/// Enough to get past leading white space and, in most JSON, the first value.
 const HEAD_BYTES: usize = 4096;
 
 /// Files that people mistake for tables, by their first bytes.
@@ -44,11 +45,23 @@ impl fmt::Display for Format {
 }
 
 impl Format {
+    /// A failure of this format's decoder, as the user is told of it.
+    pub(crate) fn damaged(
+        self,
+        input: &Input,
+        error: impl std::error::Error + 'static,
+    ) -> FileError {
+        let cause = input.failure(error).cause;
+        input.error(format_args!("not valid {self}, perhaps damaged or truncated: {cause}"))
+    }
+
     /// The format of `input`, or `None` if it holds nothing. `expected` settles what kind of text
     /// it is, but does not overrule a binary format's mark.
     pub(crate) fn of(input: &Input, expected: Option<Self>) -> FileResult<Option<Self>> {
         let file = input.open()?;
-        let head = file.bytes(0, HEAD_BYTES).map_err(|error| input.failure(error))?;
+        let mut head = Vec::with_capacity(HEAD_BYTES);
+        (file.content(0..HEAD_BYTES as u64).and_then(|mut content| content.read_to_end(&mut head)))
+            .map_err(|error| input.failure(error))?;
         let (text, _, _) = encoding_rs::UTF_8.decode(&head);
         let text = text.as_bytes().trim_ascii_start();
         if text.is_empty() && head.len() < HEAD_BYTES {

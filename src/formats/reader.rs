@@ -1,19 +1,44 @@
-//! What each format provides.
+//! What each format provides to the catalog, which opens files, and to the scan, which reads them.
 
 use std::fmt::Debug;
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::SchemaRef;
-use datafusion::common::ColumnStatistics;
 use datafusion::common::stats::Precision;
+use datafusion::common::{ColumnStatistics, ScalarValue};
 
-use crate::error::FileResult;
-use crate::error::Warning;
-use crate::runtime::Report;
+use crate::error::{FileResult, Warning, guarded};
+use crate::runtime::{Report, parallel};
+use crate::storage::input::Input;
+use crate::storage::range::RangeReader;
 
 /// Rows that are very long come in shorter batches, of about this size.
 pub(crate) const BATCH_BYTES: usize = 8 << 20;
+
+/// How to go about opening a table's files.
+#[derive(Clone, Copy)]
+pub(crate) struct Opening<'a> {
+    /// The format's own options. Those that concern any table of files have been taken out.
+    pub options: &'a [(String, ScalarValue)],
+    pub threads: usize,
+    pub report: &'a Report,
+    /// Read even big files whole, since a sample has proved wrong.
+    pub thorough: bool,
+}
+
+impl Opening<'_> {
+    /// Opens the files in parallel. The error is that of the first one that fails.
+    pub fn each<R: Send>(
+        &self,
+        inputs: &[Input],
+        open: impl Fn(&Input) -> FileResult<R> + Sync,
+    ) -> FileResult<Vec<R>> {
+        let open = |input: &Input| guarded(&input.name, || open(input));
+        parallel::map(inputs, self.threads, open).into_iter().collect()
+    }
+}
 
 /// One opened file.
 pub(crate) trait Reader: Debug + Send + Sync {
@@ -21,6 +46,12 @@ pub(crate) trait Reader: Debug + Send + Sync {
 
     /// Its parts, in order. They do not depend on the number of threads.
     fn parts(&self) -> Vec<Part>;
+
+    /// The stored bytes that hold these columns of a part. The scan fetches them before it calls
+    /// [`read`](Self::read), so that decoding never waits for a network.
+    fn byte_ranges(&self, _part: usize, _columns: &[usize]) -> Vec<Range<u64>> {
+        std::iter::once(0..u64::MAX).collect()
+    }
 
     fn read(self: Arc<Self>, part: usize, wanted: Wanted) -> FileResult<Box<dyn Decoder>>;
 
@@ -57,6 +88,8 @@ pub(crate) struct Part {
 pub(crate) struct Wanted {
     /// Indices into the file's schema, rising.
     pub columns: Vec<usize>,
+    /// The file, with its [`byte_ranges`](Reader::byte_ranges) fetched.
+    pub file: RangeReader,
     pub batch_size: usize,
     pub report: Arc<Report>,
 }

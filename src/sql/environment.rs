@@ -1,7 +1,6 @@
 //! What a statement is planned against: the session, its files and its prepared statements.
 
 use std::collections::HashMap;
-use std::path::Path;
 use std::sync::Arc;
 
 use datafusion::common::Result;
@@ -12,6 +11,7 @@ use sqlparser::tokenizer::Span;
 
 use crate::catalog::Request;
 use crate::error::{ErrorKind, refusal};
+use crate::storage::probe;
 
 /// What a statement is planned against.
 pub(crate) struct Environment {
@@ -49,6 +49,6 @@ impl Files {
 
     /// Whether a name that is no table's is a file's, as in `FROM stock.csv`.
     pub(super) fn is_file_name(&self, name: &str) -> bool {
-        self.allowed && name.contains(['.', '/']) && Path::new(name).exists()
+        self.allowed && name.contains(['.', '/']) && probe::exists(name)
     }
 }

@@ -2,14 +2,15 @@
 
 use std::collections::HashMap;
 use std::ffi::OsStr;
-use std::fs::{self, File, Metadata};
-use std::io::{self, IsTerminal};
+use std::fs::{self, Metadata};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use datafusion::prelude::SessionConfig;
 use glob::Pattern;
 
 use super::input::Input;
+use super::spool::spool_if_pipe;
 use crate::error::Warning;
 use crate::error::{FileError, FileResult};
 
@@ -45,11 +46,8 @@ impl Paths {
     pub fn new(paths: &[String], config: &SessionConfig) -> FileResult<Self> {
         let mut pipes = HashMap::new();
         for path in paths {
-            let is_special = fs::metadata(path).is_ok_and(|it| !it.is_file() && !it.is_dir());
-            if is_special && !pipes.contains_key(path) {
-                let mut pipe =
-                    open_pipe(path).map_err(|error| FileError::caused_by(path, &error))?;
-                pipes.insert(path.clone(), Input::spool(path, &mut pipe, config)?);
+            if !pipes.contains_key(path) {
+                pipes.extend(spool_if_pipe(path, config)?.map(|pipe| (path.clone(), pipe)));
             }
         }
         Ok(Self { paths: paths.to_vec(), base: std::env::current_dir().unwrap_or_default(), pipes })
@@ -115,18 +113,6 @@ impl Paths {
             (false, false) => Err(FileError::new(written, "the folder has no file with data")),
         }
     }
-}
-
-fn open_pipe(path: &str) -> io::Result<File> {
-    let pipe = File::open(path)?;
-    #[cfg(unix)]
-    let is_pipe = std::os::unix::fs::FileTypeExt::is_fifo(&pipe.metadata()?.file_type());
-    #[cfg(not(unix))]
-    let is_pipe = true;
-    if !is_pipe && !pipe.is_terminal() {
-        return Err(io::Error::other("this is a device, not a file or a pipe"));
-    }
-    Ok(pipe)
 }
 
 /// The `key=value` folders that `folder` ends in. Any further up are not part of the table.

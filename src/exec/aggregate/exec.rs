@@ -28,7 +28,7 @@ use super::grouped;
 use super::grouped::Pending;
 use super::resources::Resources;
 use super::ungrouped;
-use crate::exec::scan::sharing_pieces;
+use crate::exec::scan::sharing_morsels;
 
 /// What is to be computed. The last three lists have one entry for each aggregate.
 #[derive(Debug)]
@@ -109,7 +109,7 @@ impl BucketedAggregateExec {
         let resources = Resources::new(&context, self.threads.max(partitions), rows, &self.metrics);
         let may_share = self.aggregation.ignores_partitions();
         async move {
-            let context = if may_share { sharing_pieces(&input, context) } else { context };
+            let context = if may_share { sharing_morsels(&input, context) } else { context };
             let inputs =
                 (0..partitions).map(|partition| input.execute(partition, Arc::clone(&context)));
             Ok((inputs.collect::<Result<_>>()?, Arc::new(resources)))

@@ -1,4 +1,4 @@
-//! A scan of files, as plain data from which another process can open the very same pieces.
+//! A scan of files, as plain data from which another process can open the very same morsels.
 //!
 //! Detection depends on nothing but the files and the options, so it is done again there, and its
 //! outcome compared.
@@ -13,8 +13,8 @@ use datafusion::common::{Result, ScalarValue};
 use datafusion::prelude::SessionConfig;
 use serde::{Deserialize, Serialize};
 
-use super::Pieces;
-use super::files::FilePieces;
+use super::files::FileMorsels;
+use super::morsels::Morsels;
 use crate::catalog::Request;
 use crate::catalog::prune::PartId;
 use crate::catalog::snapshot::Snapshot;
@@ -26,7 +26,7 @@ use crate::storage::input::Input;
 use crate::storage::listing::Paths;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub(crate) struct Recipe {
+pub(crate) struct ScanDescriptor {
     pub description: String,
     paths: Vec<String>,
     /// What relative paths start from.
@@ -63,10 +63,10 @@ fn is_sampled(snapshot: &Snapshot) -> bool {
     snapshot.files.iter().any(|file| file.reader.is_sampled())
 }
 
-impl Recipe {
-    /// `None` for pieces that are not files'.
-    pub fn of(pieces: &dyn Pieces) -> Result<Option<Self>> {
-        let Some(FilePieces { scan, parts, limit, .. }) = (pieces as &dyn Any).downcast_ref()
+impl ScanDescriptor {
+    /// `None` for morsels that are not files'.
+    pub fn of(morsels: &dyn Morsels) -> Result<Option<Self>> {
+        let Some(FileMorsels { scan, parts, limit, .. }) = (morsels as &dyn Any).downcast_ref()
         else {
             return Ok(None);
         };
@@ -76,7 +76,7 @@ impl Recipe {
         }
         let (option_names, option_values) = request.options.iter().cloned().unzip();
         Ok(Some(Self {
-            description: pieces.describe(),
+            description: morsels.describe(),
             paths: request.paths.clone(),
             base: paths.base.clone(),
             format: request.format,
@@ -92,7 +92,7 @@ impl Recipe {
     }
 
     /// Blocks.
-    pub fn open(&self, config: &SessionConfig) -> Result<Arc<dyn Pieces>> {
+    pub fn open(&self, config: &SessionConfig) -> Result<Arc<dyn Morsels>> {
         let unlike = |path: &str, how: &str| {
             let rule = "every node must see the same files at the same paths";
             FileError::new(path, format_args!("on an executor, {how}; {rule}"))
@@ -118,14 +118,14 @@ impl Recipe {
             return Err(unlike(&self.paths.join(", "), "it has other columns or parts").into());
         }
         let parts = self.parts.iter().map(|&(file, part)| PartId { file, part }).collect();
-        Ok(Arc::new(FilePieces::new(table, snapshot, self.columns.clone(), parts, self.limit)?))
+        Ok(Arc::new(FileMorsels::new(table, snapshot, self.columns.clone(), parts, self.limit)?))
     }
 }
 
 /// After a copy of this scan has found that it was wrong about the file `name`, has its table find
 /// out too. Tells whether the table now knows better than the scan. Blocks.
-pub(crate) fn catch_up(pieces: &dyn Pieces, name: &str, config: &SessionConfig) -> Result<bool> {
-    let scan = (pieces as &dyn Any).downcast_ref().map(|pieces: &FilePieces| &pieces.scan);
+pub(crate) fn catch_up(morsels: &dyn Morsels, name: &str, config: &SessionConfig) -> Result<bool> {
+    let scan = (morsels as &dyn Any).downcast_ref().map(|morsels: &FileMorsels| &morsels.scan);
     let Some(scan) = scan.filter(|scan| scan.snapshot.listed.iter().any(|it| it.name == name))
     else {
         return Ok(false);

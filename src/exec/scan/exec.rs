@@ -1,4 +1,4 @@
-//! The operator that reads [`Pieces`], and numbers their rows when asked to.
+//! The operator that reads [`Morsels`], and numbers their rows when asked to.
 
 use std::fmt;
 use std::sync::Arc;
@@ -21,30 +21,30 @@ use datafusion::physical_plan::{
 };
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::share::Queue;
-use super::{Batches, Pieces};
+use super::morsels::{Batches, Morsels};
+use super::queue::Queue;
 use crate::runtime::Report;
 
 #[derive(Debug, Clone)]
 pub(crate) struct ScanExec {
-    pieces: Arc<dyn Pieces>,
-    /// The position of each piece's first row, if positions are wanted.
+    morsels: Arc<dyn Morsels>,
+    /// The position of each morsel's first row, if positions are wanted.
     bases: Option<Arc<[u64]>>,
     properties: Arc<PlanProperties>,
 }
 
 impl ScanExec {
     /// What a table's `scan` returns.
-    pub fn plan(pieces: Arc<dyn Pieces>, session: &dyn Session) -> Arc<dyn ExecutionPlan> {
+    pub fn plan(morsels: Arc<dyn Morsels>, session: &dyn Session) -> Arc<dyn ExecutionPlan> {
         let config = session.config();
-        let work = (0..pieces.count()).map(|piece| pieces.weight(piece));
+        let work = (0..morsels.count()).map(|morsel| morsels.weight(morsel));
         Report::of(config).plan_work(work.sum());
-        Arc::new(Self::new(pieces, config.target_partitions(), None))
+        Arc::new(Self::new(morsels, config.target_partitions(), None))
     }
 
     /// A scan of at most `partitions`, with each row's position as a last column if one is named.
-    pub fn new(pieces: Arc<dyn Pieces>, partitions: usize, position: Option<FieldRef>) -> Self {
-        let plain = pieces.schema();
+    pub fn new(morsels: Arc<dyn Morsels>, partitions: usize, position: Option<FieldRef>) -> Self {
+        let plain = morsels.schema();
         let equivalence = match &position {
             None => EquivalenceProperties::new(plain),
             Some(field) => {
@@ -57,30 +57,30 @@ impl ScanExec {
         };
         let properties = PlanProperties::new(
             equivalence,
-            Partitioning::UnknownPartitioning(partitions.min(pieces.count()).max(1)),
+            Partitioning::UnknownPartitioning(partitions.min(morsels.count()).max(1)),
             EmissionType::Incremental,
             Boundedness::Bounded,
         )
         .with_scheduling_type(SchedulingType::Cooperative);
         Self {
-            bases: position.map(|_| bases(pieces.as_ref())),
-            pieces,
+            bases: position.map(|_| bases(morsels.as_ref())),
+            morsels,
             properties: Arc::new(properties),
         }
     }
 
-    pub fn pieces(&self) -> &Arc<dyn Pieces> {
-        &self.pieces
+    pub fn morsels(&self) -> &Arc<dyn Morsels> {
+        &self.morsels
     }
 
-    fn read_piece(&self, piece: usize, context: &Arc<TaskContext>) -> Result<Batches> {
-        let mut batches = self.pieces.read(piece, context)?;
+    fn read_morsel(&self, morsel: usize, context: &Arc<TaskContext>) -> Result<Batches> {
+        let mut batches = self.morsels.read(morsel, context)?;
         if let Some(bases) = &self.bases {
-            let mut next = bases[piece];
+            let mut next = bases[morsel];
             let schema = self.schema();
             batches = batches.map(move |batch| number(&batch?, &mut next, &schema)).boxed();
         }
-        let (report, weight) = (Report::of(context.session_config()), self.pieces.weight(piece));
+        let (report, weight) = (Report::of(context.session_config()), self.morsels.weight(morsel));
         let finished = stream::poll_fn(move |_| {
             report.finish_work(weight);
             std::task::Poll::Ready(None)
@@ -89,12 +89,12 @@ impl ScanExec {
     }
 }
 
-fn bases(pieces: &dyn Pieces) -> Arc<[u64]> {
-    let even_share = i64::MAX as u64 / pieces.count().max(1) as u64;
+fn bases(morsels: &dyn Morsels) -> Arc<[u64]> {
+    let even_share = i64::MAX as u64 / morsels.count().max(1) as u64;
     let room =
-        |piece| pieces.most_rows(piece).map_or(even_share, |rows| even_share.min(rows as u64));
-    let base = |next: &mut u64, piece| Some(std::mem::replace(next, *next + room(piece)));
-    (0..pieces.count()).scan(0, base).collect()
+        |morsel| morsels.most_rows(morsel).map_or(even_share, |rows| even_share.min(rows as u64));
+    let base = |next: &mut u64, morsel| Some(std::mem::replace(next, *next + room(morsel)));
+    (0..morsels.count()).scan(0, base).collect()
 }
 
 fn number(batch: &RecordBatch, next: &mut u64, schema: &SchemaRef) -> Result<RecordBatch> {
@@ -109,8 +109,8 @@ impl DisplayAs for ScanExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
         let schema = self.schema();
         let columns: Vec<_> = schema.fields().iter().map(|field| field.name().as_str()).collect();
-        let (what, count) = (self.pieces.describe(), self.pieces.count());
-        write!(f, "ScanExec: {what}, pieces={count}, projection=[{}]", columns.join(", "))
+        let (what, count) = (self.morsels.describe(), self.morsels.count());
+        write!(f, "ScanExec: {what}, morsels={count}, projection=[{}]", columns.join(", "))
     }
 }
 
@@ -148,12 +148,12 @@ impl ExecutionPlan for ScanExec {
     ) -> Result<SendableRecordBatchStream> {
         let scan = self.clone();
         let stride = self.properties.partitioning.partition_count();
-        let (queue, count) = (Queue::of(self, &context), self.pieces.count());
-        let pieces = (partition..)
+        let (queue, count) = (Queue::of(&self.properties, &context), self.morsels.count());
+        let morsels = (partition..)
             .step_by(stride)
             .map(move |own| queue.as_ref().map_or(own, |it| it.take()));
-        let batches = stream::iter(pieces.take_while(move |&piece| piece < count))
-            .map(move |piece| scan.read_piece(piece, &context))
+        let batches = stream::iter(morsels.take_while(move |&morsel| morsel < count))
+            .map(move |morsel| scan.read_morsel(morsel, &context))
             .try_flatten();
         Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), batches))))
     }
@@ -163,7 +163,7 @@ impl ExecutionPlan for ScanExec {
         _: &[Arc<Statistics>],
         args: &StatisticsArgs,
     ) -> Result<Arc<Statistics>> {
-        let mut statistics = self.pieces.statistics();
+        let mut statistics = self.morsels.statistics();
         if self.bases.is_some() {
             let position = ColumnStatistics::new_unknown().with_null_count(Precision::Exact(0));
             statistics = statistics.add_column_statistics(position);

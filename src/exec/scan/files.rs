@@ -1,4 +1,4 @@
-//! A scan of files: their parts as [`Pieces`], in the table's columns and types.
+//! A scan of files: their parts as [`Morsels`], in the table's columns and types.
 
 use std::sync::Arc;
 
@@ -9,15 +9,16 @@ use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, DataFusionError, Result, Statistics};
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryReservation};
+use datafusion::prelude::SessionConfig;
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::{Batches, Pieces};
+use super::morsels::{Batches, Morsels};
 use crate::catalog::prune::PartId;
 use crate::catalog::snapshot::{OpenFile, Origin, Snapshot};
 use crate::catalog::table::FileTable;
 use crate::error::{FileError, FileResult, guarded};
 use crate::formats::reader::{Decoder, Part, Wanted};
-use crate::formats::widen as unite;
+use crate::formats::widen;
 use crate::runtime::Report;
 
 /// A `LIMIT` up to this is read by one thread. Others would only look at rows that are not
@@ -25,10 +26,10 @@ use crate::runtime::Report;
 const SHORT_LIMIT: usize = 1 << 17;
 
 #[derive(Debug)]
-pub(crate) struct FilePieces {
+pub(crate) struct FileMorsels {
     pub scan: Arc<Scan>,
     pub parts: Vec<PartId>,
-    parts_per_piece: usize,
+    parts_per_morsel: usize,
     pub limit: Option<usize>,
 }
 
@@ -40,7 +41,7 @@ pub(crate) struct Scan {
     schema: SchemaRef,
 }
 
-impl FilePieces {
+impl FileMorsels {
     pub fn new(
         table: FileTable,
         snapshot: Arc<Snapshot>,
@@ -51,16 +52,16 @@ impl FilePieces {
         let schema = Arc::new(snapshot.schema.project(&columns)?);
         let scan = Arc::new(Scan { table, snapshot, columns, schema });
         let is_short = limit.is_some_and(|limit| limit <= SHORT_LIMIT);
-        let parts_per_piece = if is_short { parts.len().max(1) } else { 1 };
-        Ok(Self { scan, parts, parts_per_piece, limit })
+        let parts_per_morsel = if is_short { parts.len().max(1) } else { 1 };
+        Ok(Self { scan, parts, parts_per_morsel, limit })
     }
 
-    fn parts_of(&self, piece: usize) -> &[PartId] {
-        &self.parts[piece * self.parts_per_piece..][..self.parts_per_piece]
+    fn parts_of(&self, morsel: usize) -> &[PartId] {
+        &self.parts[morsel * self.parts_per_morsel..][..self.parts_per_morsel]
     }
 }
 
-impl Pieces for FilePieces {
+impl Morsels for FileMorsels {
     fn describe(&self) -> String {
         let Snapshot { format, files, .. } = &*self.scan.snapshot;
         let mut text = format!("{format} {}", files[0].input.name);
@@ -79,14 +80,17 @@ impl Pieces for FilePieces {
     }
 
     fn count(&self) -> usize {
-        self.parts.len() / self.parts_per_piece
+        self.parts.len() / self.parts_per_morsel
     }
 
-    fn read(&self, piece: usize, context: &Arc<TaskContext>) -> Result<Batches> {
+    fn read(&self, morsel: usize, context: &Arc<TaskContext>) -> Result<Batches> {
         let (scan, context) = (Arc::clone(&self.scan), Arc::clone(context));
         let limit = self.limit.unwrap_or(usize::MAX);
-        let parts = stream::iter(self.parts_of(piece).to_vec());
-        let batches = parts.flat_map(move |id| scan.read(id, limit, &context)).boxed();
+        let parts = stream::iter(self.parts_of(morsel).to_vec());
+        let batches = parts
+            .then(move |id| Arc::clone(&scan).read(id, limit, Arc::clone(&context)))
+            .try_flatten()
+            .boxed();
         let within_limit = stream::try_unfold((batches, limit), |(mut batches, left)| async move {
             let batch = if left > 0 { batches.try_next().await? } else { None };
             Ok(batch.map(|batch| match batch.num_rows() {
@@ -97,12 +101,12 @@ impl Pieces for FilePieces {
         Ok(within_limit.boxed())
     }
 
-    fn weight(&self, piece: usize) -> u64 {
-        self.parts_of(piece).iter().map(|&id| self.scan.part(id).bytes).sum()
+    fn weight(&self, morsel: usize) -> u64 {
+        self.parts_of(morsel).iter().map(|&id| self.scan.part(id).bytes).sum()
     }
 
-    fn most_rows(&self, piece: usize) -> Option<usize> {
-        self.parts_of(piece).iter().try_fold(0, |sum: usize, &id| match self.scan.part(id).rows {
+    fn most_rows(&self, morsel: usize) -> Option<usize> {
+        self.parts_of(morsel).iter().try_fold(0, |sum: usize, &id| match self.scan.part(id).rows {
             Precision::Exact(rows) => sum.checked_add(rows),
             _ => None,
         })
@@ -171,24 +175,39 @@ impl Scan {
         Statistics { num_rows: rows, total_byte_size, column_statistics }
     }
 
-    fn read(self: &Arc<Self>, id: PartId, limit: usize, context: &Arc<TaskContext>) -> Batches {
-        let file = &self.snapshot.files[id.file];
-        let config = context.session_config();
-        let columns = self.own_columns(file);
-        let batch_size = config.batch_size().min(limit).max(1);
-        let wanted = Wanted { columns: columns.clone(), batch_size, report: Report::of(config) };
-        match guarded(&file.input.name, || Arc::clone(&file.reader).read(id.part, wanted)) {
-            Ok(decoder) => {
-                let memory = MemoryConsumer::new("file reader").register(context.memory_pool());
-                let (scan, context) = (Arc::clone(self), Arc::clone(context));
-                let reading = Reading { scan, context, file: id.file, columns, decoder, memory };
-                stream::try_unfold(reading, Reading::advance).boxed()
-            }
-            Err(error) => {
-                let failure = Arc::clone(self).explain(id.file, error, Arc::clone(context));
-                stream::once(failure).map(Err).boxed()
-            }
-        }
+    /// Fetches the bytes of a part, and then decodes them as the stream is polled.
+    async fn read(
+        self: Arc<Self>,
+        id: PartId,
+        limit: usize,
+        context: Arc<TaskContext>,
+    ) -> Result<Batches> {
+        let columns = self.own_columns(&self.snapshot.files[id.file]);
+        let decoder = match self.decoder(id, &columns, limit, context.session_config()).await {
+            Ok(decoder) => decoder,
+            Err(error) => return Err(self.explain(id.file, error, context).await),
+        };
+        let memory = MemoryConsumer::new("file reader").register(context.memory_pool());
+        let reading = Reading { scan: self, context, file: id.file, columns, decoder, memory };
+        Ok(stream::try_unfold(reading, Reading::advance).boxed())
+    }
+
+    async fn decoder(
+        &self,
+        id: PartId,
+        columns: &[usize],
+        limit: usize,
+        config: &SessionConfig,
+    ) -> FileResult<Box<dyn Decoder>> {
+        let OpenFile { input, reader, .. } = &self.snapshot.files[id.file];
+        let ranges = guarded(&input.name, || Ok(reader.byte_ranges(id.part, columns)))?;
+        let wanted = Wanted {
+            file: input.fetch(&ranges).await?,
+            columns: columns.to_vec(),
+            batch_size: config.batch_size().min(limit).max(1),
+            report: Report::of(config),
+        };
+        guarded(&input.name, || Arc::clone(reader).read(id.part, wanted))
     }
 
     /// A file that was only sampled may not be at fault, and is read whole to find out.
@@ -256,7 +275,7 @@ impl Reading {
                 Origin::Constant(value) => value.to_array_of_size(batch.num_rows()),
                 Origin::Column(own) => {
                     let at = self.columns.partition_point(|it| it < own);
-                    unite::conform(batch.column(at), field.data_type())
+                    widen::conform(batch.column(at), field.data_type())
                 }
             };
             values.map_err(|error| {

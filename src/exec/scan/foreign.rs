@@ -1,4 +1,4 @@
-//! Tables that are not our own readers', as pieces: batches in memory, DataFusion's file scans, and
+//! Tables that are not our own readers', as morsels: batches in memory, DataFusion's file scans, and
 //! the partitions of anything else.
 
 use std::sync::Arc;
@@ -17,7 +17,8 @@ use datafusion::physical_plan::statistics::{StatisticsArgs, StatisticsContext};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::{StreamExt, stream};
 
-use super::{Batches, Pieces, ScanExec};
+use super::exec::ScanExec;
+use super::morsels::{Batches, Morsels};
 use crate::runtime::Report;
 
 /// The same rows as a table's scan gives, with each one's position as a last column.
@@ -30,7 +31,7 @@ pub(crate) fn numbered(
     let mut partitions = session.config().target_partitions();
     let position = Some(Arc::clone(position));
     if let Some(scan) = plan.downcast_ref::<ScanExec>() {
-        return Ok(Arc::new(ScanExec::new(Arc::clone(scan.pieces()), partitions, position)));
+        return Ok(Arc::new(ScanExec::new(Arc::clone(scan.morsels()), partitions, position)));
     }
     let schema = plan.schema();
     let statistics = StatisticsContext::new().compute(plan.as_ref(), &StatisticsArgs::new())?;
@@ -132,10 +133,10 @@ fn plan_partitions(mut plan: Arc<dyn ExecutionPlan>, session: &dyn Session) -> R
     Ok(partitions.map(|partition| Part::Partition(Arc::clone(&plan), partition)).collect())
 }
 
-/// A plan that has a partition for each of these pieces, unless they are files.
+/// A plan that has a partition for each of these morsels, unless they are files.
 #[cfg(feature = "cluster")]
-pub(crate) fn as_partitions(pieces: &dyn Pieces) -> Result<Option<Arc<dyn ExecutionPlan>>> {
-    let Some(Foreign { schema, parts, .. }) = (pieces as &dyn std::any::Any).downcast_ref() else {
+pub(crate) fn as_partitions(morsels: &dyn Morsels) -> Result<Option<Arc<dyn ExecutionPlan>>> {
+    let Some(Foreign { schema, parts, .. }) = (morsels as &dyn std::any::Any).downcast_ref() else {
         return Ok(None);
     };
     let mut batches = vec![];
@@ -149,7 +150,7 @@ pub(crate) fn as_partitions(pieces: &dyn Pieces) -> Result<Option<Arc<dyn Execut
     Ok(Some(MemorySourceConfig::try_new_exec(&batches, Arc::clone(schema), None)?))
 }
 
-impl Pieces for Foreign {
+impl Morsels for Foreign {
     fn describe(&self) -> String {
         match self.parts.first() {
             None | Some(Part::Batch(_)) => "batches in memory".into(),
@@ -166,9 +167,9 @@ impl Pieces for Foreign {
         self.parts.len()
     }
 
-    fn read(&self, piece: usize, context: &Arc<TaskContext>) -> Result<Batches> {
+    fn read(&self, morsel: usize, context: &Arc<TaskContext>) -> Result<Batches> {
         let context = Arc::clone(context);
-        Ok(match &self.parts[piece] {
+        Ok(match &self.parts[morsel] {
             Part::Batch(batch) => stream::iter([Ok(batch.clone())]).boxed(),
             Part::FileRange(source) => source.open(0, context)?.boxed(),
             // A recursive query reads its tables again and again.
@@ -179,8 +180,8 @@ impl Pieces for Foreign {
         })
     }
 
-    fn most_rows(&self, piece: usize) -> Option<usize> {
-        let Part::Batch(batch) = &self.parts[piece] else { return None };
+    fn most_rows(&self, morsel: usize) -> Option<usize> {
+        let Part::Batch(batch) = &self.parts[morsel] else { return None };
         Some(batch.num_rows())
     }
 

@@ -10,7 +10,7 @@ use datafusion::logical_expr::{Expr, TableProviderFilterPushDown, TableType};
 use datafusion::physical_plan::ExecutionPlan;
 
 use super::exec::ScanExec;
-use super::files::FilePieces;
+use super::files::FileMorsels;
 use crate::catalog::prune;
 use crate::catalog::table::FileTable;
 use crate::error::FileError;
@@ -48,7 +48,7 @@ impl TableProvider for FileTable {
         let columns = projection.cloned().unwrap_or_else(|| (0..planned.fields().len()).collect());
         let parts = prune::parts_to_read(&snapshot, filters, session);
         let limit = limit.filter(|_| filters.is_empty());
-        let pieces = FilePieces::new(self.clone(), snapshot, columns, parts, limit)?;
-        Ok(ScanExec::plan(Arc::new(pieces), session))
+        let morsels = FileMorsels::new(self.clone(), snapshot, columns, parts, limit)?;
+        Ok(ScanExec::plan(Arc::new(morsels), session))
     }
 }

@@ -14,11 +14,11 @@ use super::{CsvFile, EMPTY_ROWS, guessed_encoding, located};
 use crate::error::Warning;
 use crate::error::{FileError, FileResult};
 use crate::formats::reader::{BATCH_BYTES, Decoder, Wanted};
-use crate::storage::input::Window;
+use crate::storage::range::RangeReader;
 
 pub(super) struct Rows {
     file: Arc<CsvFile>,
-    content: Window,
+    content: RangeReader,
     range: Range<u64>,
     wanted: Wanted,
     schema: SchemaRef,

@@ -1,6 +1,7 @@
 //! CSV as Arrow. What is detected, and how, is in [`delimited`].
 
 mod builder;
+mod content;
 mod decoder;
 pub(crate) mod delimited;
 mod settings;
@@ -20,8 +21,7 @@ use settings::Settings;
 
 use self::delimited::{Charset, Column, Detected, Evidence, Fault, Layout};
 use super::names;
-use super::reader::{Decoder, Part, Reader, Wanted};
-use crate::catalog::snapshot::Opening;
+use super::reader::{Decoder, Opening, Part, Reader, Wanted};
 use crate::error::Warning;
 use crate::error::{FileError, FileResult, guarded};
 use crate::runtime::parallel;
@@ -44,7 +44,7 @@ pub(crate) struct CsvFile {
 /// Opens `inputs`, and drops those without rows. A column's type is decided by its cells in all
 /// the files, so `7` in one is text if another has `007`.
 pub(crate) fn open(inputs: &mut Vec<Input>, opening: Opening) -> Result<Vec<CsvFile>> {
-    let settings = Settings::parse(&opening.request.options)?;
+    let settings = Settings::parse(opening.options)?;
     let across = opening.threads.min(inputs.len());
     let found = parallel::map(inputs, across, |input| {
         let (content, threads) = (input.open()?, opening.threads.div_ceil(across));

@@ -5,12 +5,12 @@ use std::io::{self, Read};
 
 use arrow::ipc::{root_as_footer, root_as_message};
 
-use crate::storage::input::Window;
+use crate::storage::range::RangeReader;
 
 /// Neither LZ4 nor zstd packs more tightly than this.
 const GREATEST_RATIO: i64 = 1 << 16;
 
-pub(super) fn check_file(file: &Window) -> io::Result<()> {
+pub(super) fn check_file(file: &RangeReader) -> io::Result<()> {
     let trailer = file.end().saturating_sub(10);
     let length = i32::from_le_bytes(array(file, trailer)?);
     let footer = bytes(file, trailer.saturating_sub(length as u64), length.into())?;
@@ -26,7 +26,7 @@ pub(super) fn check_file(file: &Window) -> io::Result<()> {
     Ok(())
 }
 
-pub(super) fn check_stream(file: &Window) -> io::Result<()> {
+pub(super) fn check_stream(file: &RangeReader) -> io::Result<()> {
     let mut offset = 0;
     // A stream need not mark its end.
     while offset < file.end() {
@@ -37,7 +37,7 @@ pub(super) fn check_stream(file: &Window) -> io::Result<()> {
 }
 
 /// Where the body of the message at `offset` starts and ends, or `None` at the end of a stream.
-fn check_message(file: &Window, offset: u64) -> io::Result<Option<(u64, u64)>> {
+fn check_message(file: &RangeReader, offset: u64) -> io::Result<Option<(u64, u64)>> {
     let offset = if array(file, offset)? == [0xff; 4] { offset + 4 } else { offset };
     let header = bytes(file, offset + 4, i32::from_le_bytes(array(file, offset)?).into())?;
     if header.is_empty() {
@@ -60,18 +60,18 @@ fn check_message(file: &Window, offset: u64) -> io::Result<Option<(u64, u64)>> {
     Ok(Some((body, end_of(file, body, message.bodyLength())?)))
 }
 
-fn end_of(file: &Window, start: u64, length: i64) -> io::Result<u64> {
+fn end_of(file: &RangeReader, start: u64, length: i64) -> io::Result<u64> {
     let end = u64::try_from(length).ok().and_then(|length| start.checked_add(length));
     end.filter(|&end| end <= file.end()).ok_or_else(|| io::Error::other("it ends too soon"))
 }
 
-fn bytes(file: &Window, start: u64, length: i64) -> io::Result<Vec<u8>> {
+fn bytes(file: &RangeReader, start: u64, length: i64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     file.narrow(start..end_of(file, start, length)?).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
-fn array<const N: usize>(file: &Window, start: u64) -> io::Result<[u8; N]> {
+fn array<const N: usize>(file: &RangeReader, start: u64) -> io::Result<[u8; N]> {
     let mut bytes = [0; N];
     file.narrow(start..end_of(file, start, N as i64)?).read_exact(&mut bytes)?;
     Ok(bytes)

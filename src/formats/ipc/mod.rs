@@ -41,7 +41,7 @@ pub(crate) fn open(input: &Input) -> FileResult<IpcFile> {
         let runs = (0..batches).step_by(length).map(|start| start..batches.min(start + length));
         Ok((reader.schema(), Some(runs.collect())))
     };
-    let (schema, runs) = read().map_err(|error| input.damaged(Format::Arrow, error))?;
+    let (schema, runs) = read().map_err(|error| Format::Arrow.damaged(input, error))?;
     Ok(IpcFile { input: input.clone(), schema, runs })
 }
 
@@ -57,7 +57,7 @@ impl Reader for IpcFile {
     }
 
     fn read(self: Arc<Self>, part: usize, wanted: Wanted) -> FileResult<Box<dyn Decoder>> {
-        let (file, columns) = (self.input.open()?, Some(wanted.columns));
+        let (file, columns) = (wanted.file, Some(wanted.columns));
         let start = || -> Result<Stored, ArrowError> {
             let Some(runs) = &self.runs else {
                 return Ok(Box::new(StreamReader::try_new(BufReader::new(file), columns)?));
@@ -66,7 +66,7 @@ impl Reader for IpcFile {
             reader.set_index(runs[part].start)?;
             Ok(Box::new(reader.take(runs[part].len())))
         };
-        let stored = start().map_err(|error| self.input.damaged(Format::Arrow, error))?;
+        let stored = start().map_err(|error| Format::Arrow.damaged(&self.input, error))?;
         Ok(Box::new(Rows { file: self, stored, rest: None, batch_size: wanted.batch_size }))
     }
 }
@@ -86,7 +86,7 @@ impl Decoder for Rows {
         let Some(batch) = self.rest.take().map(Ok).or_else(|| self.stored.next()) else {
             return Ok(None);
         };
-        let batch = batch.map_err(|error| self.file.input.damaged(Format::Arrow, error))?;
+        let batch = batch.map_err(|error| Format::Arrow.damaged(&self.file.input, error))?;
         let rows = batch.num_rows().min(self.batch_size);
         self.rest = (rows < batch.num_rows()).then(|| batch.slice(rows, batch.num_rows() - rows));
         Ok(Some(batch.slice(0, rows)))

@@ -12,13 +12,14 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use arrow::json::ReaderBuilder;
 use datafusion::common::stats::Precision;
+use datafusion::common::{Result, plan_err};
 
 use objects::Objects;
 use shape::Members;
 
 use super::csv::delimited::Charset;
 use super::input_format::Format;
-use super::reader::{BATCH_BYTES, Decoder, Part, Reader, Wanted};
+use super::reader::{BATCH_BYTES, Decoder, Opening, Part, Reader, Wanted};
 use crate::error::FileResult;
 use crate::error::Warning;
 use crate::storage::input::Input;
@@ -36,7 +37,14 @@ pub(crate) struct JsonFile {
     warning: Option<Warning>,
 }
 
-pub(crate) fn open(input: &Input) -> FileResult<JsonFile> {
+pub(crate) fn open(inputs: &[Input], opening: Opening) -> Result<Vec<JsonFile>> {
+    if let Some((option, _)) = opening.options.first() {
+        return plan_err!("JSON files take no options, but {option} was given");
+    }
+    Ok(opening.each(inputs, open_file)?)
+}
+
+fn open_file(input: &Input) -> FileResult<JsonFile> {
     let file = input.open()?;
     let charset = Charset::evident(&file, None).map_err(|fault| input.error(fault.cause))?;
     let charset = charset.unwrap_or(Charset::utf8());
@@ -109,7 +117,7 @@ struct Rows {
 
 impl Decoder for Rows {
     fn next_batch(&mut self) -> FileResult<Option<RecordBatch>> {
-        let damaged = |error| self.file.input.damaged(Format::Json, error);
+        let damaged = |error| Format::Json.damaged(&self.file.input, error);
         self.batch_bytes = 0;
         while self.decoder.len() < self.batch_size && self.batch_bytes < BATCH_BYTES {
             let Some(object) = self.objects.next()? else { break };

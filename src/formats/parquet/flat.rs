@@ -17,14 +17,14 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use super::hybrid::Hybrid;
 use super::values;
 use super::values::Values;
-use crate::storage::input::Window;
+use crate::storage::range::RangeReader;
 
 /// Rows that are skipped within a page are decoded this many at a time.
 const SKIPPED_ROWS: usize = 8192;
 
 /// Every method gives None if it cannot go on, and the column is of no further use then.
 pub(super) struct FlatColumn {
-    pages: SerializedPageReader<Window>,
+    pages: SerializedPageReader<RangeReader>,
     is_optional: bool,
     values: Box<dyn Values>,
     /// What is left of the current page.
@@ -40,7 +40,7 @@ enum Stored {
 
 impl FlatColumn {
     pub fn open(
-        file: &Arc<Window>,
+        file: &Arc<RangeReader>,
         group: &RowGroupMetaData,
         leaf: usize,
         field: &Field,

@@ -14,6 +14,7 @@ use datafusion::common::ColumnStatistics;
 use datafusion::common::stats::Precision;
 use datafusion::datasource::physical_plan::parquet::Int96Coercer;
 use datafusion::datasource::physical_plan::parquet::metadata::DFParquetMetadata;
+use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::basic::{SortOrder, Type};
@@ -23,9 +24,10 @@ use parquet::file::metadata::RowGroupMetaData;
 use self::rows::Rows;
 use super::input_format::Format;
 use super::reader::{Bounds, Decoder, Part, Reader, Wanted};
-use super::widen as unite;
+use super::widen;
 use crate::error::{FileResult, guarded};
-use crate::storage::input::{Input, Window};
+use crate::storage::input::Input;
+use crate::storage::range::RangeReader;
 
 /// In a file with fewer row groups than this, long ones are shared between threads.
 const FEW_ROW_GROUPS: usize = 16;
@@ -47,12 +49,12 @@ struct Slice {
 }
 
 pub(crate) fn open(input: &Input) -> FileResult<ParquetFile> {
-    let metadata = load(&input.open()?).map_err(|error| input.damaged(Format::Parquet, error))?;
+    let metadata = load(&input.open()?).map_err(|error| Format::Parquet.damaged(input, error))?;
     let groups = metadata.metadata().row_groups();
     let mut slices = Vec::new();
     for (row_group, group) in groups.iter().enumerate() {
         let rows = usize::try_from(group.num_rows())
-            .map_err(|error| input.damaged(Format::Parquet, error))?;
+            .map_err(|error| Format::Parquet.damaged(input, error))?;
         let count = (rows / SLICE_ROWS).clamp(1, FEW_ROW_GROUPS.div_ceil(groups.len()));
         let length = rows.div_ceil(count).max(1);
         let starts = (0..rows).step_by(length);
@@ -69,13 +71,13 @@ pub(crate) fn open(input: &Input) -> FileResult<ParquetFile> {
     Ok(ParquetFile { input: input.clone(), metadata, leaves, slices })
 }
 
-fn load(file: &Window) -> Result<ArrowReaderMetadata> {
+fn load(file: &RangeReader) -> Result<ArrowReaderMetadata> {
     let stored = ArrowReaderMetadata::load(file, ArrowReaderOptions::new())?;
     // In nanoseconds, the default, INT96 wraps around outside the years 1678 to 2261.
     let coercer =
         Int96Coercer::new(stored.parquet_schema(), stored.schema(), &TimeUnit::Microsecond);
     let schema = coercer.coerce().map_or_else(|| Arc::clone(stored.schema()), Arc::new);
-    let fields: Vec<_> = schema.fields().iter().map(|field| unite::plain(field)).collect();
+    let fields: Vec<_> = schema.fields().iter().map(|field| widen::plain(field)).collect();
     let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields)));
     // A type that cannot be decoded straight into its plain form is cast afterwards.
     Ok(ArrowReaderMetadata::try_new(Arc::clone(stored.metadata()), options).unwrap_or(stored))
@@ -135,6 +137,16 @@ impl Reader for ParquetFile {
             rows: Precision::Exact(slice.rows.len()),
         };
         self.slices.iter().map(part).collect()
+    }
+
+    fn byte_ranges(&self, part: usize, columns: &[usize]) -> Vec<Range<u64>> {
+        let mask = ProjectionMask::roots(self.metadata.parquet_schema(), columns.iter().copied());
+        let chunks = self.row_group(&self.slices[part]).columns().iter().enumerate();
+        let chunks = chunks.filter(|(leaf, _)| mask.leaf_included(*leaf));
+        chunks
+            .map(|(_, chunk)| chunk.byte_range())
+            .map(|(start, length)| start..start + length)
+            .collect()
     }
 
     fn read(self: Arc<Self>, part: usize, wanted: Wanted) -> FileResult<Box<dyn Decoder>> {

@@ -17,14 +17,14 @@ use super::{ParquetFile, Slice};
 use crate::error::FileResult;
 use crate::formats::input_format::Format;
 use crate::formats::reader::{BATCH_BYTES, Decoder, Wanted};
-use crate::storage::input::Window;
+use crate::storage::range::RangeReader;
 
 /// A column being read holds about a dictionary and a page.
 const COLUMN_BYTES: usize = 2 << 20;
 
 pub(super) struct Rows {
     file: Arc<ParquetFile>,
-    window: Arc<Window>,
+    bytes: Arc<RangeReader>,
     row_group: usize,
     /// What is yet to be read of the row group, and whether the slice ends where that does.
     left: Range<usize>,
@@ -41,7 +41,7 @@ pub(super) struct Rows {
 impl Rows {
     pub fn open(file: Arc<ParquetFile>, part: usize, wanted: Wanted) -> FileResult<Self> {
         let slice @ Slice { row_group, rows } = &file.slices[part];
-        let (group, window) = (file.row_group(slice), Arc::new(file.input.open()?));
+        let (group, bytes) = (file.row_group(slice), Arc::new(wanted.file));
         let mask = ProjectionMask::roots(file.metadata.parquet_schema(), wanted.columns.clone());
         let leaves = group.columns().iter().enumerate().filter(|(at, _)| mask.leaf_included(*at));
         let sizes: Vec<_> = leaves.map(|(_, leaf)| leaf.uncompressed_size() as usize).collect();
@@ -50,7 +50,7 @@ impl Rows {
         let most_rows = file.metadata.metadata().file_metadata().num_rows() as usize;
         let flat = |&column: &usize| {
             let field = file.metadata.schema().field(column);
-            let mut flat = FlatColumn::open(&window, group, file.leaves[column]?, field)?;
+            let mut flat = FlatColumn::open(&bytes, group, file.leaves[column]?, field)?;
             flat.skip(rows.start).map(|()| flat)
         };
         let schema = file.metadata.schema().project(&wanted.columns);
@@ -64,10 +64,10 @@ impl Rows {
             others: None,
             memory: sizes.iter().map(|&size| size.min(COLUMN_BYTES)).sum(),
             columns: wanted.columns,
-            window,
+            bytes,
             file,
         };
-        this.open_others().map_err(|error| this.file.input.damaged(Format::Parquet, error))?;
+        this.open_others().map_err(|error| Format::Parquet.damaged(&this.file.input, error))?;
         Ok(this)
     }
 
@@ -77,7 +77,7 @@ impl Rows {
         if others.is_empty() {
             return Ok(());
         }
-        let (file, metadata) = (Window::clone(&self.window), self.file.metadata.clone());
+        let (file, metadata) = (RangeReader::clone(&self.bytes), self.file.metadata.clone());
         let mut builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata)
             .with_row_groups(vec![self.row_group])
             .with_projection(ProjectionMask::roots(self.file.metadata.parquet_schema(), others))
@@ -122,7 +122,7 @@ impl Decoder for Rows {
             0 if !self.has_more_than_it_should() => return Ok(None),
             0 => None,
             _ => {
-                self.read(rows).map_err(|error| self.file.input.damaged(Format::Parquet, error))?
+                self.read(rows).map_err(|error| Format::Parquet.damaged(&self.file.input, error))?
             }
         };
         self.left.start += rows;
@@ -135,13 +135,13 @@ impl Decoder for Rows {
     }
 }
 
-impl Length for Window {
+impl Length for RangeReader {
     fn len(&self) -> u64 {
         self.end()
     }
 }
 
-impl ChunkReader for Window {
+impl ChunkReader for RangeReader {
     type T = BufReader<Self>;
 
     fn get_read(&self, start: u64) -> Result<Self::T> {

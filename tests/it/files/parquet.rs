@@ -49,7 +49,7 @@ fn a_long_row_group_is_shared_between_threads() {
     let (folder, count) = (Folder::new(), (1 << 20) + 1);
     let path = write_parquet(&folder, "t", &[("x", numbers(0..count))], 1 << 21);
     let sql = format!("SELECT count(x), sum(x) FROM '{path}'");
-    assert!(scan_line(&sql).contains("pieces=2"));
+    assert!(scan_line(&sql).contains("morsels=2"));
     assert_eq!(rows(&engine(), &sql), json!([[count, count * (count - 1) / 2]]));
 }
 

@@ -68,8 +68,11 @@ fn read(bytes: &[u8], rows: Range<usize>, batch_size: usize) -> FileResult<(Reco
     let mut file = super::super::open(&input)?;
     file.slices[0].rows = rows;
     let columns = (0..file.leaves.len()).collect();
-    let mut rows =
-        Rows::open(Arc::new(file), 0, Wanted { columns, batch_size, report: Arc::default() })?;
+    let mut rows = Rows::open(
+        Arc::new(file),
+        0,
+        Wanted { file: input.open()?, columns, batch_size, report: Arc::default() },
+    )?;
     let batches =
         std::iter::from_fn(|| rows.next_batch().transpose()).collect::<FileResult<Vec<_>>>()?;
     Ok((concat_batches(&rows.schema, &batches).unwrap(), rows.flat.iter().flatten().count()))
