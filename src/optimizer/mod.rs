@@ -7,6 +7,8 @@ mod hidden;
 mod order;
 mod rules;
 mod sort_keys;
+pub(crate) mod time;
+pub(crate) mod types;
 
 #[cfg(feature = "cluster")]
 pub(crate) use bucketed_aggregate::BucketedAggregate;

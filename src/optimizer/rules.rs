@@ -11,6 +11,8 @@ use super::arithmetic::ExactArithmetic;
 use super::bucketed_aggregate::BucketedAggregate;
 use super::order::{self, InputOrder};
 use super::sort_keys::PlainSortKeys;
+use super::time::IntervalsByLength;
+use super::types::{FaithfulCasts, ResultTypes};
 
 /// Whose session the rules go into.
 #[derive(Clone, Copy, PartialEq)]
@@ -23,6 +25,8 @@ pub(crate) enum Host {
 
 /// When a rule runs, relative to DataFusion's own.
 enum Stage {
+    /// On the logical plan, just before DataFusion coerces types.
+    BeforeCoercion(Arc<dyn AnalyzerRule + Send + Sync>),
     /// On the logical plan, once types are coerced and before DataFusion optimizes it.
     AfterCoercion(Arc<dyn AnalyzerRule + Send + Sync>),
     /// On the physical plan, before DataFusion's physical rules add repartitions and sorts.
@@ -35,6 +39,9 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
     const ALL: &[Host] = &[Host::Engine, Host::Foreign];
     const ENGINE: &[Host] = &[Host::Engine];
     vec![
+        (BeforeCoercion(Arc::new(ResultTypes)), ENGINE),
+        (AfterCoercion(Arc::new(FaithfulCasts)), ENGINE),
+        (AfterCoercion(Arc::new(IntervalsByLength)), ENGINE),
         (AfterCoercion(Arc::new(InputOrder)), ALL),
         (AfterCoercion(Arc::new(ExactArithmetic)), ENGINE),
         (AfterCoercion(Arc::new(PlainSortKeys)), ENGINE),
@@ -48,6 +55,11 @@ pub(crate) fn install(mut builder: SessionStateBuilder, host: Host) -> SessionSt
     let mut physical = 0..;
     for (stage, _) in rules().into_iter().filter(|(_, hosts)| hosts.contains(&host)) {
         match stage {
+            Stage::BeforeCoercion(rule) => {
+                let rules = &mut builder.analyzer().get_or_insert_with(Analyzer::new).rules;
+                let coercion = rules.iter().position(|rule| rule.name() == "type_coercion");
+                rules.insert(coercion.unwrap_or(0), rule);
+            }
             Stage::AfterCoercion(rule) => {
                 builder.analyzer().get_or_insert_with(Analyzer::new).rules.push(rule);
             }
