@@ -1,17 +1,19 @@
 //! Times our CSV tokenizers beside csv-core's, on one thread, on a comma-separated file.
 #![allow(dead_code, reason = "only the tokenizers of these modules are used")]
 
-#[path = "../../src/formats/csv/delimited/blocks.rs"]
-mod blocks;
+#[path = "../../src/formats/csv/delimited/simd.rs"]
+mod simd;
 #[path = "../../src/formats/csv/delimited/dialect.rs"]
 mod dialect;
 #[path = "../../src/formats/csv/delimited/tokenize.rs"]
 mod tokenize;
+#[path = "../../src/formats/csv/delimited/tokens.rs"]
+mod tokens;
 
 use std::time::Instant;
 
 use dialect::{Dialect, whole_lines};
-use tokenize::Tokens;
+use tokens::Tokens;
 
 const CHUNK: usize = 128 << 10;
 const COMMAS: Dialect =
@@ -49,7 +51,7 @@ fn main() -> std::io::Result<()> {
         tokens.read_exactly(text, &COMMAS);
         (tokens.length, tokens.ends.len())
     });
-    for (index, kernel) in blocks::kernels().enumerate() {
+    for (index, kernel) in simd::kernels().enumerate() {
         time(&format!("kernel {index}"), &file, |text| {
             assert!(kernel(text, &COMMAS, &mut tokens), "the file's quotes are irregular");
             (tokens.length, tokens.ends.len())

@@ -2,7 +2,7 @@
 //! choose the options and the cuts.
 #![no_main]
 
-use tallyql_fuzz::delimited::{Dialect, Options, checks};
+use tallyql_fuzz::formats::csv::delimited::{Dialect, SniffOptions, checks};
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let [choice, cuts, bytes @ ..] = input else { return };
@@ -15,13 +15,13 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     };
     checks::tokenizers_agree(bytes, dialect);
 
-    let options = Options {
+    let options = SniffOptions {
         delimiter: bit(4).then_some(dialect.delimiter),
         quote: bit(5).then_some(dialect.quote),
         escape: bit(5).then_some(dialect.escape),
         skip: bit(6).then_some(1),
         skip_empty: Some(bit(7)),
-        ..Options::default()
+        ..SniffOptions::default()
     };
     checks::splits_agree(bytes, &options, checks::tiny_sizes(*cuts));
 });

@@ -2,11 +2,28 @@
 //! instrumentation.
 #![cfg(fuzzing)]
 
-#[path = "../../src/formats/csv/delimited/mod.rs"]
-pub mod delimited;
-#[path = "../../src/formats/names.rs"]
-pub mod names;
-#[path = "../../src/runtime/parallel.rs"]
-pub mod parallel;
+#[path = "../../src/formats"]
+pub mod formats {
+    pub mod csv {
+        pub mod delimited;
+    }
+    pub mod names;
+    pub mod text {
+        pub mod cell;
+        pub mod code_page;
+        pub mod datetime;
+        pub mod encoding;
+        pub mod inference;
+        pub mod number;
+        pub mod parser;
+        pub mod profile;
+        pub mod scalar_type;
+        pub mod spellings;
+    }
+}
+#[path = "../../src/runtime"]
+pub mod runtime {
+    pub mod parallel;
+}
 #[path = "../../src/sql/parser/split.rs"]
 pub mod split;

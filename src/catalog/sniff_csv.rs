@@ -11,10 +11,12 @@ use serde::Serialize;
 
 use super::identify::identify;
 use super::request::Request;
-use crate::formats::csv::delimited::{Column, DateOrder, Kind};
 use crate::formats::csv::{self, CsvFile};
 use crate::formats::input_format::Format;
 use crate::formats::reader::Opening;
+use crate::formats::text::datetime::DateOrder;
+use crate::formats::text::parser::ColumnParser;
+use crate::formats::text::scalar_type::ScalarType;
 use crate::runtime::Report;
 use crate::storage::listing::Paths;
 
@@ -72,9 +74,9 @@ pub(crate) fn describe(
 }
 
 fn describe_file<'a>(file: &'a CsvFile) -> Result<Description<'a>> {
-    let layout = &*file.detected.layout;
+    let layout = &*file.sniffed.layout;
     let mark = |mark: Option<u8>| mark.map(char::from).into_iter().collect();
-    let column = |(name, column): (&'a String, &'a Column)| ColumnDescription {
+    let column = |(name, column): (&'a String, &'a ColumnParser)| ColumnDescription {
         name,
         r#type: column.kind.to_string(),
         spelling: spelling(column),
@@ -92,16 +94,16 @@ fn describe_file<'a>(file: &'a CsvFile) -> Result<Description<'a>> {
     })
 }
 
-fn spelling(column: &Column) -> Option<&str> {
+fn spelling(column: &ColumnParser) -> Option<&str> {
     match column.kind {
-        Kind::Date | Kind::Timestamp { .. } => {
+        ScalarType::Date | ScalarType::Timestamp { .. } => {
             let order = column.order.map(|order| match order {
                 DateOrder::DayFirst => "day first",
                 DateOrder::MonthFirst => "month first",
             });
             column.spellings.date_format.as_deref().or(order)
         }
-        Kind::Text | Kind::Boolean | Kind::Time => None,
+        ScalarType::Text | ScalarType::Boolean | ScalarType::Time => None,
         _ => (column.style.decimal == b',').then_some("decimal comma"),
     }
 }

@@ -12,6 +12,7 @@ pub(crate) mod names;
 mod output_format;
 pub(crate) mod parquet;
 pub(crate) mod reader;
+pub(crate) mod text;
 mod values;
 pub(crate) mod widen;
 mod write_options;

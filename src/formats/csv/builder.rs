@@ -9,62 +9,44 @@ use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
 use arrow::datatypes::*;
 use tallyql_udfs::internal::{INLINE, head, view};
 
-use super::delimited::{Cell, Column, Kind, Records};
-use crate::formats::widen::UTC;
-
-pub(crate) fn data_type(kind: Kind) -> DataType {
-    match kind {
-        Kind::Text => DataType::Utf8View,
-        Kind::Boolean => DataType::Boolean,
-        Kind::Integer { bits: 8 } => DataType::Int8,
-        Kind::Integer { bits: 16 } => DataType::Int16,
-        Kind::Integer { bits: 32 } => DataType::Int32,
-        Kind::Integer { .. } => DataType::Int64,
-        Kind::Float { bits: 32 } => DataType::Float32,
-        Kind::Float { .. } => DataType::Float64,
-        Kind::Decimal { precision, scale } => DataType::Decimal128(precision, scale as i8),
-        Kind::Date => DataType::Date32,
-        Kind::Time => DataType::Time64(TimeUnit::Nanosecond),
-        Kind::Timestamp { is_fine, has_zone } => {
-            let unit = if is_fine { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
-            DataType::Timestamp(unit, has_zone.then(|| UTC.into()))
-        }
-    }
-}
+use super::delimited::Records;
+use crate::formats::text::arrow_type::data_type;
+use crate::formats::text::cell::Cell;
+use crate::formats::text::parser::ColumnParser;
 
 pub(super) trait Builder: Send {
-    /// Appends a column's cells in `rows`, up to the row that it returns if one does not fit.
+    /// Appends a column's cells in `rows`. If one does not fit the type, stops and returns its row.
     fn append(&mut self, records: &Records, column: usize, rows: Range<usize>) -> Option<usize>;
 
     fn finish(&mut self) -> ArrayRef;
 }
 
-pub(super) fn of(column: &Column) -> Box<dyn Builder> {
-    fn narrow<T: TryFrom<i64>>(column: &Column, cell: Cell) -> Option<T> {
+pub(super) fn of(column: &ColumnParser) -> Box<dyn Builder> {
+    fn narrow<T: TryFrom<i64>>(column: &ColumnParser, cell: Cell) -> Option<T> {
         column.integer(cell)?.try_into().ok()
     }
-    fn single(column: &Column, cell: Cell) -> Option<f32> {
+    fn single(column: &ColumnParser, cell: Cell) -> Option<f32> {
         let double = column.float(cell)?;
         Some(double as f32).filter(|single| single.is_finite() == double.is_finite())
     }
     match data_type(column.kind) {
-        DataType::Boolean => parsed(column, Column::boolean, |values, nulls, _| {
+        DataType::Boolean => parsed(column, ColumnParser::boolean, |values, nulls, _| {
             Arc::new(BooleanArray::new(values.into(), nulls))
         }),
         DataType::Int8 => parsed(column, narrow, array::<Int8Type>),
         DataType::Int16 => parsed(column, narrow, array::<Int16Type>),
         DataType::Int32 => parsed(column, narrow, array::<Int32Type>),
-        DataType::Int64 => parsed(column, Column::integer, array::<Int64Type>),
+        DataType::Int64 => parsed(column, ColumnParser::integer, array::<Int64Type>),
         DataType::Float32 => parsed(column, single, array::<Float32Type>),
-        DataType::Float64 => parsed(column, Column::float, array::<Float64Type>),
-        DataType::Decimal128(..) => parsed(column, Column::decimal, array::<Decimal128Type>),
-        DataType::Date32 => parsed(column, Column::date, array::<Date32Type>),
-        DataType::Time64(_) => parsed(column, Column::time, array::<Time64NanosecondType>),
+        DataType::Float64 => parsed(column, ColumnParser::float, array::<Float64Type>),
+        DataType::Decimal128(..) => parsed(column, ColumnParser::decimal, array::<Decimal128Type>),
+        DataType::Date32 => parsed(column, ColumnParser::date, array::<Date32Type>),
+        DataType::Time64(_) => parsed(column, ColumnParser::time, array::<Time64NanosecondType>),
         DataType::Timestamp(TimeUnit::Nanosecond, _) => {
-            parsed(column, Column::timestamp, array::<TimestampNanosecondType>)
+            parsed(column, ColumnParser::timestamp, array::<TimestampNanosecondType>)
         }
         DataType::Timestamp(..) => {
-            parsed(column, Column::timestamp, array::<TimestampMicrosecondType>)
+            parsed(column, ColumnParser::timestamp, array::<TimestampMicrosecondType>)
         }
         _ => Box::<Text>::default(),
     }
@@ -81,22 +63,24 @@ fn array<T: ArrowPrimitiveType>(
 }
 
 fn parsed<T: Default + Clone + Send + 'static>(
-    column: &Column,
-    parse: impl Fn(&Column, Cell) -> Option<T> + Send + 'static,
+    column: &ColumnParser,
+    parse: impl Fn(&ColumnParser, Cell) -> Option<T> + Send + 'static,
     to_array: ToArray<T>,
 ) -> Box<dyn Builder> {
     Box::new(Parsed { column: column.clone(), parse, to_array, values: vec![], null_rows: vec![] })
 }
 
 struct Parsed<T, P> {
-    column: Column,
+    column: ColumnParser,
     parse: P,
     to_array: ToArray<T>,
     values: Vec<T>,
     null_rows: Vec<usize>,
 }
 
-impl<T: Default + Clone + Send, P: Fn(&Column, Cell) -> Option<T> + Send> Builder for Parsed<T, P> {
+impl<T: Default + Clone + Send, P: Fn(&ColumnParser, Cell) -> Option<T> + Send> Builder
+    for Parsed<T, P>
+{
     fn append(&mut self, records: &Records, column: usize, rows: Range<usize>) -> Option<usize> {
         let (mut row, Self { column: reading, parse, values, null_rows, .. }) =
             (self.values.len(), self);

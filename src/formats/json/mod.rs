@@ -5,6 +5,7 @@ mod objects;
 mod shape;
 pub(super) mod writer;
 
+use std::io::Read;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -17,9 +18,9 @@ use datafusion::common::{Result, plan_err};
 use objects::Objects;
 use shape::Members;
 
-use super::csv::delimited::Charset;
 use super::input_format::Format;
 use super::reader::{BATCH_BYTES, Decoder, Opening, Part, Reader, Wanted};
+use super::text::encoding::{self, Charset};
 use crate::error::FileResult;
 use crate::error::Warning;
 use crate::storage::input::Input;
@@ -46,7 +47,11 @@ pub(crate) fn open(inputs: &[Input], opening: Opening) -> Result<Vec<JsonFile>> 
 
 fn open_file(input: &Input) -> FileResult<JsonFile> {
     let file = input.open()?;
-    let charset = Charset::evident(&file, None).map_err(|fault| input.error(fault.cause))?;
+    let mut head = Vec::new();
+    let read =
+        file.content(0..encoding::HEAD_BYTES as u64).and_then(|mut it| it.read_to_end(&mut head));
+    read.map_err(|error| input.failure(error))?;
+    let charset = Charset::declared(&head, None).map_err(|why| input.error(why))?;
     let charset = charset.unwrap_or(Charset::utf8());
     let can_split = charset.is_utf8() && file.compression().is_none();
     let mut objects = Objects::new(input, charset, 0..u64::MAX)?;
@@ -56,9 +61,9 @@ fn open_file(input: &Input) -> FileResult<JsonFile> {
         match members.learn(object) {
             Err(clash) => return Err(objects.error(clash.cause).in_column(&clash.path.join("."))),
             Ok(Some(key)) if warning.is_none() => {
-                let remark =
+                let text =
                     format!("an object repeats the key {key:?}, and only its last value is kept");
-                warning = Some(Warning::new(objects.error(remark).to_string()));
+                warning = Some(Warning::new(objects.error(text).to_string()));
             }
             Ok(_) => {}
         }
@@ -97,7 +102,7 @@ impl Reader for JsonFile {
         let batch_size = wanted.batch_size.min(BATCH_FIELDS / fields).max(1);
         let builder = ReaderBuilder::new(Arc::new(schema)).with_batch_size(batch_size);
         let decoder = builder.with_coerce_primitive(true).build_decoder();
-        Ok(Box::new(Rows {
+        Ok(Box::new(JsonDecoder {
             decoder: decoder.map_err(|error| self.input.failure(error))?,
             objects: Objects::new(&self.input, self.charset, self.parts[part].0.clone())?,
             batch_size,
@@ -107,7 +112,7 @@ impl Reader for JsonFile {
     }
 }
 
-struct Rows {
+struct JsonDecoder {
     file: Arc<JsonFile>,
     objects: Objects,
     decoder: arrow::json::reader::Decoder,
@@ -115,7 +120,7 @@ struct Rows {
     batch_bytes: usize,
 }
 
-impl Decoder for Rows {
+impl Decoder for JsonDecoder {
     fn next_batch(&mut self) -> FileResult<Option<RecordBatch>> {
         let damaged = |error| Format::Json.damaged(&self.file.input, error);
         self.batch_bytes = 0;

@@ -7,7 +7,8 @@ use std::ops::Range;
 use serde::de::IgnoredAny;
 
 use crate::error::{FileError, FileResult};
-use crate::formats::csv::delimited::{Cause, Charset, MAX_ROW_BYTES};
+use crate::formats::text::cell::MAX_ROW_BYTES;
+use crate::formats::text::encoding::Charset;
 use crate::storage::input::Input;
 
 const CHUNK_BYTES: usize = 256 << 10;
@@ -48,7 +49,8 @@ impl Objects {
                     return Ok(Some(&self.buffer[self.object.clone()]));
                 }
                 Some(b'{') if self.buffer.len() - start > MAX_ROW_BYTES => {
-                    return Err(self.error(Cause::LongRow));
+                    let limit = MAX_ROW_BYTES >> 20;
+                    return Err(self.error(format_args!("the row is longer than {limit} MiB, the limit on a row or a field; is a quote left open?")));
                 }
                 Some(b'{') if !self.read_more()? => {
                     return Err(self.error("the file ends within this object"));

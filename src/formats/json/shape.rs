@@ -6,9 +6,11 @@ use std::collections::HashMap;
 
 use arrow::datatypes::{DataType, Field, Fields};
 
-use crate::formats::csv::data_type;
-use crate::formats::csv::delimited::{Kind, Number, Numbers, Style};
 use crate::formats::names::MAX_COLUMNS;
+use crate::formats::text::arrow_type::data_type;
+use crate::formats::text::number::{Number, NumberStyle};
+use crate::formats::text::profile::NumberStats;
+use crate::formats::text::scalar_type::ScalarType;
 
 const MAX_DEPTH: usize = 64;
 
@@ -23,7 +25,7 @@ enum Shape {
     #[default]
     Null,
     Boolean,
-    Number(Numbers),
+    Number(NumberStats),
     /// Strings, or a mix of strings, numbers and booleans.
     Text,
     List(Box<Shape>),
@@ -69,7 +71,7 @@ impl Shape {
         match self {
             Self::Null => DataType::Null,
             Self::Boolean => DataType::Boolean,
-            Self::Number(numbers) => data_type(numbers.kind().unwrap_or(Kind::Text)),
+            Self::Number(numbers) => data_type(numbers.kind().unwrap_or(ScalarType::Text)),
             Self::Text => DataType::Utf8View,
             Self::List(items) => DataType::new_list(items.data_type(), true),
             Self::Object(members) => DataType::Struct(members.fields()),
@@ -169,8 +171,8 @@ impl<'a> Walk<'a> {
             {
                 b"null" => return Ok(()),
                 b"true" | b"false" => Shape::Boolean,
-                text => Number::parse(text, Style::PLAIN)
-                    .map_or(Shape::Text, |it| Shape::Number(Numbers::of(&it))),
+                text => Number::parse(text, NumberStyle::PLAIN)
+                    .map_or(Shape::Text, |it| Shape::Number(NumberStats::of(&it))),
             },
         };
         match (&mut *shape, found) {

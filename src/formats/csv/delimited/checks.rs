@@ -3,10 +3,18 @@
 use std::io::{self, Cursor, Read};
 use std::ops::Range;
 
-use super::options::Sizes;
-use super::tokenize::Tokens;
-use super::{Cell, Column, Content, Detected, Dialect, Fault, Kind, Options, Records};
-use super::{blocks, decide, detect};
+use super::content::Content;
+use super::dialect::Dialect;
+use super::error::CsvError;
+use super::options::{Sizes, SniffOptions};
+use super::records::Records;
+use super::simd;
+use super::sniffer::{Sniffed, sniff};
+use super::tokens::Tokens;
+use crate::formats::text::cell::Cell;
+use crate::formats::text::inference::infer_types;
+use crate::formats::text::parser::ColumnParser;
+use crate::formats::text::scalar_type::ScalarType;
 
 impl Content for &[u8] {
     fn read(&self, range: Range<u64>) -> io::Result<Box<dyn Read + Send>> {
@@ -35,12 +43,12 @@ pub fn tiny_sizes(seed: u8) -> Sizes {
 }
 
 /// A file's header, and then its rows, as they are read part by part.
-pub fn cells(bytes: &[u8], detected: &Detected) -> Result<Vec<Vec<String>>, Fault> {
-    let mut table = vec![detected.layout.names.clone()];
-    each_chunk(bytes, detected, |records| {
+pub fn cells(bytes: &[u8], sniffed: &Sniffed) -> Result<Vec<Vec<String>>, CsvError> {
+    let mut table = vec![sniffed.layout.names.clone()];
+    each_chunk(bytes, sniffed, |records| {
         let first = table.len();
         table.resize(first + records.rows(), vec![]);
-        for column in 0..detected.layout.names.len() {
+        for column in 0..sniffed.layout.names.len() {
             let mut rows = table[first..].iter_mut();
             records.visit(column, 0..records.rows(), |cell| {
                 rows.next().unwrap().push(String::from_utf8(cell.text().to_vec()).unwrap());
@@ -53,11 +61,11 @@ pub fn cells(bytes: &[u8], detected: &Detected) -> Result<Vec<Vec<String>>, Faul
 
 fn each_chunk(
     bytes: &[u8],
-    detected: &Detected,
+    sniffed: &Sniffed,
     mut take: impl FnMut(&Records),
-) -> Result<(), Fault> {
-    for part in 0..detected.parts(bytes.size()).count() {
-        let (layout, range) = (&detected.layout, detected.range(&bytes, part)?);
+) -> Result<(), CsvError> {
+    for part in 0..sniffed.parts(bytes.size()).count() {
+        let (layout, range) = (&sniffed.layout, sniffed.range(&bytes, part)?);
         let mut records = Records::new(&bytes, layout, range, layout.sizes.chunk)?;
         while records.advance()? {
             take(&records);
@@ -66,12 +74,12 @@ fn each_chunk(
     Ok(())
 }
 
-/// Each quick tokenizer either declines a text or agrees with the exact one.
+/// Each vectorized tokenizer either declines a text or agrees with the exact one.
 pub fn tokenizers_agree(text: &[u8], dialect: Dialect) {
     let (text, dialect) = ([text, b"\n"].concat(), Dialect { escape: None, ..dialect });
     let (mut exact, mut quick) = (Tokens::default(), Tokens::default());
     exact.read_exactly(&text, &dialect);
-    for kernel in blocks::kernels() {
+    for kernel in simd::kernels() {
         if kernel(&text, &dialect, &mut quick) {
             assert_eq!(quick, exact);
         }
@@ -79,47 +87,52 @@ pub fn tokenizers_agree(text: &[u8], dialect: Dialect) {
 }
 
 /// Whatever is detected can be read, and each cell fits the type that its column was given.
-pub fn detection_holds(bytes: &[u8], options: &Options) {
-    let Ok((detected, evidence)) = detect(&bytes, options, true, 1) else { return };
-    let layout = &detected.layout;
-    let verdicts =
-        decide(&evidence, &vec![None; evidence.len()], &layout.spellings, layout.dialect.delimiter);
+pub fn detection_holds(bytes: &[u8], options: &SniffOptions) {
+    let Ok((sniffed, profile)) = sniff(&bytes, options, true, 1) else { return };
+    let layout = &sniffed.layout;
+    let inferences = infer_types(
+        &profile,
+        &vec![None; profile.len()],
+        &layout.spellings,
+        layout.dialect.delimiter,
+    );
     let mut rows = 0;
-    let read = each_chunk(bytes, &detected, |records| {
+    let read = each_chunk(bytes, &sniffed, |records| {
         rows += records.rows() as u64;
-        for (at, verdict) in verdicts.iter().enumerate() {
-            let misfit = records.visit(at, 0..records.rows(), |cell| fits(&verdict.column, cell));
-            assert_eq!(misfit, None, "column {at} is {verdict:?}");
+        for (at, inference) in inferences.iter().enumerate() {
+            let mismatch =
+                records.visit(at, 0..records.rows(), |cell| fits(&inference.column, cell));
+            assert_eq!(mismatch, None, "column {at} is {inference:?}");
         }
     });
     assert_eq!(read, Ok(()));
-    assert_eq!(detected.counts.map(|counts| counts.iter().sum()), Some(rows));
+    assert_eq!(sniffed.counts.map(|counts| counts.iter().sum()), Some(rows));
 }
 
-fn fits(column: &Column, cell: Cell) -> bool {
+fn fits(column: &ColumnParser, cell: Cell) -> bool {
     column.is_null(cell)
         || match column.kind {
-            Kind::Text => true,
-            Kind::Boolean => column.boolean(cell).is_some(),
-            Kind::Integer { .. } => column.integer(cell).is_some(),
-            Kind::Float { .. } => column.float(cell).is_some(),
-            Kind::Decimal { .. } => column.decimal(cell).is_some(),
-            Kind::Date => column.date(cell).is_some(),
-            Kind::Time => column.time(cell).is_some(),
-            Kind::Timestamp { .. } => column.timestamp(cell).is_some(),
+            ScalarType::Text => true,
+            ScalarType::Boolean => column.boolean(cell).is_some(),
+            ScalarType::Integer { .. } => column.integer(cell).is_some(),
+            ScalarType::Float { .. } => column.float(cell).is_some(),
+            ScalarType::Decimal { .. } => column.decimal(cell).is_some(),
+            ScalarType::Date => column.date(cell).is_some(),
+            ScalarType::Time => column.time(cell).is_some(),
+            ScalarType::Timestamp { .. } => column.timestamp(cell).is_some(),
         }
 }
 
 /// Cutting a file up changes neither its rows nor whether it is refused. Where the cuts are only
 /// guessed, as in a sampled file, reading may fail, but never gives other rows.
-pub fn splits_agree(bytes: &[u8], options: &Options, sizes: Sizes) {
-    let detected =
-        |sizes| detect(&bytes, &Options { sizes, ..options.clone() }, false, 1).map(|it| it.0);
-    let read = |sizes| detected(sizes).and_then(|detected| cells(bytes, &detected));
-    let Ok(whole) = detected(Sizes::default()) else { return };
+pub fn splits_agree(bytes: &[u8], options: &SniffOptions, sizes: Sizes) {
+    let sniffed =
+        |sizes| sniff(&bytes, &SniffOptions { sizes, ..options.clone() }, false, 1).map(|it| it.0);
+    let read = |sizes| sniffed(sizes).and_then(|sniffed| cells(bytes, &sniffed));
+    let Ok(whole) = sniffed(Sizes::default()) else { return };
     let expected = cells(bytes, &whole);
-    // Which of two faults is met first, and so which guess is tried next, may depend on the cuts.
-    let is_alike = |it: &Detected| {
+    // Which of two errors is met first, and so which guess is tried next, may depend on the cuts.
+    let is_alike = |it: &Sniffed| {
         it.layout.charset == whole.layout.charset
             && it.layout.dialect == whole.layout.dialect
             && it.layout.names == whole.layout.names
@@ -129,7 +142,7 @@ pub fn splits_agree(bytes: &[u8], options: &Options, sizes: Sizes) {
     }
     for sizes in [sizes, Sizes { whole: 0, ..sizes }] {
         if let Some(rows) =
-            detected(sizes).ok().filter(is_alike).and_then(|it| cells(bytes, &it).ok())
+            sniffed(sizes).ok().filter(is_alike).and_then(|it| cells(bytes, &it).ok())
         {
             assert_eq!(Ok(rows), expected);
         }

@@ -3,17 +3,18 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::column::{boolean, is_null_marker};
-use super::datetime::{YEARS, resembles_date};
-use super::number::{Number, special};
-use super::tokenize::{Tokens, fields};
-use super::{Dialect, Options, Spellings};
+use super::dialect::Dialect;
+use super::options::SniffOptions;
+use super::tokens::{Tokens, fields};
+use crate::formats::text::datetime::{YEARS, resembles_date};
+use crate::formats::text::number::{Number, special};
+use crate::formats::text::spellings::{Spellings, boolean, is_null_marker};
 
-/// The columns beyond these have no say.
-const COLUMNS_JUDGED: usize = 256;
+/// Only this many columns are looked at, which bounds the work on a very wide file.
+const CLASSIFIED_COLUMNS: usize = 256;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Class {
+enum CellClass {
     Missing,
     Text,
     Boolean,
@@ -22,7 +23,7 @@ enum Class {
     Number(Option<i64>),
 }
 
-impl Class {
+impl CellClass {
     fn of(cell: &[u8]) -> Self {
         if cell.is_empty() || is_null_marker(cell) || special(cell).is_some() {
             Self::Missing
@@ -52,7 +53,7 @@ fn any_number(cell: &[u8]) -> Option<Number<'_>> {
 
 /// A row that is not empty.
 #[derive(Debug)]
-pub struct Line {
+pub struct SampleRow {
     /// Its number among all rows, the empty ones too.
     pub row: usize,
     pub text: Range<usize>,
@@ -62,13 +63,13 @@ pub struct Line {
     /// The fields up to the last that is not empty.
     extent: usize,
     filled: usize,
-    classes: Vec<Class>,
+    classes: Vec<CellClass>,
     follows_gap: bool,
     /// Whether it is a `# comment` or a `Label:` with its value.
     is_note: bool,
 }
 
-impl Line {
+impl SampleRow {
     pub fn read(text: &[u8], tokens: &Tokens, dialect: &Dialect, most: usize) -> Vec<Self> {
         let mut lines: Vec<Self> = Vec::new();
         for (row, (start, ends)) in tokens.rows(text).enumerate() {
@@ -98,8 +99,8 @@ impl Line {
                 if !value.is_empty() {
                     (line.extent, line.filled) = (at + 1, line.filled + 1);
                 }
-                if at < COLUMNS_JUDGED {
-                    line.classes.push(Class::of(value));
+                if at < CLASSIFIED_COLUMNS {
+                    line.classes.push(CellClass::of(value));
                 }
             }
             lines.push(line);
@@ -114,50 +115,50 @@ impl Line {
 
 /// Whether a row names the columns below it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Heading {
+enum HeaderGuess {
     /// It has a word above a column of numbers, dates or booleans.
-    Evident,
+    Certain,
     /// It is all words.
     Assumed,
     No,
 }
 
-fn heading(lines: &[Line]) -> Heading {
-    let [first, body @ ..] = lines else { return Heading::No };
+fn guess_header(lines: &[SampleRow]) -> HeaderGuess {
+    let [first, body @ ..] = lines else { return HeaderGuess::No };
     let below = |at: usize| {
         let classes = body.iter().filter_map(move |line| line.classes.get(at).copied());
-        classes.filter(|class| *class != Class::Missing)
+        classes.filter(|class| *class != CellClass::Missing)
     };
     let years: Vec<_> = first.classes.iter().filter_map(|class| class.year()).collect();
     let are_years = years.len() > 1
         && years.len() == first.typed()
         && years.windows(2).all(|pair| matches!(pair[0].abs_diff(pair[1]), 1 | 5 | 10));
-    let stands_out = |(at, class): (usize, &Class)| {
-        let differs: fn(Class) -> bool = match class {
-            Class::Text => Class::is_typed,
-            Class::Date => |below| matches!(below, Class::Number(_)),
-            Class::Number(_) if are_years => |below| below.year().is_none(),
+    let stands_out = |(at, class): (usize, &CellClass)| {
+        let differs: fn(CellClass) -> bool = match class {
+            CellClass::Text => CellClass::is_typed,
+            CellClass::Date => |below| matches!(below, CellClass::Number(_)),
+            CellClass::Number(_) if are_years => |below| below.year().is_none(),
             _ => return false,
         };
         below(at).next().is_some() && below(at).all(differs)
     };
     match first.classes.iter().enumerate().any(stands_out) {
-        true => Heading::Evident,
-        false if first.typed() == 0 => Heading::Assumed,
-        false => Heading::No,
+        true => HeaderGuess::Certain,
+        false if first.typed() == 0 => HeaderGuess::Assumed,
+        false => HeaderGuess::No,
     }
 }
 
-/// The shape of most rows.
+/// The width of most rows.
 #[derive(Debug, Clone, Copy)]
-struct Shape {
+struct RowWidth {
     fields: usize,
     /// The fields that some row fills.
     needed: usize,
 }
 
-impl Shape {
-    fn commonest(lines: &[Line]) -> Self {
+impl RowWidth {
+    fn commonest(lines: &[SampleRow]) -> Self {
         let mut counts = BTreeMap::new();
         for line in lines.iter().filter(|line| line.fields > 1) {
             *counts.entry(line.fields).or_insert(0) += 1;
@@ -167,7 +168,7 @@ impl Shape {
         Self { fields, needed: extents.max().unwrap_or(1).max(fields.min(2)) }
     }
 
-    fn fits(self, line: &Line) -> bool {
+    fn fits(self, line: &SampleRow) -> bool {
         line.extent <= self.fields && line.fields >= self.needed
     }
 }
@@ -176,48 +177,48 @@ impl Shape {
 #[derive(Debug, Clone, Copy)]
 struct Title {
     lines: usize,
-    /// Whether more speaks for it than that it has too few fields.
-    is_evident: bool,
+    /// Whether there is more evidence than that its lines have too few fields.
+    is_certain: bool,
 }
 
 impl Title {
-    fn find(lines: &[Line], shape: Shape, may_have_header: bool) -> Option<Self> {
+    fn find(lines: &[SampleRow], width: RowWidth, may_have_header: bool) -> Option<Self> {
         let above_header = (1..lines.len()).filter(|_| may_have_header);
         let above_header =
-            above_header.filter_map(|at| Self::above_header(lines, at, shape)).next();
+            above_header.filter_map(|at| Self::above_header(lines, at, width)).next();
         above_header.or_else(|| {
-            let at = lines.iter().position(|line| shape.fits(line)).filter(|&at| at > 0)?;
+            let at = lines.iter().position(|line| width.fits(line)).filter(|&at| at > 0)?;
             let are_notes = lines[..at].iter().all(|line| line.is_note);
             let is_title = are_notes || lines[..at].iter().all(|line| line.filled == 1);
-            is_title.then_some(Self { lines: at, is_evident: are_notes || lines[at].follows_gap })
+            is_title.then_some(Self { lines: at, is_certain: are_notes || lines[at].follows_gap })
         })
     }
 
-    /// A spreadsheet pads its title to the table's width, so a title may well fit the shape.
-    fn above_header(lines: &[Line], at: usize, shape: Shape) -> Option<Self> {
+    /// A spreadsheet pads its title to the table's width, so a title may well have that width.
+    fn above_header(lines: &[SampleRow], at: usize, width: RowWidth) -> Option<Self> {
         let (above, header) = (&lines[..at], &lines[at]);
-        let is_sparse = |line: &Line| {
+        let is_sparse = |line: &SampleRow| {
             2 * line.filled <= header.filled && (header.filled > 2 || line.extent == 1)
         };
-        let is_odd = |line: &Line| !shape.fits(line) || is_sparse(line);
+        let is_odd = |line: &SampleRow| !width.fits(line) || is_sparse(line);
         // Above a single column, only a gap sets a title off, unless every line has one.
         let is_set_off = at == 1
-            && shape.fields == 1
+            && width.fields == 1
             && header.follows_gap
             && lines.get(2).is_some_and(|next| !next.follows_gap);
         let may_be_title = is_set_off || above.iter().all(|line| is_odd(line) || line.is_note);
-        if !shape.fits(header) || !may_be_title {
+        if !width.fits(header) || !may_be_title {
             return None;
         }
-        let is_title = match heading(&lines[at..]) {
-            Heading::Evident => true,
-            Heading::Assumed => above.iter().all(|line| {
-                let is_lone = line.filled == 1 && header.filled > 2 && shape.fits(line);
+        let is_title = match guess_header(&lines[at..]) {
+            HeaderGuess::Certain => true,
+            HeaderGuess::Assumed => above.iter().all(|line| {
+                let is_lone = line.filled == 1 && header.filled > 2 && width.fits(line);
                 is_odd(line) && (header.follows_gap || is_lone)
             }),
-            Heading::No => false,
+            HeaderGuess::No => false,
         };
-        is_title.then_some(Self { lines: at, is_evident: true })
+        is_title.then_some(Self { lines: at, is_certain: true })
     }
 }
 
@@ -228,25 +229,30 @@ pub struct Table {
     pub has_header: bool,
     pub width: usize,
     /// The empty fields that follow the last column.
-    pub spare: usize,
+    pub trailing: usize,
     /// How many lines have these fields.
     pub fitting: usize,
-    /// Whether they all do, and nothing was skipped on slight grounds.
+    /// Whether they all do, and no title was skipped on weak evidence.
     pub is_sound: bool,
     /// Whether this is a better reading than a single column.
     pub is_plausible: bool,
 }
 
 impl Table {
-    pub fn find(lines: &[Line], text: &[u8], dialect: &Dialect, options: &Options) -> Self {
+    pub fn find(
+        lines: &[SampleRow],
+        text: &[u8],
+        dialect: &Dialect,
+        options: &SniffOptions,
+    ) -> Self {
         let title = match options.skip {
-            None => Title::find(lines, Shape::commonest(lines), options.header != Some(false)),
+            None => Title::find(lines, RowWidth::commonest(lines), options.header != Some(false)),
             Some(_) => None,
         };
         let start = title.map_or(0, |title| title.lines);
-        let is_slight = title.is_some_and(|title| !title.is_evident);
+        let is_weak = title.is_some_and(|title| !title.is_certain);
         let table = &lines[start..];
-        let has_header = options.header.unwrap_or_else(|| heading(table) != Heading::No);
+        let has_header = options.header.unwrap_or_else(|| guess_header(table) != HeaderGuess::No);
 
         let named = table.first().map_or(0, |line| line.fields);
         let filled =
@@ -254,24 +260,26 @@ impl Table {
         // Without a header, nothing tells more than one trailing separator from empty columns.
         let least = if has_header { filled } else { filled.max(named.saturating_sub(1)) };
         let width = if options.keep_trailing { named } else { least };
-        let spare =
+        let trailing =
             table.iter().skip(1).map(|line| line.fields).min().unwrap_or(0).max(named) - width;
-        let fits =
-            |line: &&Line| line.extent <= width && (width..=width + spare).contains(&line.fields);
+        let fits = |line: &&SampleRow| {
+            line.extent <= width && (width..=width + trailing).contains(&line.fields)
+        };
         let fitting = table.iter().filter(fits).count();
 
         let is_plausible = match title {
             None => named > 1,
-            Some(_) if is_slight => {
+            Some(_) if is_weak => {
                 // A header above `1,5` or `Smith, John` is not a title above two columns.
                 let are_numbers =
                     table.iter().all(|it| any_number(&text[it.text.clone()]).is_some());
                 let is_prose = dialect.padded && table.iter().all(|line| line.typed() == 0);
                 named > 1 && fitting == table.len() && fitting > start && !are_numbers && !is_prose
             }
+            // Two rows in three must fit, which leaves room for some damaged ones.
             Some(_) => named > 1 && 3 * fitting >= 2 * table.len(),
         };
-        let is_sound = fitting == table.len() && !is_slight;
-        Self { start, has_header, width, spare, fitting, is_sound, is_plausible }
+        let is_sound = fitting == table.len() && !is_weak;
+        Self { start, has_header, width, trailing, fitting, is_sound, is_plausible }
     }
 }

@@ -1,11 +1,11 @@
 //! What the user has settled, so that it is not guessed.
 
-use super::Charset;
-use super::number::{Grouping, Style};
+use crate::formats::text::encoding::Charset;
+use crate::formats::text::spellings::Spellings;
 
 /// `None` leaves a thing to be detected. Of a character, `Some(None)` says that there is none.
 #[derive(Debug, Clone, Default)]
-pub struct Options {
+pub struct SniffOptions {
     pub delimiter: Option<Option<u8>>,
     pub quote: Option<Option<u8>>,
     pub escape: Option<Option<u8>>,
@@ -18,30 +18,6 @@ pub struct Options {
     pub all_text: bool,
     pub spellings: Spellings,
     pub sizes: Sizes,
-}
-
-/// How values are written.
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct Spellings {
-    pub decimal: Option<u8>,
-    pub grouping: Option<Grouping>,
-    pub date_format: Option<String>,
-    /// NULL in any column. They take the place of `NA`, `N/A` and `NULL`.
-    pub nulls: Option<Vec<String>>,
-}
-
-impl Spellings {
-    /// The two ways in which a number may be meant. They are the same if options leave only one.
-    pub fn number_styles(&self) -> [Style; 2] {
-        let grouping = self.grouping.unwrap_or(Grouping::Usual);
-        let decimals = match (self.decimal, grouping) {
-            (Some(decimal), _) => [decimal; 2],
-            (None, Grouping::Given(',')) => [b'.'; 2],
-            (None, Grouping::Given('.')) => [b','; 2],
-            (None, _) => [b'.', b','],
-        };
-        decimals.map(|decimal| Style { decimal, grouping })
-    }
 }
 
 /// Sizes in bytes. Tests shrink them, so that small files take the paths of big ones.

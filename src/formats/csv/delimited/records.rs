@@ -4,45 +4,23 @@ use std::io::{self, Read};
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::content::Content;
 use super::dialect::{Unquoted, count_breaks, is_break, whole_lines};
-use super::rows::{Row, Rows};
-use super::{Cause, Content, Fault, Layout, MAX_ROW_BYTES};
+use super::error::{Cause, CsvError};
+use super::layout::CsvLayout;
+use super::row_index::{Row, RowIndex};
+use super::tokens::Tokens;
+use crate::formats::text::cell::{Cell, Cells, MAX_ROW_BYTES};
 
-/// The value of a field. It is valid UTF-8, and empty for NULL.
-#[derive(Debug, Clone, Copy)]
-pub struct Cell<'a> {
-    /// The value, and then [`Cell::SLACK`] bytes that are no part of it.
-    padded: &'a [u8],
-}
-
-impl<'a> Cell<'a> {
-    pub const SLACK: usize = 32;
-
-    #[inline]
-    fn within(bytes: &'a [u8], start: usize, length: usize) -> Self {
-        Self { padded: &bytes[start..start + length + Self::SLACK] }
-    }
-
-    #[inline]
-    pub fn text(self) -> &'a [u8] {
-        &self.padded[..self.padded.len() - Self::SLACK]
-    }
-
-    /// A fixed number of bytes from the value's start on, which is quicker to load than the value.
-    #[inline]
-    pub fn prefix(self) -> &'a [u8; Cell::SLACK] {
-        self.padded.first_chunk().unwrap_or(&[0; Cell::SLACK])
-    }
-}
-
+/// A cursor over the rows of a range.
 pub struct Records {
     source: Box<dyn Read + Send>,
-    layout: Arc<Layout>,
+    layout: Arc<CsvLayout>,
     /// The chunk, the start of the next one up to `filled`, and room to spare.
     buffer: Vec<u8>,
     filled: usize,
     is_drained: bool,
-    chunk: Rows,
+    chunk: RowIndex,
     /// The lines and the bytes before the chunk.
     lines: u64,
     bytes: u64,
@@ -53,10 +31,10 @@ impl Records {
     /// The rows in `range`, which starts at a row or at 0. Lines are counted from there, from 0.
     pub fn new(
         content: &dyn Content,
-        layout: &Arc<Layout>,
+        layout: &Arc<CsvLayout>,
         range: Range<u64>,
         chunk_bytes: usize,
-    ) -> Result<Self, Fault> {
+    ) -> Result<Self, CsvError> {
         let mut source = layout.charset.decode(content.read(range.clone())?);
         let mut lines = 0;
         if range.start == 0 {
@@ -71,7 +49,7 @@ impl Records {
             buffer: vec![0; capacity + 1 + Cell::SLACK],
             filled: 0,
             is_drained: false,
-            chunk: Rows::default(),
+            chunk: RowIndex::default(),
             lines,
             bytes: 0,
             first_skipped: None,
@@ -79,7 +57,7 @@ impl Records {
     }
 
     /// Moves on to the next chunk, if there is one. It may have no rows.
-    pub fn advance(&mut self) -> Result<bool, Fault> {
+    pub fn advance(&mut self) -> Result<bool, CsvError> {
         self.discard_chunk();
         loop {
             self.fill()?;
@@ -90,7 +68,7 @@ impl Records {
             let text = if self.is_drained { text } else { &text[..whole_lines(text)] };
             let (chunk, layout) = (&mut self.chunk, &*self.layout);
             let read = check_encoding(text, layout).and_then(|()| chunk.read(text, layout));
-            read.map_err(|fault| fault.below(self.lines))?;
+            read.map_err(|error| error.below(self.lines))?;
             if chunk.tokens.length > 0 {
                 if let (None, Some(start)) = (self.first_skipped, chunk.skipped) {
                     self.first_skipped = Some(self.lines + count_breaks(&text[..start]));
@@ -162,7 +140,12 @@ impl Records {
         self.buffer.len() + index + self.chunk.rows.capacity() * size_of::<Row>()
     }
 
-    /// Shows `visit` a column's cell in each of `rows`, and returns the row at which it says no.
+    pub fn column(&self, column: usize) -> impl Cells {
+        ChunkColumn { records: self, column }
+    }
+
+    /// Calls `visit` with a column's cell in each of `rows` until it returns false, and returns that
+    /// row.
     #[inline(always)]
     pub fn visit(
         &self,
@@ -171,7 +154,7 @@ impl Records {
         mut visit: impl FnMut(Cell) -> bool,
     ) -> Option<usize> {
         let (buffer, ends) = (self.buffer.as_slice(), self.chunk.tokens.ends.as_slice());
-        let Layout { dialect, spellings, .. } = &*self.layout;
+        let CsvLayout { dialect, spellings, .. } = &*self.layout;
         let is_literal = !dialect.padded && spellings.nulls.is_none();
         // No cell starts with this byte, as it is not UTF-8.
         let quote = dialect.quote.unwrap_or(0xff);
@@ -181,7 +164,7 @@ impl Records {
             let start = if column == 0 { row.start } else { ends[field - 1] + 1 };
             let length = ends[field].saturating_sub(start) as usize;
             let field = Cell::within(buffer, start as usize, length);
-            let is_plain = is_literal && field.padded[0] != quote;
+            let is_plain = is_literal && field.prefix()[0] != quote;
             if !visit(if is_plain { field } else { self.value(field, column, &mut scratch) }) {
                 return Some(rows.start + offset);
             }
@@ -190,31 +173,51 @@ impl Records {
     }
 
     fn value<'a>(&self, field: Cell<'a>, column: usize, scratch: &'a mut Vec<u8>) -> Cell<'a> {
-        let Layout { dialect, spellings, .. } = &*self.layout;
+        let CsvLayout { dialect, spellings, .. } = &*self.layout;
         let cell = match dialect.unquote(field.text(), column == 0) {
-            Unquoted::Within(at) => Cell::within(field.padded, at.start, at.len()),
+            Unquoted::Within(at) => field.slice(at),
             Unquoted::Escaped(text) => {
                 scratch.clear();
                 dialect.unescape(text, scratch);
                 scratch.extend([0; Cell::SLACK]);
-                Cell { padded: scratch }
+                Cell::within(scratch, 0, scratch.len() - Cell::SLACK)
             }
         };
         let is_null = spellings.nulls.iter().flatten().any(|null| null.as_bytes() == cell.text());
-        if is_null { Cell::within(cell.padded, 0, 0) } else { cell }
+        if is_null { cell.slice(0..0) } else { cell }
+    }
+}
+
+struct ChunkColumn<'a> {
+    records: &'a Records,
+    column: usize,
+}
+
+impl Cells for ChunkColumn<'_> {
+    fn rows(&self) -> usize {
+        self.records.rows()
+    }
+
+    #[inline(always)]
+    fn visit(&self, rows: Range<usize>, visit: impl FnMut(Cell) -> bool) -> Option<usize> {
+        self.records.visit(self.column, rows, visit)
+    }
+
+    fn line(&self, row: usize) -> u64 {
+        self.records.line(row)
     }
 }
 
 /// Checks that `text`, which starts at the start of a row, was decoded without loss.
-pub fn check_encoding(text: &[u8], layout: &Layout) -> Result<(), Fault> {
+pub fn check_encoding(text: &[u8], layout: &CsvLayout) -> Result<(), CsvError> {
     if simdutf8::basic::from_utf8(text).is_ok() {
         return Ok(());
     }
     let valid = text.utf8_chunks().next().map_or("", |chunk| chunk.valid()).as_bytes();
-    let mut tokens = super::tokenize::Tokens::default();
+    let mut tokens = Tokens::default();
     tokens.read(text, &layout.dialect);
     let before = tokens.ends.iter().rev().filter(|&&end| (end as usize) < valid.len());
     let field = before.take_while(|&&end| !is_break(text[end as usize])).count();
     let field = (valid.len() < tokens.length).then_some(field);
-    Err(layout.fault(Cause::Encoding(layout.charset.name()), count_breaks(valid), field))
+    Err(layout.error(Cause::Encoding(layout.charset.name()), count_breaks(valid), field))
 }

@@ -2,24 +2,26 @@
 //!
 //! A line break there either ends a row or lies within quotes. The text after it is read both
 //! ways, and where the two readings end a row at the same place, that is certain. Where they never
-//! do, the reading whose rows have the right fields is a guess. A wrong guess does not pass: the
+//! do, the reading whose rows have the right fields is a guess. A wrong guess is noticed, as the
 //! part before it then ends within quotes.
 
 use std::io;
 
 use memchr::{memchr, memchr2};
 
+use super::content::Content;
 use super::dialect::{after_break, whole_lines};
-use super::rows::Rows;
-use super::tokenize::Tokens;
-use super::{Content, Layout, MAX_ROW_BYTES};
+use super::layout::CsvLayout;
+use super::row_index::RowIndex;
+use super::tokens::Tokens;
+use crate::formats::text::cell::MAX_ROW_BYTES;
 
-/// How far to look for the end of a quoted field.
-const PATIENCE: usize = 8 << 20;
+/// How far to look for the end of a quoted field before guessing: the length of two parts.
+const QUOTE_SEARCH_BYTES: usize = 8 << 20;
 
 /// Offsets that cut a file into parts of about equal size, from 0 to the end. Those in between
 /// are yet to be moved to the start of a row.
-pub fn even_cuts(content: &dyn Content, layout: &Layout) -> Vec<u64> {
+pub fn even_cuts(content: &dyn Content, layout: &CsvLayout) -> Vec<u64> {
     if content.is_compressed() || !layout.charset.is_stateless() {
         return vec![0, u64::MAX];
     }
@@ -29,13 +31,14 @@ pub fn even_cuts(content: &dyn Content, layout: &Layout) -> Vec<u64> {
     [0].into_iter().chain(inner).chain([u64::MAX]).collect()
 }
 
-/// Whether `offset` is past the header, whatever the encoding has made of its length.
-pub fn is_in_body(layout: &Layout, offset: u64) -> bool {
+/// Whether `offset` is past the header. The header's length is known only as decoded, and no
+/// encoding takes more than twice the bytes of UTF-8.
+pub fn is_in_body(layout: &CsvLayout, offset: u64) -> bool {
     offset > 2 * layout.preamble_bytes
 }
 
 /// The start of a row soon after `offset`, or the end. It depends on nothing but the file.
-pub fn row_start(content: &dyn Content, layout: &Layout, offset: u64) -> io::Result<u64> {
+pub fn row_start(content: &dyn Content, layout: &CsvLayout, offset: u64) -> io::Result<u64> {
     if offset == 0 || offset >= content.size() {
         return Ok(offset);
     }
@@ -43,10 +46,10 @@ pub fn row_start(content: &dyn Content, layout: &Layout, offset: u64) -> io::Res
     let offset = offset - offset % unit as u64;
     let mut length = layout.sizes.probe;
     loop {
-        let mut text = layout.charset.outline(content.bytes(offset, length * unit)?);
+        let mut text = layout.charset.ascii_view(content.bytes(offset, length * unit)?);
         let is_last = text.len() < length || length > MAX_ROW_BYTES;
         text.truncate(whole_lines(&text));
-        match find(&mut text, layout, is_last || length > PATIENCE) {
+        match find(&mut text, layout, is_last || length > QUOTE_SEARCH_BYTES) {
             Some(start) => return Ok(offset + (start * unit) as u64),
             None if is_last => return Ok(u64::MAX),
             None => length *= 4,
@@ -54,10 +57,10 @@ pub fn row_start(content: &dyn Content, layout: &Layout, offset: u64) -> io::Res
     }
 }
 
-fn find(text: &mut [u8], layout: &Layout, must_guess: bool) -> Option<usize> {
+fn find(text: &mut [u8], layout: &CsvLayout, must_guess: bool) -> Option<usize> {
     let start = after_break(text, memchr2(b'\n', b'\r', text)?);
     let Some(quote) = layout.dialect.quote else { return Some(start) };
-    let mut outside = Rows::default();
+    let mut outside = RowIndex::default();
     let is_sound = outside.read(&text[start..], layout).is_ok() && !outside.rows.is_empty();
     let mut if_inside = None;
     if memchr(quote, &text[start..]).is_some() {

@@ -6,9 +6,11 @@ use proptest::sample::select;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::checks::{cells, detection_holds, splits_agree, tiny_sizes, tokenizers_agree};
-use super::number::short_float;
-use super::options::Sizes;
-use super::{Charset, Dialect, Number, Options, Style, detect};
+use super::dialect::Dialect;
+use super::options::{Sizes, SniffOptions};
+use super::sniffer::sniff;
+use crate::formats::text::encoding::Charset;
+use crate::formats::text::number::{Number, NumberStyle, short_float};
 
 /// What delimited text is made of, so that random text gets somewhere.
 const PIECES: [&str; 36] = [
@@ -120,9 +122,9 @@ impl Writer {
     }
 
     /// Nothing but a code page needs naming: a lone `é` could be from any of several.
-    fn options(&self, sizes: Sizes) -> Options {
+    fn options(&self, sizes: Sizes) -> SniffOptions {
         let charset = (self.encoding == "latin1").then(|| Charset::named("latin1").unwrap());
-        Options { charset, sizes, ..Options::default() }
+        SniffOptions { charset, sizes, ..SniffOptions::default() }
     }
 }
 
@@ -132,8 +134,8 @@ proptest! {
     #[test]
     fn a_table_comes_back_from_any_dialect_cut_anywhere(table in table(), writer in writer(), seed: u8) {
         let (bytes, sizes) = (writer.write(&table), tiny_sizes(seed));
-        let (detected, _) = detect(&bytes.as_slice(), &writer.options(sizes), false, 2).unwrap();
-        prop_assert_eq!(cells(&bytes, &detected).unwrap(), table);
+        let (sniffed, _) = sniff(&bytes.as_slice(), &writer.options(sizes), false, 2).unwrap();
+        prop_assert_eq!(cells(&bytes, &sniffed).unwrap(), table);
         splits_agree(&bytes, &writer.options(sizes), sizes);
     }
 
@@ -153,19 +155,19 @@ proptest! {
 
     #[test]
     fn noise_is_read_consistently_or_refused(bytes in prop_oneof![pieces(12), pieces(60), vec(any::<u8>(), 0..200)], seed: u8) {
-        detection_holds(&bytes, &Options::default());
-        splits_agree(&bytes, &Options::default(), tiny_sizes(seed));
+        detection_holds(&bytes, &SniffOptions::default());
+        splits_agree(&bytes, &SniffOptions::default(), tiny_sizes(seed));
     }
 
     #[test]
     fn any_column_of_numbers_fits_its_type(cells in vec("[-+]?[0-9]{1,22}([.,][0-9]{1,20})?(e-?[0-9]{1,3})?", 1..300)) {
-        detection_holds(format!("x\n{}", cells.join("\n")).as_bytes(), &Options { delimiter: Some(None), ..Options::default() });
+        detection_holds(format!("x\n{}", cells.join("\n")).as_bytes(), &SniffOptions { delimiter: Some(None), ..SniffOptions::default() });
     }
 
     #[test]
     fn the_shortcut_for_floats_agrees_with_the_parser(text in "-?[0-9.]{1,8}[.,]?[0-9]{0,8}", decimal in select(&b".,"[..])) {
         if let Some(value) = short_float(text.as_bytes(), decimal) {
-            let number = Number::parse(text.as_bytes(), Style { decimal, ..Style::PLAIN }).unwrap();
+            let number = Number::parse(text.as_bytes(), NumberStyle { decimal, ..NumberStyle::PLAIN }).unwrap();
             prop_assert_eq!((number.float(), number.is_code, number.is_double()), (value, false, true));
         }
     }
@@ -173,7 +175,7 @@ proptest! {
     #[test]
     fn a_double_as_printed_is_read_back(value in prop_oneof![-1e15..1e15_f64, -1.0..1.0_f64]) {
         for text in [format!("{value}"), format!("{value:e}")] {
-            let number = Number::parse(text.as_bytes(), Style::PLAIN).unwrap();
+            let number = Number::parse(text.as_bytes(), NumberStyle::PLAIN).unwrap();
             prop_assert!(number.is_double());
             prop_assert_eq!(number.float(), value);
         }
@@ -181,11 +183,11 @@ proptest! {
 }
 
 #[test]
-fn a_fault_has_its_line_however_the_file_is_cut() {
+fn an_error_has_its_line_however_the_file_is_cut() {
     let text = format!("n,s\r\n{}1,2,3\r\n4,5\r\n", "1,\"two\r\nlines\"\r\n".repeat(20));
     for seed in 0..=u8::MAX {
-        let options = Options { sizes: tiny_sizes(seed), ..Options::default() };
-        assert_eq!(detect(&text.as_bytes(), &options, false, 2).unwrap_err().line, Some(42));
+        let options = SniffOptions { sizes: tiny_sizes(seed), ..SniffOptions::default() };
+        assert_eq!(sniff(&text.as_bytes(), &options, false, 2).unwrap_err().line, Some(42));
     }
 }
 
@@ -194,9 +196,10 @@ fn a_cut_among_quoted_lines_is_placed_without_reading_from_the_start() {
     let text = format!("n,s\n{}", "1,\"first\n2,second\"\n".repeat(2000));
     for part in 100..119 {
         let sizes = Sizes { whole: 0, part, chunk: 64, probe: 64 };
-        let (detected, _) =
-            detect(&text.as_bytes(), &Options { sizes, ..Options::default() }, false, 1).unwrap();
-        assert!(detected.counts.is_none());
-        assert_eq!(cells(text.as_bytes(), &detected).unwrap().len(), 2001);
+        let (sniffed, _) =
+            sniff(&text.as_bytes(), &SniffOptions { sizes, ..SniffOptions::default() }, false, 1)
+                .unwrap();
+        assert!(sniffed.counts.is_none());
+        assert_eq!(cells(text.as_bytes(), &sniffed).unwrap().len(), 2001);
     }
 }

@@ -1,38 +1,19 @@
 //! Finding where fields end.
 //!
-//! `blocks` does it 64 bytes at a time for text whose quotes are where RFC 4180 puts them. The
-//! code here is the rule for all text, and runs when that gives up.
+//! `simd` does it 64 bytes at a time for text whose quotes are where RFC 4180 puts them. The
+//! exact tokenizer here takes any text, and runs when that one gives up.
 
 use memchr::{memchr, memchr2};
 
-use super::dialect::{after_break, is_break};
-use super::{Dialect, blocks};
-
-/// The fields of the whole rows at the start of a text.
-#[derive(Debug, Default, Clone, PartialEq)]
-pub struct Tokens {
-    /// Where each field ends: at its delimiter, or where its line break starts.
-    pub ends: Vec<u32>,
-    pub rows: usize,
-    /// The bytes that these rows take, with their line breaks.
-    pub length: usize,
-    pub has_quotes: bool,
-    /// The row after these, if there is one: why it does not end.
-    pub stop: Option<Stop>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Stop {
-    pub field: usize,
-    /// Whether the field's quotes close in the wrong place, rather than not yet.
-    pub is_stray: bool,
-}
+use super::dialect::{Dialect, after_break, is_break};
+use super::simd;
+use super::tokens::{Stop, Tokens};
 
 impl Tokens {
     /// Tokenizes `text`, which starts at the start of a row and ends with a line break.
     pub fn read(&mut self, text: &[u8], dialect: &Dialect) {
         let has_escapes = dialect.escape.is_some_and(|escape| memchr(escape, text).is_some());
-        if has_escapes || !blocks::tokenize(text, dialect, self) {
+        if has_escapes || !simd::tokenize(text, dialect, self) {
             self.read_exactly(text, dialect);
         }
     }
@@ -78,19 +59,4 @@ impl Tokens {
         }
         Ok(end)
     }
-
-    /// Each row's start and its fields' ends.
-    pub fn rows<'a>(&'a self, text: &'a [u8]) -> impl Iterator<Item = (usize, &'a [u32])> {
-        self.ends.split_inclusive(|&end| is_break(text[end as usize])).scan(0, |next, ends| {
-            let last = *ends.last()? as usize;
-            Some((std::mem::replace(next, after_break(text, last)), ends))
-        })
-    }
-}
-
-/// The fields of a row, as written.
-pub fn fields<'a>(text: &'a [u8], start: usize, ends: &'a [u32]) -> impl Iterator<Item = &'a [u8]> {
-    ends.iter().scan(start, |start, &end| {
-        Some(&text[std::mem::replace(start, end as usize + 1)..end as usize])
-    })
 }

@@ -1,8 +1,9 @@
 //! From a chunk's field ends to its rows, each checked to have the table's fields.
 
 use super::dialect::{after_break, count_breaks, is_break};
-use super::tokenize::{Tokens, fields};
-use super::{Cause, Fault, Layout};
+use super::error::{Cause, CsvError};
+use super::layout::CsvLayout;
+use super::tokens::{Tokens, fields};
 
 #[derive(Debug, Default, Clone, Copy)]
 pub struct Row {
@@ -14,17 +15,17 @@ pub struct Row {
 
 /// The whole rows at the start of a text.
 #[derive(Debug, Default)]
-pub struct Rows {
+pub struct RowIndex {
     pub tokens: Tokens,
     pub rows: Vec<Row>,
     /// Where the first of the empty rows that were left out starts.
     pub skipped: Option<usize>,
 }
 
-impl Rows {
-    /// Reads `text`, which starts at the start of a row and ends with a line break. A fault's
+impl RowIndex {
+    /// Reads `text`, which starts at the start of a row and ends with a line break. An error's
     /// line is counted from 0.
-    pub fn read(&mut self, text: &[u8], layout: &Layout) -> Result<(), Fault> {
+    pub fn read(&mut self, text: &[u8], layout: &CsvLayout) -> Result<(), CsvError> {
         self.tokens.read(text, &layout.dialect);
         self.skipped = None;
         if !self.read_regular(text, layout) {
@@ -36,16 +37,16 @@ impl Rows {
         }
     }
 
-    /// A fault in the row that follows the whole ones.
-    pub fn stopped(&self, text: &[u8], layout: &Layout, cause: Cause) -> Fault {
+    /// An error in the row that follows the whole ones.
+    pub fn stopped(&self, text: &[u8], layout: &CsvLayout, cause: Cause) -> CsvError {
         let field = self.tokens.stop.map(|stop| stop.field);
-        layout.fault(cause, count_breaks(&text[..self.tokens.length]), field)
+        layout.error(cause, count_breaks(&text[..self.tokens.length]), field)
     }
 
     /// The usual case, that all rows are alike and none is empty. If there are as many line
     /// breaks as rows, and each row's last field ends in one, then no other field does.
-    fn read_regular(&mut self, text: &[u8], layout: &Layout) -> bool {
-        let (spare, stride) = (layout.spare, layout.names.len() + layout.spare);
+    fn read_regular(&mut self, text: &[u8], layout: &CsvLayout) -> bool {
+        let (trailing, stride) = (layout.trailing, layout.names.len() + layout.trailing);
         let Tokens { ends, rows, .. } = &self.tokens;
         if ends.len() != rows * stride {
             return false;
@@ -57,7 +58,7 @@ impl Rows {
             let end = ends[stride - 1] as usize;
             let may_be_blank = text[start] <= b' ' || text[start] == delimiter;
             if !is_break(text[end])
-                || (spare > 0 && end - ends[stride - 1 - spare] as usize != spare)
+                || (trailing > 0 && end - ends[stride - 1 - trailing] as usize != trailing)
                 || (may_be_blank && layout.dialect.is_blank(&text[start..end]))
             {
                 return false;
@@ -68,7 +69,7 @@ impl Rows {
         true
     }
 
-    fn read_irregular(&mut self, text: &[u8], layout: &Layout) -> Result<(), Fault> {
+    fn read_irregular(&mut self, text: &[u8], layout: &CsvLayout) -> Result<(), CsvError> {
         let (width, dialect) = (layout.names.len(), &layout.dialect);
         let nowhere = self.tokens.ends.len() as u32;
         let mut first = 0;
@@ -85,12 +86,12 @@ impl Rows {
             }
             let is_empty = |field| dialect.value(field, false).trim_ascii().is_empty();
             let fits = ends.len() == width
-                || (width..=width + layout.spare).contains(&ends.len())
+                || (width..=width + layout.trailing).contains(&ends.len())
                     && fields(text, start, ends).skip(width).all(is_empty);
             if !fits {
                 let cause = Cause::Ragged { found: ends.len(), expected: width };
                 let field = ends.len().min(width);
-                return Err(layout.fault(cause, count_breaks(&text[..start]), Some(field)));
+                return Err(layout.error(cause, count_breaks(&text[..start]), Some(field)));
             }
             self.rows.push(row);
         }

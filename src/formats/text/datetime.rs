@@ -19,7 +19,7 @@ const MONTHS: [&str; 12] = [
     "november",
     "december",
 ];
-/// The numbers that pass for years where they could as well be something else.
+/// Where a number of four digits may or may not be a year, it is taken for one in this range.
 pub const YEARS: Range<i64> = 1800..2200;
 const SECOND: i64 = 1_000_000_000;
 const DAY: i64 = 86_400 * SECOND;
@@ -32,7 +32,7 @@ pub enum DateOrder {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Moment {
+pub struct DateTime {
     /// Since 1970.
     pub days: i32,
     /// Nanoseconds from that day's start, in UTC if it has a zone.
@@ -42,12 +42,14 @@ pub struct Moment {
     pub needs_order: bool,
 }
 
-impl Moment {
+impl DateTime {
     /// Without an `order`, only a date that needs none is read. `format` is tried first.
     pub fn parse(text: &[u8], order: Option<DateOrder>, format: Option<&str>) -> Option<Self> {
         match format {
-            Some(format) => Self::formatted(text, format).or_else(|| Cursor(text).moment(None, 4)),
-            None => Cursor(text).moment(order, 4),
+            Some(format) => {
+                Self::formatted(text, format).or_else(|| Cursor(text).date_time(None, 4))
+            }
+            None => Cursor(text).date_time(order, 4),
         }
     }
 
@@ -78,12 +80,12 @@ impl Moment {
     }
 
     /// Whether it has digits beyond the microsecond.
-    pub fn is_fine(&self) -> bool {
+    pub fn has_nanos(&self) -> bool {
         self.time.is_some_and(|time| time % 1000 != 0)
     }
 
     pub fn microseconds(&self) -> Option<i64> {
-        let days = i64::from(self.days).checked_mul(DAY / 1000).filter(|_| !self.is_fine())?;
+        let days = i64::from(self.days).checked_mul(DAY / 1000).filter(|_| !self.has_nanos())?;
         days.checked_add(self.time.unwrap_or(0) / 1000)
     }
 
@@ -94,7 +96,8 @@ impl Moment {
 
 /// Whether `text` is a date in some reading, even one with a year of two digits.
 pub fn resembles_date(text: &[u8]) -> bool {
-    let reads = |order| [4, 2].iter().any(|&year| Cursor(text).moment(Some(order), year).is_some());
+    let reads =
+        |order| [4, 2].iter().any(|&year| Cursor(text).date_time(Some(order), year).is_some());
     reads(DateOrder::DayFirst) || reads(DateOrder::MonthFirst)
 }
 
@@ -162,7 +165,7 @@ impl Cursor<'_> {
         Some(if matches!(mark, b'.' | b',') { self.eat(b" ").unwrap_or(mark) } else { mark })
     }
 
-    fn moment(&mut self, order: Option<DateOrder>, year_digits: usize) -> Option<Moment> {
+    fn date_time(&mut self, order: Option<DateOrder>, year_digits: usize) -> Option<DateTime> {
         use Item::{Month, Number};
         let (first, mark) = (self.item()?, self.separator()?);
         let (second, second_mark, third) = (self.item()?, self.separator()?, self.item()?);
@@ -191,17 +194,17 @@ impl Cursor<'_> {
     }
 
     /// Reads what may follow a date: a time, and after that a zone.
-    fn finish(&mut self, date: NaiveDate, needs_order: bool) -> Option<Moment> {
+    fn finish(&mut self, date: NaiveDate, needs_order: bool) -> Option<DateTime> {
         let days = date.to_epoch_days();
         if self.0.is_empty() {
-            return Some(Moment { days, time: None, has_zone: false, needs_order });
+            return Some(DateTime { days, time: None, has_zone: false, needs_order });
         }
         self.eat(b",");
         self.eat(b"Tt ")?;
         let time = self.time()?;
         let has_zone = !self.0.is_empty();
         let time = Some(time - if has_zone { self.zone()? } else { 0 });
-        self.0.is_empty().then_some(Moment { days, time, has_zone, needs_order })
+        self.0.is_empty().then_some(DateTime { days, time, has_zone, needs_order })
     }
 
     fn time(&mut self) -> Option<i64> {

@@ -4,10 +4,12 @@ use std::io::{self, BufRead, BufReader, Read};
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
-use super::{Cause, Content, Fault};
-
-const HEAD_BYTES: usize = 4096;
+/// How much of a file [`Charset::declared`] wants to see: one page, which is many lines.
+pub const HEAD_BYTES: usize = 4096;
+/// What is decoded at once. It stays in a core's own cache.
 const BUFFER_BYTES: usize = 64 << 10;
+/// Room for a few characters more than were read, so that the decoder always makes progress.
+const SPARE_BYTES: usize = 16;
 /// Never part of UTF-8. It stands in for what cannot be decoded, to be reported with its line.
 const INVALID: u8 = 0xff;
 
@@ -58,8 +60,9 @@ impl Charset {
         1 + usize::from(self.is_utf16())
     }
 
-    /// One byte for each code unit, with ASCII as itself: enough to find rows by.
-    pub fn outline(self, bytes: Vec<u8>) -> Vec<u8> {
+    /// One byte for each code unit, with ASCII as itself. Separators and line breaks can be found in
+    /// it, and an offset in it converts to one in the file.
+    pub fn ascii_view(self, bytes: Vec<u8>) -> Vec<u8> {
         if !self.is_utf16() {
             return bytes;
         }
@@ -76,19 +79,20 @@ impl Charset {
         Box::new(Decoded { source, decoder, text: io::Cursor::default() })
     }
 
-    /// The encoding that the file marks as its own or, if none, the one that the user has named.
-    /// `None` stands for UTF-8 or a code page.
-    pub fn evident(content: &dyn Content, named: Option<Self>) -> Result<Option<Self>, Fault> {
-        let head = content.bytes(0, HEAD_BYTES)?;
+    /// The encoding that the user has named, or that the file's first bytes show. `None` stands for
+    /// UTF-8 or a code page, which only the whole text can tell apart. Fails if it is no text.
+    pub fn declared(head: &[u8], named: Option<Self>) -> Result<Option<Self>, &'static str> {
         if head.starts_with(b"\xff\xfe\0\0") || head.starts_with(b"\0\0\xfe\xff") {
-            let why = "the encoding UTF-32 is not read; save the file as UTF-8";
-            return Err(Cause::Other(why.into()).into());
+            return Err("the encoding UTF-32 is not read; save the file as UTF-8");
         }
-        let marked = Encoding::for_bom(&head).map(|(encoding, _)| Self(encoding));
+        let marked = Encoding::for_bom(head).map(|(encoding, _)| Self(encoding));
         // A name counts for more than a mark, except that "UTF-16" leaves the byte order open.
         if let Some(charset) = named.filter(|it| !it.is_utf16()).or(marked).or(named) {
             return Ok(Some(charset));
         }
+        // In UTF-16, ASCII has a zero high byte and other characters seldom a zero low one. So zeros
+        // lie eight to one on one side, and are a third of all bytes. A tenth will do for other
+        // scripts, if there is also a line break in that byte order.
         let zeros = |from| head.iter().skip(from).step_by(2).filter(|&&byte| byte == 0).count();
         let has = |pair: &[u8; 2]| head.as_chunks().0.contains(pair);
         let is_wide = |high, low, breaks: [&[u8; 2]; 2]| {
@@ -102,10 +106,12 @@ impl Charset {
         if is_wide(0, 1, [b"\0\n", b"\0\r"]) {
             return Ok(Some(Self(UTF_16BE)));
         }
+        // A twelfth of random bytes are these control characters, and text has next to none. Valid
+        // UTF-8 gets more leeway, as a control character may be its separator.
         let controls = head.iter().filter(|byte| matches!(byte, 0 | 2..9 | 14..26)).count();
-        let is_utf8 = str::from_utf8(&head).err().is_none_or(|error| error.error_len().is_none());
+        let is_utf8 = str::from_utf8(head).err().is_none_or(|error| error.error_len().is_none());
         match controls > head.len() / if is_utf8 { 2 } else { 32 } {
-            true => Err(Cause::NotText.into()),
+            true => Err("this is not CSV, JSON, Parquet or Arrow, or it is damaged"),
             false => Ok(None),
         }
     }
@@ -129,7 +135,7 @@ impl Read for Decoded {
             let bytes = self.source.fill_buf()?;
             let is_last = bytes.is_empty();
             let text = self.text.get_mut();
-            text.resize(bytes.len() + 16, 0);
+            text.resize(bytes.len() + SPARE_BYTES, 0);
             let (result, read, written) =
                 decoder.decode_to_utf8_without_replacement(bytes, text, is_last);
             text.truncate(written);

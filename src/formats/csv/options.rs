@@ -4,20 +4,23 @@ use arrow::array::Array;
 use chrono::format::StrftimeItems;
 use datafusion::common::{Result, ScalarValue, plan_err};
 
-use super::delimited::{Charset, Grouping, Kind, Options};
+use super::delimited::SniffOptions;
+use crate::formats::text::encoding::Charset;
+use crate::formats::text::number::Grouping;
+use crate::formats::text::scalar_type::ScalarType;
 
 const NAMES: &str = "delim, header, skip, skip_empty, quote, escape, encoding, decimal, \
                      thousands, nullstr, dateformat, types and all_varchar";
 
 #[derive(Debug, Default)]
-pub(super) struct Settings {
-    pub options: Options,
+pub(super) struct CsvOptions {
+    pub options: SniffOptions,
     all_varchar: bool,
     /// By name or, without names, from the first column on.
-    types: Vec<(Option<String>, Kind)>,
+    types: Vec<(Option<String>, ScalarType)>,
 }
 
-impl Settings {
+impl CsvOptions {
     pub fn parse(given: &[(String, ScalarValue)]) -> Result<Self> {
         let mut settings = Self::default();
         for (at, (name, value)) in given.iter().enumerate() {
@@ -30,7 +33,7 @@ impl Settings {
                 None => return plan_err!("{name} is no option for CSV files; they are {NAMES}"),
             }
         }
-        let Options { delimiter, quote, escape, spellings, .. } = &settings.options;
+        let SniffOptions { delimiter, quote, escape, spellings, .. } = &settings.options;
         if delimiter.flatten().is_some()
             && [quote.or(Some(Some(b'"'))), *escape].contains(delimiter)
         {
@@ -75,8 +78,8 @@ impl Settings {
     }
 
     /// The kind, if any, that the user chose for each of these columns.
-    pub fn forced_kinds(&self, columns: &[String]) -> Result<Vec<Option<Kind>>, String> {
-        let mut kinds = vec![self.all_varchar.then_some(Kind::Text); columns.len()];
+    pub fn forced_kinds(&self, columns: &[String]) -> Result<Vec<Option<ScalarType>>, String> {
+        let mut kinds = vec![self.all_varchar.then_some(ScalarType::Text); columns.len()];
         for (position, (name, kind)) in self.types.iter().enumerate() {
             let place = match name {
                 None if position < columns.len() => position,
@@ -166,7 +169,7 @@ fn texts(value: &ScalarValue) -> Result<Vec<String>, String> {
     }
 }
 
-fn kinds(value: &ScalarValue) -> Result<Vec<(Option<String>, Kind)>, String> {
+fn kinds(value: &ScalarValue) -> Result<Vec<(Option<String>, ScalarType)>, String> {
     let (names, types) = match value {
         _ if value.is_null() => return Err("cannot be NULL".into()),
         ScalarValue::List(_) => (vec![], texts(value)?),
@@ -182,7 +185,7 @@ fn kinds(value: &ScalarValue) -> Result<Vec<(Option<String>, Kind)>, String> {
     };
     let mut names = names.into_iter();
     let kind = |name: String| {
-        let kind = Kind::named(&name).ok_or_else(|| {
+        let kind = ScalarType::named(&name).ok_or_else(|| {
             format!("has no type {name:?}; try VARCHAR, BIGINT, DOUBLE, DECIMAL(18,2), BOOLEAN, DATE or TIMESTAMP")
         })?;
         Ok((names.next(), kind))

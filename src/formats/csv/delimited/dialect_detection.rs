@@ -1,53 +1,31 @@
-//! Guessing a file's layout from its first rows.
+//! Dialect detection. The first rows are tokenized in each candidate dialect, and the one in which
+//! they look most like a table gives the layout.
 
 use std::io::{self, Read};
 
 use memchr::{memchr, memchr2, memmem};
 
-use super::dialect::{after_break, count_breaks, is_break, whole_lines};
-use super::header::{Line, Table};
-use super::options::{Sizes, Spellings};
+use super::content::Content;
+use super::dialect::{Dialect, after_break, count_breaks, is_break, whole_lines};
+use super::error::{Cause, CsvError};
+use super::header::{SampleRow, Table};
+use super::layout::CsvLayout;
+use super::options::SniffOptions;
 use super::records::check_encoding;
-use super::rows::Rows;
-use super::tokenize::{Tokens, fields};
-use super::{Cause, Charset, Content, Dialect, Fault, MAX_ROW_BYTES, Options};
-use crate::formats::names;
-use crate::formats::names::MAX_COLUMNS;
+use super::row_index::RowIndex;
+use super::tokens::{Tokens, fields};
+use crate::formats::names::{self, MAX_COLUMNS};
+use crate::formats::text::cell::MAX_ROW_BYTES;
+use crate::formats::text::encoding::Charset;
 
 /// Where all else is equal, the later one wins.
 const DELIMITERS: [u8; 4] = [b',', b'|', b';', b'\t'];
+/// What is read at first. It holds [`MAX_ROWS`] rows of a usual length.
 const HEAD_BYTES: usize = 32 << 10;
-const LEAST_ROWS: usize = 8;
-const MOST_ROWS: usize = 200;
-
-/// All that it takes to read a file's rows.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Layout {
-    pub charset: Charset,
-    pub dialect: Dialect,
-    pub names: Vec<String>,
-    pub has_header: bool,
-    /// How many empty fields a row may have after its last column.
-    pub spare: usize,
-    pub skip_empty: bool,
-    /// The lines above the header or, without one, above the first row.
-    pub skip: u64,
-    /// Whether a guess had some of them skipped.
-    pub has_title: bool,
-    /// The lines, and the decoded bytes, before the first row.
-    pub preamble_lines: u64,
-    pub preamble_bytes: u64,
-    pub spellings: Spellings,
-    pub sizes: Sizes,
-}
-
-impl Layout {
-    pub fn fault(&self, cause: Cause, line: u64, field: Option<usize>) -> Fault {
-        let name =
-            |field| self.names.get(field).cloned().unwrap_or_else(|| format!("{}", field + 1));
-        Fault { cause, line: Some(line), column: field.map(name) }
-    }
-}
+/// More is read until there are this many rows: enough for a title, a header and some data.
+const MIN_ROWS: usize = 8;
+/// Rows beyond these seldom change the choice, and each candidate has to classify them all.
+const MAX_ROWS: usize = 200;
 
 /// The start of a file, past its byte-order mark, its `sep=` line and the lines to skip.
 struct Head {
@@ -104,15 +82,19 @@ impl Head {
 }
 
 /// A dialect, and the table that the first rows make in it.
-struct Candidate {
+struct DialectCandidate {
     dialect: Dialect,
-    lines: Vec<Line>,
+    lines: Vec<SampleRow>,
     table: Table,
     has_stray_quote: bool,
 }
 
 /// The layout of a file in this encoding. It has no columns if the file has no rows.
-pub fn sniff(content: &dyn Content, charset: Charset, options: &Options) -> Result<Layout, Fault> {
+pub fn detect_layout(
+    content: &dyn Content,
+    charset: Charset,
+    options: &SniffOptions,
+) -> Result<CsvLayout, CsvError> {
     let source = charset.decode(content.read(0..u64::MAX)?);
     let mut head =
         Head { source, text: vec![], is_whole: false, skipped_lines: 0, skipped_bytes: 0 };
@@ -126,15 +108,15 @@ pub fn sniff(content: &dyn Content, charset: Charset, options: &Options) -> Resu
     loop {
         let best = choose(head.lines(), delimiter, options);
         let is_last = head.is_whole || head.text.len() > MAX_ROW_BYTES || best.has_stray_quote;
-        if is_last || best.lines.len() >= LEAST_ROWS || best.table.width > MAX_COLUMNS {
+        if is_last || best.lines.len() >= MIN_ROWS || best.table.width > MAX_COLUMNS {
             return lay_out(&head, best, charset, options)
-                .map_err(|fault| fault.below(head.skipped_lines + 1));
+                .map_err(|error| error.below(head.skipped_lines + 1));
         }
         head.grow((4 * head.text.len()).clamp(HEAD_BYTES, MAX_ROW_BYTES + 3))?;
     }
 }
 
-fn choose(text: &[u8], delimiter: Option<Option<u8>>, options: &Options) -> Candidate {
+fn choose(text: &[u8], delimiter: Option<Option<u8>>, options: &SniffOptions) -> DialectCandidate {
     let quote = options.quote.unwrap_or(Some(b'"'));
     let has_backslash = quote.is_some_and(|quote| memmem::find(text, &[b'\\', quote]).is_some());
     let best_with = |delimiter| {
@@ -150,17 +132,17 @@ fn choose(text: &[u8], delimiter: Option<Option<u8>>, options: &Options) -> Cand
     let present =
         DELIMITERS.into_iter().filter(|&it| Some(it) != quote && memchr(it, text).is_some());
     let plausible = present.map(|it| best_with(Some(it))).filter(|it| it.table.is_plausible);
-    plausible.max_by_key(Candidate::rank).unwrap_or_else(|| best_with(None))
+    plausible.max_by_key(DialectCandidate::rank).unwrap_or_else(|| best_with(None))
 }
 
-fn candidate(text: &[u8], dialect: Dialect, options: &Options) -> Candidate {
+fn candidate(text: &[u8], dialect: Dialect, options: &SniffOptions) -> DialectCandidate {
     let read = |dialect: Dialect| {
         let mut tokens = Tokens::default();
         tokens.read(text, &dialect);
-        let lines = Line::read(text, &tokens, &dialect, MOST_ROWS);
+        let lines = SampleRow::read(text, &tokens, &dialect, MAX_ROWS);
         let table = Table::find(&lines, text, &dialect, options);
         let from = lines.get(table.start).map_or(0, |line| line.row);
-        let rows = tokens.rows(text).skip(from).take(MOST_ROWS);
+        let rows = tokens.rows(text).skip(from).take(MAX_ROWS);
         let later_fields = rows.flat_map(|(start, ends)| fields(text, start, ends).skip(1));
         // Some writers leave the space out before a quote.
         let mut starts = later_fields
@@ -169,7 +151,7 @@ fn candidate(text: &[u8], dialect: Dialect, options: &Options) -> Candidate {
             .peekable();
         let is_padded = starts.peek().is_some() && starts.all(|&byte| byte == b' ');
         let has_stray_quote = tokens.stop.is_some_and(|stop| stop.is_stray);
-        (Candidate { dialect, lines, table, has_stray_quote }, is_padded)
+        (DialectCandidate { dialect, lines, table, has_stray_quote }, is_padded)
     };
     let is_spaced = |mark: u8| mark != b' ' && memmem::find(text, &[mark, b' ']).is_some();
     let padded =
@@ -177,7 +159,7 @@ fn candidate(text: &[u8], dialect: Dialect, options: &Options) -> Candidate {
     padded.filter(|(_, is_padded)| *is_padded).unwrap_or_else(|| read(dialect)).0
 }
 
-impl Candidate {
+impl DialectCandidate {
     fn soundness(&self) -> (bool, usize) {
         (!self.has_stray_quote && self.table.is_sound, self.table.fitting)
     }
@@ -185,7 +167,7 @@ impl Candidate {
     fn rank(&self) -> impl Ord + use<> {
         let is_tab = self.dialect.delimiter == Some(b'\t');
         let cut_quotes: usize = self.lines.iter().map(|line| line.cut_quotes).sum();
-        let typed: usize = self.lines.iter().map(Line::typed).sum();
+        let typed: usize = self.lines.iter().map(SampleRow::typed).sum();
         // In `1,5;2,5` a comma makes more cells than a semicolon, but leaves one that is no number.
         let typed_share = 100 * typed / self.lines.iter().map(|it| it.fields).sum::<usize>().max(1);
         let is_whole = std::cmp::Reverse(cut_quotes);
@@ -193,14 +175,14 @@ impl Candidate {
     }
 }
 
-/// A fault's line is counted from 0, at the head's start.
+/// An error's line is counted from 0, at the head's start.
 fn lay_out(
     head: &Head,
-    best: Candidate,
+    best: DialectCandidate,
     charset: Charset,
-    options: &Options,
-) -> Result<Layout, Fault> {
-    let (text, Candidate { dialect, lines, table, .. }) = (head.lines(), best);
+    options: &SniffOptions,
+) -> Result<CsvLayout, CsvError> {
+    let (text, DialectCandidate { dialect, lines, table, .. }) = (head.lines(), best);
     let first = lines.get(table.start);
     let start = match first {
         // Without a header, empty rows at the top are rows like any other.
@@ -210,12 +192,12 @@ fn lay_out(
     };
     let body =
         first.filter(|_| table.has_header).map_or(start, |it| after_break(text, it.text.end));
-    let mut layout = Layout {
+    let mut layout = CsvLayout {
         charset,
         dialect,
         names: vec![],
         has_header: table.has_header,
-        spare: table.spare.min(MAX_COLUMNS),
+        trailing: table.trailing.min(MAX_COLUMNS),
         skip_empty: options.skip_empty.unwrap_or(true),
         skip: head.skipped_lines + count_breaks(&text[..start]),
         has_title: start > 0,
@@ -225,7 +207,7 @@ fn lay_out(
         sizes: options.sizes,
     };
     check_encoding(&text[..body], &layout)?;
-    let mut rows = Rows::default();
+    let mut rows = RowIndex::default();
     let Some(first) = first else {
         rows.tokens.read(text, &dialect);
         let cause = match rows.tokens.stop {
@@ -237,7 +219,7 @@ fn lay_out(
         return Err(rows.stopped(text, &layout, cause));
     };
     if table.width > MAX_COLUMNS {
-        return Err(layout.fault(Cause::TooManyColumns, count_breaks(&text[..start]), None));
+        return Err(layout.error(Cause::TooManyColumns, count_breaks(&text[..start]), None));
     }
     let mut names = vec![String::new(); table.width];
     if table.has_header {

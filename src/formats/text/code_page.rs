@@ -6,23 +6,25 @@ use std::io::{self, BufRead, BufReader, Read};
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
 use encoding_rs::{EUC_JP, Encoding, WINDOWS_1251};
 
-use super::dialect::is_break;
-use super::{Charset, Content};
+use super::encoding::Charset;
 
 /// The guess rests on about this much text, from the lines that are not plain ASCII.
 const SAMPLE_BYTES: usize = 64 << 10;
+/// Accented letters in a code page of single bytes seldom form valid UTF-8 by chance. If they do as
+/// often as once in this many times, the file is UTF-8 with stray bytes.
+const INVALID_RUNS_PER_VALID: usize = 20;
 
 impl Charset {
     /// The code page of a file that is not valid UTF-8, or `None` if too much of it is UTF-8 for
     /// any code page to be right.
-    pub fn guess_legacy(content: &dyn Content) -> io::Result<Option<Self>> {
-        let text = accented_lines(content.read(0..u64::MAX)?)?;
+    pub fn guess_legacy(source: impl Read) -> io::Result<Option<Self>> {
+        let text = accented_lines(source)?;
         let guess = guess(&text);
         let runs = text.split(u8::is_ascii).filter(|run| !run.is_empty());
         let (valid, invalid): (Vec<_>, Vec<_>) = runs.partition(|run| str::from_utf8(run).is_ok());
         // Short words in the East Asian code pages are often valid UTF-8 by chance.
         let is_mixed = match guess.is_single_byte() {
-            true => 20 * valid.len() >= invalid.len(),
+            true => INVALID_RUNS_PER_VALID * valid.len() >= invalid.len(),
             false => valid.concat().len() > invalid.concat().len(),
         };
         Ok((!is_mixed && !invalid.is_empty()).then_some(Self(guess)))
@@ -39,15 +41,16 @@ fn accented_lines(source: impl Read) -> io::Result<Vec<u8>> {
             break;
         }
         if !block.is_ascii() {
-            let accented = block.split_inclusive(|&it| is_break(it)).filter(|it| !it.is_ascii());
+            let accented =
+                block.split_inclusive(|&it| it == b'\n' || it == b'\r').filter(|it| !it.is_ascii());
             lines.extend(accented.flatten());
         }
     }
     Ok(lines)
 }
 
-/// The detector is made for pages of prose, and a table may have one short word for it. Where its
-/// answer spells no words, the commonest code pages of other scripts get their turn.
+/// chardetng is made for pages of prose, and a table may have only one short word. If its answer
+/// decodes to nonsense, the commonest code pages of other scripts are tried.
 fn guess(text: &[u8]) -> &'static Encoding {
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
     detector.feed(text, false);

@@ -1,14 +1,14 @@
-//! The quick tokenizer. Each block of 64 bytes becomes one bit mask for each special character,
+//! The vectorized tokenizer. Each block of 64 bytes becomes one bit mask for each special character,
 //! the quotes' mask blanks out what lies between them, and the bits that remain are field ends.
 //!
-//! docs/files.md has the measurements that are the reason for it.
+//! docs/performance.md has the measurements that are the reason for it.
 
 use std::mem::MaybeUninit;
 
-use super::Dialect;
-use super::dialect::{after_break, is_break};
-use super::tokenize::{Stop, Tokens};
+use super::dialect::{Dialect, after_break, is_break};
+use super::tokens::{Stop, Tokens};
 
+/// One byte for each bit of a mask.
 const BLOCK: usize = 64;
 type Block = [u8; BLOCK];
 /// Room for an end at every byte of a block.

@@ -1,6 +1,6 @@
 //! Numbers as people write them.
 
-use super::Cell;
+use super::cell::Cell;
 
 /// The most digits that a DECIMAL holds.
 pub const MAX_DIGITS: u32 = 38;
@@ -12,6 +12,12 @@ const POWERS: [f64; EXACT_POWER as usize + 1] = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16,
     1e17, 1e18, 1e19, 1e20, 1e21, 1e22,
 ];
+/// A DOUBLE ends near 1e308 and 1e-308. Within this many powers of ten, no number is near either end.
+const SAFE_POWER: u32 = 300;
+/// The digits that it takes to print any DOUBLE so that it reads back the same.
+const PRINTED_DIGITS: u32 = 17;
+/// The shortest international telephone numbers have this many digits after their plus sign.
+const PHONE_DIGITS: u32 = 8;
 /// What may stand between thousands, besides the one of `.` and `,` that is not the decimal mark.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
@@ -25,12 +31,12 @@ pub enum Grouping {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Style {
+pub struct NumberStyle {
     pub decimal: u8,
     pub grouping: Grouping,
 }
 
-impl Style {
+impl NumberStyle {
     pub const PLAIN: Self = Self { decimal: b'.', grouping: Grouping::None };
 
     /// The separator of thousands at the start of `text`, if a digit follows it.
@@ -46,11 +52,12 @@ impl Style {
     }
 }
 
+/// A number that has been parsed, with what type inference needs to know of how it was written.
 #[derive(Debug, Clone, Copy)]
 pub struct Number<'a> {
     /// As written, without its sign.
     text: &'a [u8],
-    style: Style,
+    style: NumberStyle,
     is_negative: bool,
     /// All its digits as one integer, unless they are more than [`MAX_DIGITS`].
     mantissa: u128,
@@ -65,7 +72,7 @@ pub struct Number<'a> {
 }
 
 impl<'a> Number<'a> {
-    pub fn parse(written: &'a [u8], style: Style) -> Option<Self> {
+    pub fn parse(written: &'a [u8], style: NumberStyle) -> Option<Self> {
         let (is_negative, text) = match written {
             [b'-', rest @ ..] | [0xe2, 0x88, 0x92, rest @ ..] => (true, rest),
             [b'+', rest @ ..] => (false, rest),
@@ -113,12 +120,12 @@ impl<'a> Number<'a> {
             }
             _ => return None,
         }
-        let is_phone = written[0] == b'+' && whole >= 8 && number.scale.is_none();
+        let is_phone = written[0] == b'+' && whole >= PHONE_DIGITS && number.scale.is_none();
         number.is_code = (whole > 1 && text[0] == b'0') || is_phone;
         // What overflows a DOUBLE, such as the hash 12e4567, is no number.
         let is_extreme = number
             .exponent
-            .is_some_and(|power| power.unsigned_abs() + number.written_digits() > 300);
+            .is_some_and(|power| power.unsigned_abs() + number.written_digits() > SAFE_POWER);
         let is_lost = |value: f64| value.is_infinite() || (value == 0.0 && number.digits > 0);
         (!is_extreme || !is_lost(number.float())).then_some(number)
     }
@@ -189,7 +196,7 @@ impl<'a> Number<'a> {
 
     /// Whether a DOUBLE keeps every digit. A number with an exponent never claimed to be exact.
     pub fn is_double(&self) -> bool {
-        if self.digits > MAX_DIGITS || self.written_digits() > 300 {
+        if self.digits > MAX_DIGITS || self.written_digits() > SAFE_POWER {
             return self.exponent.is_some();
         }
         if self.digits <= SAFE_DIGITS || self.exponent.is_some() {
@@ -202,10 +209,11 @@ impl<'a> Number<'a> {
         if scale == 0 {
             return mantissa <= 1 << f64::MANTISSA_DIGITS;
         }
-        // Programs print a DOUBLE with up to 17 digits. These are a DOUBLE's if it rounds to them.
-        if mantissa >= 10_u128.pow(17) || scale > EXACT_POWER {
-            return mantissa < 10_u128.pow(17);
+        // The digits are kept if the nearest DOUBLE, rounded to this many places, gives them back.
+        if mantissa >= 10_u128.pow(PRINTED_DIGITS) || scale > EXACT_POWER {
+            return mantissa < 10_u128.pow(PRINTED_DIGITS);
         }
+        // That DOUBLE is `significand / 2^shift`, so the comparison can be made in integers.
         let bits = self.float().abs().to_bits();
         let significand = u128::from(bits & ((1 << 52) - 1) | 1 << 52);
         let Some(shift) = 1075_u64.checked_sub(bits >> 52).filter(|it| (1..128).contains(it))
@@ -236,7 +244,7 @@ pub fn short_integer(cell: Cell) -> Option<i64> {
     (!is_code).then_some(if sign == 1 { -magnitude } else { magnitude })
 }
 
-/// The value of a number such as `-12.5`, of few enough digits to need no further thought.
+/// The value of a number such as `-12.5` that is short enough for a DOUBLE to keep its digits.
 #[inline]
 pub fn short_float(written: &[u8], decimal: u8) -> Option<f64> {
     let text = written.strip_prefix(b"-").unwrap_or(written);
@@ -277,8 +285,8 @@ pub fn special(text: &[u8]) -> Option<f64> {
     Some(if value.is_nan() { f64::NAN } else { value })
 }
 
-/// What is left of `$5`, `5 %`, `5 kg`, `EUR 5`, `(5)` or `5-` without its trimmings.
-pub fn undressed(text: &[u8]) -> &[u8] {
+/// The `5` of `$5`, `5 %`, `5 kg`, `EUR 5`, `(5)` or `5-`.
+pub fn strip_units(text: &[u8]) -> &[u8] {
     let Ok(text) = str::from_utf8(text) else { return text };
     let is_unit = |word: &str| word.len() <= 3 && word.chars().all(char::is_alphabetic);
     let is_currency =
@@ -287,8 +295,8 @@ pub fn undressed(text: &[u8]) -> &[u8] {
     let text = text.split_once(' ').filter(|it| is_currency(it.0)).map_or(text, |it| it.1);
     let text =
         text.split_once('$').filter(|it| it.0.len() <= 2 && is_unit(it.0)).map_or(text, |it| it.1);
-    let is_trimming = |it: char| {
+    let is_sign = |it: char| {
         it.is_whitespace() || "$¢£¥%°()-−".contains(it) || ('\u{20a0}'..='\u{20cf}').contains(&it)
     };
-    text.trim_matches(is_trimming).as_bytes()
+    text.trim_matches(is_sign).as_bytes()
 }

@@ -1,18 +1,21 @@
-//! What a column's cells have shown of its type. Evidence from different parts and files merges.
+//! What a column's cells show of its type: which candidate types they fit, and how big they are.
+//! The profiles of a file's parts are made in parallel, and then merged.
 
-use super::column::boolean;
-use super::datetime::{DateOrder, Moment, resembles_date};
-use super::number;
-use super::number::{Number, Style};
-use super::{Cell, Records, Spellings, excerpt};
+use super::cell::{Cell, Cells, excerpt};
+use super::datetime::{DateOrder, DateTime, resembles_date};
+use super::number::{self, Number, NumberStyle};
+use super::spellings::{Spellings, boolean};
 
-/// A reading that fails on more cells than this is tried no further.
-pub const MANY_MISSES: u64 = 100;
+/// A candidate that fails on more cells than this is dropped, so a column of text costs little.
+/// Up to here, the column may be of that type but for a few cells, which is worth a warning.
+pub const MAX_MISSES: u64 = 100;
+/// The cells that take the general path before the fast path for integers is tried again.
+const GENERAL_RUN: usize = 64;
 pub const ORDERS: [DateOrder; 2] = [DateOrder::DayFirst, DateOrder::MonthFirst];
 
-/// A cell to warn of, such as one that did not fit a reading.
+/// A cell to name in a warning, such as one that did not fit a candidate type.
 #[derive(Debug, Clone, PartialEq)]
-pub struct Miss {
+pub struct Example {
     /// Which of a table's files it is in.
     pub file: usize,
     /// `None` if it was met in a sample from somewhere in the file.
@@ -20,19 +23,19 @@ pub struct Miss {
     pub excerpt: String,
 }
 
-/// One way to read a column, and how it has fared.
+/// One type and spelling that a column may have, and the cells that do not fit it.
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Trial {
+pub struct Candidate {
     pub misses: u64,
-    pub first_miss: Option<Box<Miss>>,
+    pub first_miss: Option<Box<Example>>,
 }
 
-impl Trial {
-    fn is_open(&self) -> bool {
-        self.misses <= MANY_MISSES
+impl Candidate {
+    fn is_viable(&self) -> bool {
+        self.misses <= MAX_MISSES
     }
 
-    fn record(&mut self, fits: bool, miss: &mut impl FnMut() -> Miss) {
+    fn record(&mut self, fits: bool, miss: &mut impl FnMut() -> Example) {
         if !fits {
             self.misses += 1;
             self.first_miss.get_or_insert_with(|| Box::new(miss()));
@@ -42,7 +45,7 @@ impl Trial {
 
 /// What the numbers in a column are like.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Numbers {
+pub struct NumberStats {
     pub whole_digits: u32,
     pub scale: u32,
     /// Some number is written with digits, and is not just NaN or infinite.
@@ -59,7 +62,7 @@ pub struct Numbers {
     pub beyond_decimal: bool,
 }
 
-impl Numbers {
+impl NumberStats {
     pub fn of(number: &Number) -> Self {
         let whole_digits = number.whole_digits();
         let is_serial = matches!(number.separator, Some(' ' | '.'))
@@ -94,7 +97,7 @@ impl Numbers {
         self.beyond_decimal |= other.beyond_decimal;
     }
 
-    fn of_cell(text: &[u8], style: Style) -> Option<Self> {
+    fn of_cell(text: &[u8], style: NumberStyle) -> Option<Self> {
         let special = Self { beyond_integer: true, beyond_decimal: true, ..Self::default() };
         let number = Number::parse(text, style).map(|number| Self::of(&number));
         number.or_else(|| number::special(text).map(|_| special))
@@ -103,24 +106,24 @@ impl Numbers {
 
 /// What the dates in a column are like.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Dates {
+pub struct DateStats {
     pub has_time: bool,
     pub with_zone: bool,
     pub without_zone: bool,
     pub needs_order: bool,
-    pub is_fine: bool,
-    pub beyond_fine: bool,
+    pub has_nanos: bool,
+    pub beyond_nanos: bool,
 }
 
-impl Dates {
-    fn of(moment: Moment) -> Self {
+impl DateStats {
+    fn of(date: DateTime) -> Self {
         Self {
-            has_time: moment.time.is_some(),
-            with_zone: moment.has_zone,
-            without_zone: !moment.has_zone,
-            needs_order: moment.needs_order,
-            is_fine: moment.is_fine(),
-            beyond_fine: moment.nanoseconds().is_none(),
+            has_time: date.time.is_some(),
+            with_zone: date.has_zone,
+            without_zone: !date.has_zone,
+            needs_order: date.needs_order,
+            has_nanos: date.has_nanos(),
+            beyond_nanos: date.nanoseconds().is_none(),
         }
     }
 
@@ -129,49 +132,49 @@ impl Dates {
         self.with_zone |= other.with_zone;
         self.without_zone |= other.without_zone;
         self.needs_order |= other.needs_order;
-        self.is_fine |= other.is_fine;
-        self.beyond_fine |= other.beyond_fine;
+        self.has_nanos |= other.has_nanos;
+        self.beyond_nanos |= other.beyond_nanos;
     }
 }
 
 #[derive(Debug, Clone, Default, PartialEq)]
-pub struct Evidence {
-    /// The cells that are not NULL, counted while any trial is open.
+pub struct ColumnProfile {
+    /// The cells that are not NULL, counted while any candidate is viable.
     pub values: u64,
-    pub as_boolean: Trial,
+    pub as_boolean: Candidate,
     /// One for each of [`Spellings::number_styles`].
-    pub as_number: [Trial; 2],
-    pub numbers: [Numbers; 2],
+    pub as_number: [Candidate; 2],
+    pub numbers: [NumberStats; 2],
     /// One for each of [`ORDERS`].
-    pub as_date: [Trial; 2],
-    pub dates: [Dates; 2],
+    pub as_date: [Candidate; 2],
+    pub dates: [DateStats; 2],
     /// These two only ever lead to a warning: a number in any style and with any currency sign,
     /// and a date in any order and with any year.
-    pub as_amount: Trial,
-    pub as_any_date: Trial,
+    pub as_amount: Candidate,
+    pub as_any_date: Candidate,
 }
 
-impl Evidence {
-    fn trials(&mut self) -> [&mut Trial; 7] {
+impl ColumnProfile {
+    fn candidates(&mut self) -> [&mut Candidate; 7] {
         let ([point, comma], [day, month]) = (&mut self.as_number, &mut self.as_date);
         [&mut self.as_boolean, point, comma, day, month, &mut self.as_amount, &mut self.as_any_date]
     }
 
-    /// Whether no further cell can make it anything but text without remark.
+    /// Whether it is text, and needs no warning, whatever cells follow.
     pub fn is_text(&self) -> bool {
-        let is_amount = self.as_amount.is_open() && !self.numbers[0].has_code;
-        !is_amount && !self.as_any_date.is_open() && !self.as_boolean.is_open()
+        let is_amount = self.as_amount.is_viable() && !self.numbers[0].has_code;
+        !is_amount && !self.as_any_date.is_viable() && !self.as_boolean.is_viable()
     }
 
     /// Whether it has numbers and nothing else.
     pub fn is_numeric(&self) -> bool {
-        self.values > 0 && self.as_number.iter().any(|trial| trial.misses == 0)
+        self.values > 0 && self.as_number.iter().any(|candidate| candidate.misses == 0)
     }
 
-    /// Adds what was seen further on.
+    /// Adds the profile of cells that come later.
     pub fn merge(&mut self, mut later: Self) {
         self.values += later.values;
-        for (own, later) in self.trials().into_iter().zip(later.trials()) {
+        for (own, later) in self.candidates().into_iter().zip(later.candidates()) {
             own.misses += later.misses;
             own.first_miss = own.first_miss.take().or(later.first_miss.take());
         }
@@ -181,22 +184,24 @@ impl Evidence {
         }
     }
 
-    /// Says more exactly where the misses are.
-    pub fn place(&mut self, place: impl Fn(&mut Miss)) {
-        self.trials().into_iter().flat_map(|trial| &mut trial.first_miss).for_each(|it| place(it));
+    /// Corrects the examples' files or lines, once it is known what precedes them.
+    pub fn place(&mut self, place: impl Fn(&mut Example)) {
+        self.candidates()
+            .into_iter()
+            .flat_map(|candidate| &mut candidate.first_miss)
+            .for_each(|it| place(it));
     }
 
     /// Takes in one column of a chunk.
-    pub fn observe(&mut self, records: &Records, column: usize, spellings: &Spellings) {
+    pub fn observe(&mut self, cells: &impl Cells, spellings: &Spellings) {
         let mut row = 0;
-        while row < records.rows() && !self.is_text() {
-            if !self.as_boolean.is_open() && !self.as_any_date.is_open() {
-                row = self.observe_integers(records, column, row, spellings);
+        while row < cells.rows() && !self.is_text() {
+            if !self.as_boolean.is_viable() && !self.as_any_date.is_viable() {
+                row = self.observe_integers(cells, row, spellings);
             }
-            // A column of other things is not worth leaving this loop for at every cell.
-            let stretch = row..records.rows().min(row + 64);
-            records.visit(column, stretch, |cell| {
-                self.observe_cell(cell, spellings, || records.line(row));
+            let stretch = row..cells.rows().min(row + GENERAL_RUN);
+            cells.visit(stretch, |cell| {
+                self.observe_cell(cell, spellings, || cells.line(row));
                 row += 1;
                 true
             });
@@ -204,15 +209,9 @@ impl Evidence {
     }
 
     /// Takes in the plain integers from `row` on, and returns the row of the first other cell.
-    fn observe_integers(
-        &mut self,
-        records: &Records,
-        column: usize,
-        row: usize,
-        spellings: &Spellings,
-    ) -> usize {
+    fn observe_integers(&mut self, cells: &impl Cells, row: usize, spellings: &Spellings) -> usize {
         let (mut count, mut greatest) = (0, 0);
-        let other = records.visit(column, row..records.rows(), |cell| {
+        let other = cells.visit(row..cells.rows(), |cell| {
             let Some(value) = number::short_integer(cell) else { return cell.text().is_empty() };
             (count, greatest) = (count + 1, value.abs().max(greatest));
             true
@@ -221,7 +220,7 @@ impl Evidence {
             self.values += count;
             self.observe_number(greatest.to_string().as_bytes(), spellings);
         }
-        other.unwrap_or(records.rows())
+        other.unwrap_or(cells.rows())
     }
 
     fn observe_cell(&mut self, cell: Cell, spellings: &Spellings, line: impl Fn() -> u64) {
@@ -231,31 +230,34 @@ impl Evidence {
         }
         self.values += 1;
         let mut known = None;
-        let miss = &mut || Miss {
+        let miss = &mut || Example {
             file: 0,
             line: Some(*known.get_or_insert_with(&line)),
             excerpt: excerpt(text),
         };
-        if self.as_boolean.is_open() {
+        if self.as_boolean.is_viable() {
             self.as_boolean.record(boolean(text).is_some(), miss);
         }
-        if self.as_amount.is_open() {
+        if self.as_amount.is_viable() {
             let fits = self.observe_number(text, spellings);
-            self.as_number.iter_mut().zip(fits).for_each(|(trial, fits)| trial.record(fits, miss));
-            let is_amount = |style| Number::parse(number::undressed(text), style).is_some();
+            self.as_number
+                .iter_mut()
+                .zip(fits)
+                .for_each(|(candidate, fits)| candidate.record(fits, miss));
+            let is_amount = |style| Number::parse(number::strip_units(text), style).is_some();
             let any_style = || Spellings::default().number_styles().into_iter().any(is_amount);
             self.as_amount.record(fits.contains(&true) || any_style(), miss);
         }
-        if self.as_any_date.is_open() {
-            let read = |order| Moment::parse(text, Some(order), spellings.date_format.as_deref());
+        if self.as_any_date.is_viable() {
+            let read = |order| DateTime::parse(text, Some(order), spellings.date_format.as_deref());
             let day_first = read(ORDERS[0]);
-            let moments =
+            let dates =
                 [day_first, day_first.filter(|it| !it.needs_order).or_else(|| read(ORDERS[1]))];
-            for (reading, moment) in moments.into_iter().enumerate() {
-                self.as_date[reading].record(moment.is_some(), miss);
-                self.dates[reading].merge(&moment.map(Dates::of).unwrap_or_default());
+            for (reading, date) in dates.into_iter().enumerate() {
+                self.as_date[reading].record(date.is_some(), miss);
+                self.dates[reading].merge(&date.map(DateStats::of).unwrap_or_default());
             }
-            self.as_any_date.record(moments != [None; 2] || resembles_date(text), miss);
+            self.as_any_date.record(dates != [None; 2] || resembles_date(text), miss);
         }
     }
 
@@ -263,8 +265,8 @@ impl Evidence {
     fn observe_number(&mut self, text: &[u8], spellings: &Spellings) -> [bool; 2] {
         let styles = spellings.number_styles();
         [0, 1].map(|reading| {
-            let is_open = self.as_number[reading].is_open();
-            let facts = is_open.then(|| Numbers::of_cell(text, styles[reading])).flatten();
+            let is_viable = self.as_number[reading].is_viable();
+            let facts = is_viable.then(|| NumberStats::of_cell(text, styles[reading])).flatten();
             facts.inspect(|facts| self.numbers[reading].merge(facts)).is_some()
         })
     }

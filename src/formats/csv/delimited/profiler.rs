@@ -1,48 +1,54 @@
-//! Reading a file, or samples of it, for the evidence of its columns.
+//! Reading a file, or samples of it, to profile its columns and count its rows.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::evidence::Miss;
+use super::content::Content;
+use super::error::{Cause, CsvError};
+use super::layout::CsvLayout;
+use super::records::Records;
 use super::split::{even_cuts, is_in_body, row_start};
-use super::{Cause, Content, Evidence, Fault, Layout, Records, excerpt};
+use crate::formats::text::cell::excerpt;
+use crate::formats::text::profile::{ColumnProfile, Example};
 use crate::runtime::parallel;
 
-/// The parts surveyed before their evidence is merged, which bounds the memory that it takes.
-const WAVE: usize = 32;
-/// The places, after its start, at which a big file is sampled. The last is its end.
+/// The parts that are read before their profiles are merged, which bounds the memory for those.
+const PARTS_AT_ONCE: usize = 32;
+/// The places, after its start, at which a big file is sampled. The last is its end. Each costs
+/// a seek, and a value that they all miss only costs a second try.
 const SAMPLES: u64 = 8;
-/// A sample is of at least this many rows, and the one at the start of more.
+/// The fewest rows in each of those samples, however long the rows are.
 const SAMPLE_ROWS: u64 = 64;
+/// The rows sampled at the start, which is the only sample that a compressed file gives.
 const HEAD_ROWS: u64 = 1024;
 
 /// What was seen in a stretch of a file.
 #[derive(Debug, Clone, Default)]
-pub struct Findings {
+pub struct TableProfile {
     /// One for each column, empty for those that were not asked for.
-    pub evidence: Vec<Evidence>,
+    pub columns: Vec<ColumnProfile>,
     pub rows: u64,
     pub bytes: u64,
     lines: u64,
     /// The line of the first empty row that was skipped.
     pub first_skipped: Option<u64>,
     /// The last row, if it says that it is a total.
-    pub total: Option<Miss>,
+    pub total: Option<Example>,
 }
 
-impl Findings {
+impl TableProfile {
     /// Adds the stretch that comes next or, if not `is_next`, one from somewhere further on.
     fn extend(&mut self, later: Self, is_next: bool) {
         let above = is_next.then_some(self.lines);
         let place = |line: Option<u64>| Some(above? + line?);
-        self.evidence.resize_with(later.evidence.len(), Evidence::default);
-        for (own, mut later) in self.evidence.iter_mut().zip(later.evidence) {
+        self.columns.resize_with(later.columns.len(), ColumnProfile::default);
+        for (own, mut later) in self.columns.iter_mut().zip(later.columns) {
             later.place(|miss| miss.line = place(miss.line));
             own.merge(later);
         }
         self.first_skipped = self.first_skipped.or(place(later.first_skipped));
         if later.rows > 0 {
-            self.total = later.total.map(|total| Miss { line: place(total.line), ..total });
+            self.total = later.total.map(|total| Example { line: place(total.line), ..total });
         }
         self.rows += later.rows;
         self.bytes += later.bytes;
@@ -56,7 +62,7 @@ impl Findings {
 }
 
 /// The first cell of `row`, if it is a spreadsheet's word for a total.
-fn total_label(records: &Records, row: usize) -> Option<Miss> {
+fn total_label(records: &Records, row: usize) -> Option<Example> {
     const LABELS: [&str; 10] = [
         "total",
         "totals",
@@ -69,37 +75,39 @@ fn total_label(records: &Records, row: usize) -> Option<Miss> {
         "合计",
         "合計",
     ];
+    // Longer than any of them, so that a long cell need not be copied.
+    const LABEL_BYTES: usize = 32;
     let mut label = None;
     records.visit(0, row..row + 1, |cell| {
-        let text =
-            String::from_utf8_lossy(&cell.text()[..cell.text().len().min(32)]).to_lowercase();
+        let text = String::from_utf8_lossy(&cell.text()[..cell.text().len().min(LABEL_BYTES)])
+            .to_lowercase();
         label = LABELS.contains(&text.trim().trim_end_matches(':')).then(|| excerpt(cell.text()));
         true
     });
-    label.map(|excerpt| Miss { file: 0, line: Some(records.line(row)), excerpt })
+    label.map(|excerpt| Example { file: 0, line: Some(records.line(row)), excerpt })
 }
 
 /// A part, which starts where the one before it ends.
 #[derive(Debug, Clone)]
-pub struct Counted {
+pub struct CountedPart {
     pub end: u64,
     pub rows: u64,
 }
 
-pub struct Survey<'a> {
+pub struct Profiler<'a> {
     pub content: &'a dyn Content,
-    pub layout: &'a Arc<Layout>,
-    /// Whether each column's evidence is wanted.
+    pub layout: &'a Arc<CsvLayout>,
+    /// Whether each column's profile is wanted.
     pub columns: Vec<bool>,
 }
 
-impl Survey<'_> {
+impl Profiler<'_> {
     /// Reads `range`, or as much of it as makes `enough` rows.
-    fn read(&self, range: Range<u64>, enough: Option<u64>) -> Result<Findings, Fault> {
+    fn read(&self, range: Range<u64>, enough: Option<u64>) -> Result<TableProfile, CsvError> {
         let sizes = self.layout.sizes;
         let chunk = if enough.is_some() { sizes.probe } else { sizes.chunk };
         let mut records = Records::new(self.content, self.layout, range, chunk)?;
-        let mut evidence = vec![Evidence::default(); self.columns.len()];
+        let mut profile = vec![ColumnProfile::default(); self.columns.len()];
         let (mut rows, mut total) = (0, None);
         let wants_more =
             |rows, bytes| enough.is_none_or(|enough| rows < enough && bytes < sizes.part);
@@ -108,21 +116,20 @@ impl Survey<'_> {
             if let Some(last) = records.rows().checked_sub(1) {
                 total = total_label(&records, last);
             }
-            for (column, evidence) in
-                evidence.iter_mut().enumerate().filter(|it| self.columns[it.0])
+            for (column, profile) in profile.iter_mut().enumerate().filter(|it| self.columns[it.0])
             {
-                evidence.observe(&records, column, &self.layout.spellings);
+                profile.observe(&records.column(column), &self.layout.spellings);
             }
         }
         let (bytes, lines, first_skipped) =
             (records.bytes(), records.lines(), records.first_skipped());
-        Ok(Findings { evidence, rows, bytes, lines, first_skipped, total })
+        Ok(TableProfile { columns: profile, rows, bytes, lines, first_skipped, total })
     }
 
-    /// Reads every row, and returns the file's parts too. Its fault is the first in the file.
-    pub fn whole(mut self, threads: usize) -> Result<(Findings, Vec<Counted>), Fault> {
-        let (mut all, mut parts, mut start) = (Findings::start(), Vec::new(), 0);
-        for cuts in even_cuts(self.content, self.layout)[1..].chunks(WAVE) {
+    /// Reads every row, and returns the file's parts too. Its error is the first in the file.
+    pub fn whole(mut self, threads: usize) -> Result<(TableProfile, Vec<CountedPart>), CsvError> {
+        let (mut all, mut parts, mut start) = (TableProfile::start(), Vec::new(), 0);
+        for cuts in even_cuts(self.content, self.layout)[1..].chunks(PARTS_AT_ONCE) {
             let ends =
                 parallel::map(cuts, threads, |&cut| row_start(self.content, self.layout, cut));
             let mut ends = ends.into_iter().collect::<Result<Vec<_>, _>>()?;
@@ -136,27 +143,27 @@ impl Survey<'_> {
                 let result =
                     if range.start == start { result } else { self.read(start..range.end, None) };
                 match result {
-                    Ok(findings) => {
-                        parts.push(Counted { end: range.end, rows: findings.rows });
-                        all.extend(findings, true);
+                    Ok(seen) => {
+                        parts.push(CountedPart { end: range.end, rows: seen.rows });
+                        all.extend(seen, true);
                         start = range.end;
                     }
                     // The cut is within quotes, so this part runs on to the next one.
-                    Err(fault) if fault.cause == Cause::OpenQuote && range.end < u64::MAX => {}
-                    Err(fault) => return Err(fault.below(all.lines)),
+                    Err(error) if error.cause == Cause::OpenQuote && range.end < u64::MAX => {}
+                    Err(error) => return Err(error.below(all.lines)),
                 }
             }
-            for (is_wanted, evidence) in self.columns.iter_mut().zip(&all.evidence) {
-                *is_wanted &= !evidence.is_text();
+            for (is_wanted, profile) in self.columns.iter_mut().zip(&all.columns) {
+                *is_wanted &= !profile.is_text();
             }
         }
         Ok((all, parts))
     }
 
-    /// Reads the start, the end and some places between. `None` if one of those is at fault, as
+    /// Reads the start, the end and some places between. `None` if one of those has an error, as
     /// only reading all of the file can tell why.
-    pub fn sample(&self) -> Result<Option<Findings>, Fault> {
-        let mut all = Findings::start();
+    pub fn sample(&self) -> Result<Option<TableProfile>, CsvError> {
+        let mut all = TableProfile::start();
         all.extend(self.read(0..u64::MAX, Some(HEAD_ROWS)).map_err(|it| it.below(1))?, true);
         if even_cuts(self.content, self.layout).len() == 2 {
             return Ok(Some(all));
@@ -168,8 +175,8 @@ impl Survey<'_> {
         for (offset, enough) in between.chain([(tail, None)]) {
             if is_in_body(self.layout, offset) {
                 let start = row_start(self.content, self.layout, offset)?;
-                let Ok(findings) = self.read(start..u64::MAX, enough) else { return Ok(None) };
-                all.extend(findings, false);
+                let Ok(seen) = self.read(start..u64::MAX, enough) else { return Ok(None) };
+                all.extend(seen, false);
             }
         }
         Ok(Some(all))

@@ -2,11 +2,11 @@
 
 use std::{fmt, io};
 
-use super::MAX_ROW_BYTES;
 use crate::formats::names::MAX_COLUMNS;
+use crate::formats::text::cell::MAX_ROW_BYTES;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Fault {
+pub struct CsvError {
     pub cause: Cause,
     /// Counted from 1 in the file, or from 0 in a part whose first line is not known.
     pub line: Option<u64>,
@@ -17,7 +17,6 @@ pub struct Fault {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Cause {
     Other(String),
-    NotText,
     /// Bytes that mean nothing in the encoding of this name.
     Encoding(&'static str),
     Ragged {
@@ -32,20 +31,20 @@ pub enum Cause {
     Split,
 }
 
-impl Fault {
-    /// The same fault, in a text that has this many more lines above it.
+impl CsvError {
+    /// The same error, in a text that has this many more lines above it.
     pub fn below(self, lines: u64) -> Self {
         Self { line: self.line.map(|line| line + lines), ..self }
     }
 }
 
-impl From<Cause> for Fault {
+impl From<Cause> for CsvError {
     fn from(cause: Cause) -> Self {
         Self { cause, line: None, column: None }
     }
 }
 
-impl From<io::Error> for Fault {
+impl From<io::Error> for CsvError {
     fn from(error: io::Error) -> Self {
         Cause::Other(error.to_string()).into()
     }
@@ -56,9 +55,7 @@ impl fmt::Display for Cause {
         const QUOTING: &str = "if quotes are ordinary characters here, set quote => ''";
         match self {
             Self::Other(why) => f.write_str(why),
-            Self::NotText => {
-                f.write_str("this is not CSV, JSON, Parquet or Arrow, or it is damaged")
-            }
+
             Self::Encoding(name) => {
                 write!(f, "this is not valid {name}; mend the byte, or set the option encoding")
             }
@@ -80,15 +77,5 @@ impl fmt::Display for Cause {
             Self::TooManyColumns => write!(f, "the row exceeds the limit of {MAX_COLUMNS} columns"),
             Self::Split => f.write_str("a very long quoted field was taken for rows"),
         }
-    }
-}
-
-/// The start of a cell, quoted and safe to print.
-pub fn excerpt(cell: &[u8]) -> String {
-    const SHOWN: usize = 40;
-    let text = String::from_utf8_lossy(&cell[..cell.len().min(4 * SHOWN + 4)]);
-    match text.char_indices().nth(SHOWN) {
-        Some((end, _)) => format!("{:?}…", &text[..end]),
-        None => format!("{text:?}"),
     }
 }
