@@ -16,9 +16,10 @@ use tokio::runtime::Handle;
 use super::connection::Address;
 use super::input::InputExec;
 use super::job::Link;
-use super::work;
-use super::work::Work;
-use super::{Plan, rules, stages};
+use super::plan::Plan;
+use super::task_report;
+use super::task_report::TaskReport;
+use super::{rules, stages};
 use crate::engine::{Cluster, EngineBuilder};
 use crate::error::FileError;
 use crate::error::Warning;
@@ -54,7 +55,7 @@ impl Cluster for Client {
         state: SessionState,
     ) -> Result<SendableRecordBatchStream> {
         let link = Link::open(&self.0).await?;
-        let slots = link.census().await?.slots;
+        let slots = link.cluster_status().await?.slots;
         let state = Arc::new(rules::for_cluster(state, slots.clamp(2, MAX_PARTITIONS)));
         let planner = Arc::clone(&state);
         let plan = unblock(move || planner.optimize(&plan)).await?;
@@ -63,7 +64,7 @@ impl Cluster for Client {
             LogicalPlan::Explain(_) => execute_stream(run.plan(plan).await?, run.state.task_ctx()),
             LogicalPlan::Analyze(analyze) => {
                 drop(run.query(Arc::unwrap_or_clone(analyze.input)).await?);
-                let table = work::table(&run.stages)?;
+                let table = task_report::table(&run.stages)?;
                 Ok(Box::pin(MemoryStream::try_new(vec![table.clone()], table.schema(), None)?))
             }
             query => run.query(query).await,
@@ -129,7 +130,7 @@ impl Run {
         let (job, locations) = self.link.run(fragments, self.state.config()).await?;
 
         let stages = job.metrics().await?;
-        let warnings = stages.iter().flat_map(Work::of_tasks).flat_map(|task| task.warnings);
+        let warnings = stages.iter().flat_map(TaskReport::of_tasks).flat_map(|task| task.warnings);
         warnings.for_each(|warning| report.warn(Warning::new(warning)));
         self.stages.extend(stages);
 

@@ -22,15 +22,16 @@ use datafusion_proto::physical_plan::{
 use datafusion_proto::protobuf::{self, PhysicalPlanNode};
 use prost::Message;
 use serde::{Deserialize, Serialize};
-use tallyql_udfs::internal::{follows_order, stand_in};
+use tallyql_udfs::internal::{follows_order, internal_aggregate};
 
 use super::failure::refusal;
+use super::floats;
 use super::input::{Feed, InputExec};
+use super::plan::{Plan, partitions};
 use super::tables;
 use super::tables::ScanSettings;
 use super::tally::{Phase, TallyExec};
 use super::windows::{Filtered, Forward};
-use super::{Plan, floats, partitions};
 use crate::optimizer::{hidden_aggregate, hidden_function};
 
 /// How much of an operator's description a refusal quotes.
@@ -118,7 +119,7 @@ enum Operator {
 /// What an aggregate's name does not tell.
 #[derive(Serialize, Deserialize)]
 struct Aggregate {
-    is_stand_in: bool,
+    is_internal: bool,
     is_filtered: bool,
 }
 
@@ -205,14 +206,14 @@ impl PhysicalExtensionCodec for Codec {
     fn try_encode_udaf(&self, function: &AggregateUDF, bytes: &mut Vec<u8>) -> Result<()> {
         let filtered = function.inner().downcast_ref::<Filtered>();
         let function = filtered.map_or(function, |filtered| &filtered.0);
-        let is_stand_in = follows_order(function) && stand_in(function.name()).is_some();
-        let aggregate = Aggregate { is_stand_in, is_filtered: filtered.is_some() };
+        let is_internal = follows_order(function) && internal_aggregate(function.name()).is_some();
+        let aggregate = Aggregate { is_internal, is_filtered: filtered.is_some() };
         serde_json::to_writer(bytes, &aggregate).map_err(malformed)
     }
 
     fn try_decode_udaf(&self, name: &str, bytes: &[u8]) -> Result<Arc<AggregateUDF>> {
         let aggregate: Aggregate = serde_json::from_slice(bytes).map_err(malformed)?;
-        let hidden = stand_in(name).filter(|_| aggregate.is_stand_in);
+        let hidden = internal_aggregate(name).filter(|_| aggregate.is_internal);
         let hidden = hidden.or_else(|| hidden_aggregate(name));
         let function = hidden.map_or_else(|| self.functions.udaf(name), Ok)?;
         Ok(if aggregate.is_filtered { Filtered::wrap(function) } else { function })

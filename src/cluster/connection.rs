@@ -15,15 +15,16 @@ use crate::error::{Error, ErrorKind, Result};
 
 /// On a client's request: the job that it still wants, if any.
 pub(super) const JOB_HEADER: &str = "tallyql-job";
-/// On the answer to such a request: a [`Census`], in JSON.
-pub(super) const CENSUS_HEADER: &str = "tallyql-census";
+/// On the answer to such a request: a [`ClusterStatus`], in JSON.
+pub(super) const STATUS_HEADER: &str = "tallyql-census";
 
 /// How often an executor shows that it is alive, and a client that it still wants its job.
-pub(super) const PULSE: Duration = Duration::from_secs(2);
-/// A node that has been silent for this long is given up.
-pub(super) const SILENCE: Duration = Duration::from_secs(10);
-/// How long to wait for a node that may be just starting.
-pub(super) const PATIENCE: Duration = Duration::from_secs(3);
+pub(super) const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(2);
+/// A node that has been silent for this long, which is five heartbeats, is given up.
+pub(super) const HEARTBEAT_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long to wait for a node that may be just starting, before calling it unreachable.
+pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+/// The pause between attempts: short enough to go unnoticed, and no load on the other node.
 pub(super) const RETRY_PAUSE: Duration = Duration::from_millis(100);
 
 /// The most that gRPC can carry. What a plan may hold is limited where it is made.
@@ -31,8 +32,9 @@ pub(super) const MESSAGE_BYTES: usize = i32::MAX as usize;
 
 pub(super) type SchedulerClient = SchedulerGrpcClient<Channel>;
 
+/// What the scheduler tells a client about its executors.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-pub(super) struct Census {
+pub(super) struct ClusterStatus {
     /// How many tasks the executors can run at once.
     pub slots: usize,
     /// How many times the scheduler has lost an executor.
@@ -53,7 +55,7 @@ impl Address {
         });
         match Endpoint::from_shared(format!("http://{text}")) {
             Ok(endpoint) if has_port => {
-                Ok(Self { text: text.into(), endpoint: watchful(endpoint) })
+                Ok(Self { text: text.into(), endpoint: with_keep_alive(endpoint) })
             }
             _ => {
                 let message = format!("a scheduler's address is HOST:PORT, not '{text}'");
@@ -67,7 +69,9 @@ impl Address {
         let channel = loop {
             match self.endpoint.connect().await {
                 Ok(channel) => break channel,
-                Err(_) if start.elapsed() < PATIENCE => tokio::time::sleep(RETRY_PAUSE).await,
+                Err(_) if start.elapsed() < CONNECT_TIMEOUT => {
+                    tokio::time::sleep(RETRY_PAUSE).await
+                }
                 Err(error) => return Err(self.unreachable(root_cause(&error))),
             }
         };
@@ -92,8 +96,11 @@ impl fmt::Display for Address {
 }
 
 /// Makes a connection fail, rather than wait for ever, when the other end falls silent.
-pub(super) fn watchful(endpoint: Endpoint) -> Endpoint {
-    endpoint.connect_timeout(PATIENCE).http2_keep_alive_interval(PULSE).keep_alive_timeout(SILENCE)
+pub(super) fn with_keep_alive(endpoint: Endpoint) -> Endpoint {
+    endpoint
+        .connect_timeout(CONNECT_TIMEOUT)
+        .http2_keep_alive_interval(HEARTBEAT_INTERVAL)
+        .keep_alive_timeout(HEARTBEAT_TIMEOUT)
 }
 
 /// A listening socket and its address, in which the port is no longer 0.

@@ -23,7 +23,8 @@ use tokio::time::timeout;
 use tonic::transport::Server;
 
 use super::connection::{
-    Address, MESSAGE_BYTES, PATIENCE, PULSE, SILENCE, SchedulerClient, listen, watchful,
+    Address, CONNECT_TIMEOUT, HEARTBEAT_INTERVAL, HEARTBEAT_TIMEOUT, MESSAGE_BYTES,
+    SchedulerClient, listen, with_keep_alive,
 };
 use super::failure::fault;
 use super::fragment::FragmentCodec;
@@ -126,10 +127,10 @@ impl Executor {
 impl Drop for Executor {
     fn drop(&mut self) {
         let mut scheduler = self.member.scheduler.clone();
-        let farewell =
+        let stopped =
             ExecutorStoppedParams { executor_id: self.member.id.clone(), reason: "stopped".into() };
         self.network.wait_for(async move {
-            timeout(PATIENCE, scheduler.executor_stopped(farewell)).await.ok();
+            timeout(CONNECT_TIMEOUT, scheduler.executor_stopped(stopped)).await.ok();
         });
     }
 }
@@ -140,7 +141,7 @@ impl fmt::Debug for Executor {
     }
 }
 
-/// An executor's place in a cluster.
+/// An executor's membership of a cluster.
 struct Member {
     id: String,
     address: SocketAddr,
@@ -175,37 +176,37 @@ impl Member {
             grpc_port: control.port(),
             grpc_max_decoding_message_size: MESSAGE_BYTES as u32,
             grpc_max_encoding_message_size: MESSAGE_BYTES as u32,
-            executor_heartbeat_interval_seconds: PULSE.as_secs(),
+            executor_heartbeat_interval_seconds: HEARTBEAT_INTERVAL.as_secs(),
             metric_collection_policy: ExecutorMetricCollectionPolicy::Off,
             // A scheduler does not know by what name it is reached.
             override_create_grpc_client_endpoint: Some(Arc::new(move |_| Ok(endpoint.clone()))),
             ..Default::default()
         });
         let (id, executor) =
-            (config.executor_id.clone(), around(engine, &config, address, &folder));
+            (config.executor_id.clone(), ballista_executor_for(engine, &config, address, &folder));
         let logical = Arc::new(BallistaLogicalExtensionCodec::default());
         let codec: BallistaCodec = BallistaCodec::new(logical, Arc::new(FragmentCodec::default()));
-        let (shutdown, (dismiss, mut dismissed)) = (ShutdownNotifier::new(), mpsc::channel(1));
+        let (shutdown, (stop, mut stop_requested)) = (ShutdownNotifier::new(), mpsc::channel(1));
         let (link, health) = (client.clone(), config.health.clone());
         let startup =
-            executor_server::startup(link, config, executor, codec, dismiss, &shutdown, health);
-        let server = timeout(SILENCE, startup).await;
+            executor_server::startup(link, config, executor, codec, stop, &shutdown, health);
+        let server = timeout(HEARTBEAT_TIMEOUT, startup).await;
         let server = server.map_err(|_| scheduler.unreachable("it does not answer"))?;
         let server = server
             .map_err(|cause| fault(format!("cannot join the cluster at {scheduler}: {cause}")))?;
         let serving = tokio::spawn(async move {
-            let mut unheard = shutdown.subscribe_for_shutdown();
+            let mut shutting_down = shutdown.subscribe_for_shutdown();
             tokio::select! {
                 _ = server => {}
-                _ = dismissed.recv() => {}
-                () = unheard.recv() => {}
+                _ = stop_requested.recv() => {}
+                () = shutting_down.recv() => {}
             }
         });
         Ok(Self { id, address, scheduler: client, serving })
     }
 }
 
-fn around(
+fn ballista_executor_for(
     engine: Engine,
     config: &Arc<ExecutorProcessConfig>,
     address: SocketAddr,
@@ -215,7 +216,7 @@ fn around(
     let (threads, runtime) = (state.config().target_partitions(), Arc::clone(state.runtime_env()));
     let settings = (state.config().clone())
         .with_option_extension(BallistaConfig::default())
-        .with_ballista_override_create_grpc_client_endpoint(Arc::new(|it| Ok(watchful(it))))
+        .with_ballista_override_create_grpc_client_endpoint(Arc::new(|it| Ok(with_keep_alive(it))))
         .with_extension(Arc::new(OpenFiles::default()));
     Arc::new(executor::Executor::new(
         structure_executor_metadata(config, threads as u32),

@@ -1,7 +1,8 @@
 //! The cluster's own errors, and a task's error on its way to the client.
 //!
-//! Ballista passes on only the debug text of an error. So a task seals its error in a word that no
-//! quoting changes, and the client picks that out of the job's message.
+//! Ballista passes on only the debug text of an error. So a task encodes its error as URL-encoded
+//! JSON between two markers, which no quoting changes, and the client finds that in the job's
+//! message.
 
 use std::fmt::Display;
 
@@ -42,49 +43,49 @@ pub(super) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
 }
 
 #[derive(Serialize, Deserialize)]
-enum Sealed {
+enum EncodedError {
     File(FileError),
     Memory(String),
     Shuffle(String),
     Other { kind: usize, message: String },
 }
 
-pub(super) fn seal(error: DataFusionError) -> DataFusionError {
-    let sealed = match (FileError::find(&error), error.find_root()) {
+pub(super) fn encode_error(error: DataFusionError) -> DataFusionError {
+    let encoded = match (FileError::find(&error), error.find_root()) {
         (_, DataFusionError::External(cause)) if cause.is::<BallistaError>() => {
-            Sealed::Shuffle(cause.to_string())
+            EncodedError::Shuffle(cause.to_string())
         }
-        (Some(file), _) => Sealed::File(file.clone()),
+        (Some(file), _) => EncodedError::File(file.clone()),
         (_, DataFusionError::ResourcesExhausted(who)) => {
-            Sealed::Memory(format!("on an executor, {who}"))
+            EncodedError::Memory(format!("on an executor, {who}"))
         }
         _ => {
             let error = Error::from(error);
             let kind = KINDS.iter().position(|&kind| kind == error.kind()).unwrap_or_default();
-            Sealed::Other { kind, message: error.to_string() }
+            EncodedError::Other { kind, message: error.to_string() }
         }
     };
-    let json = serde_json::to_vec(&sealed).unwrap_or_default();
-    let word: String = form_urlencoded::byte_serialize(&json).collect();
-    DataFusionError::Execution(format!("{OPENING}{word}{CLOSING}"))
+    let json = serde_json::to_vec(&encoded).unwrap_or_default();
+    let text: String = form_urlencoded::byte_serialize(&json).collect();
+    DataFusionError::Execution(format!("{OPENING}{text}{CLOSING}"))
 }
 
 /// Why a job failed.
 pub(super) enum Failure {
     /// It may succeed if it is run again.
-    Setback(String),
+    Retryable(String),
     Final(DataFusionError),
 }
 
-/// What is behind the message of a failed job.
-pub(super) fn unseal(message: &str) -> Failure {
-    let word = message.split_once(OPENING).and_then(|(_, rest)| rest.split(CLOSING).next());
-    let json = word.and_then(|word| form_urlencoded::parse(word.as_bytes()).next());
+/// Decodes the error in the message of a failed job.
+pub(super) fn decode_error(message: &str) -> Failure {
+    let text = message.split_once(OPENING).and_then(|(_, rest)| rest.split(CLOSING).next());
+    let json = text.and_then(|text| form_urlencoded::parse(text.as_bytes()).next());
     Failure::Final(match json.and_then(|(json, _)| serde_json::from_str(&json).ok()) {
-        Some(Sealed::Shuffle(cause)) => return Failure::Setback(cause),
-        Some(Sealed::File(file)) => file.into(),
-        Some(Sealed::Memory(who)) => DataFusionError::ResourcesExhausted(who),
-        Some(Sealed::Other { kind, message }) => {
+        Some(EncodedError::Shuffle(cause)) => return Failure::Retryable(cause),
+        Some(EncodedError::File(file)) => file.into(),
+        Some(EncodedError::Memory(who)) => DataFusionError::ResourcesExhausted(who),
+        Some(EncodedError::Other { kind, message }) => {
             Error::new(*KINDS.get(kind).unwrap_or(&KINDS[0]), message).into()
         }
         None => fault(format!("the cluster could not finish the query: {}", message.trim())).into(),

@@ -9,7 +9,7 @@ use datafusion::physical_expr::ScalarFunctionExpr;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode, PhysicalGroupBy};
 use tallyql_udfs::internal::{canonical_floats, follows_order};
 
-use super::Plan;
+use super::plan::Plan;
 
 const NAME: &str = "canonical_floats";
 

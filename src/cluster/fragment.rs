@@ -1,8 +1,8 @@
-//! A stage as Ballista sees it: one operator, with the stage's real plan sealed inside.
+//! A stage as Ballista sees it: one opaque operator, with the stage's real plan encoded inside.
 //!
-//! Ballista gives a task its share of a stage by dropping partitions from the leaves, and numbers
-//! the rest anew. So a fragment's first child is a table of *tickets*, each partition holding its
-//! own number. The tickets that are left tell the task which partitions of the real plan to run.
+//! Ballista gives a task its share of a stage by dropping partitions from the leaves, and renumbers
+//! the rest. So a fragment's first child is a table in which each partition holds its own original
+//! index. The indices that are left tell the task which partitions of the real plan to run.
 
 use std::fmt;
 use std::sync::Arc;
@@ -30,9 +30,10 @@ use datafusion_proto::protobuf;
 use futures::{StreamExt, TryStreamExt};
 use prost::Message;
 
-use super::failure::{fault, seal};
+use super::failure::{encode_error, fault};
 use super::input::{Feed, counted};
-use super::{Plan, codec, packing, partitions, task};
+use super::plan::{Plan, partitions};
+use super::{codec, shuffle_format, task};
 use crate::exec::scan::Batches;
 
 const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -56,7 +57,7 @@ struct Fragment {
     #[prost(string, tag = "3")]
     description: String,
     #[prost(message, required, tag = "4")]
-    packed: protobuf::Schema,
+    shuffle_schema: protobuf::Schema,
     #[prost(bool, repeated, tag = "5")]
     aligned: Vec<bool>,
 }
@@ -64,28 +65,28 @@ struct Fragment {
 #[derive(Debug, Clone)]
 pub(super) struct FragmentExec {
     fragment: Arc<Fragment>,
-    /// The tickets, then the inputs.
+    /// The table of partition indices, then the inputs.
     children: Vec<Plan>,
     properties: Arc<PlanProperties>,
 }
 
 impl FragmentExec {
-    pub fn seal(plan: &Plan, inputs: Vec<Input>, context: &TaskContext) -> Result<Plan> {
+    pub fn wrap(plan: &Plan, inputs: Vec<Input>, context: &TaskContext) -> Result<Plan> {
         let fragment = Fragment {
             version: VERSION.into(),
             plan: codec::encode(plan, context)?.into(),
             description: displayable(plan.as_ref()).indent(false).to_string(),
-            packed: packing::packed(&plan.schema()).try_into()?,
+            shuffle_schema: shuffle_format::schema_for(&plan.schema()).try_into()?,
             aligned: inputs.iter().map(|input| input.is_aligned).collect(),
         };
-        let mut children = vec![tickets(partitions(plan))?];
+        let mut children = vec![partition_indices(partitions(plan))?];
         children.extend(inputs.into_iter().map(|input| input.exchange));
         Self::plan(Arc::new(fragment), children)
     }
 
     fn plan(fragment: Arc<Fragment>, children: Vec<Plan>) -> Result<Plan> {
         let properties = PlanProperties::new(
-            EquivalenceProperties::new(Arc::new(Schema::try_from(&fragment.packed)?)),
+            EquivalenceProperties::new(Arc::new(Schema::try_from(&fragment.shuffle_schema)?)),
             Partitioning::UnknownPartitioning(children.first().map_or(0, partitions)),
             EmissionType::Incremental,
             Boundedness::Bounded,
@@ -93,19 +94,25 @@ impl FragmentExec {
         Ok(Arc::new(Self { fragment, children, properties: Arc::new(properties) }))
     }
 
-    /// Runs `partition` of the real plan, which is the one at `place` among this task's.
-    fn run(&self, partition: usize, place: usize, context: &Arc<TaskContext>) -> Result<Batches> {
+    /// Runs `partition` of the real plan, which is the one at `local_index` among this task's.
+    fn run(
+        &self,
+        partition: usize,
+        local_index: usize,
+        context: &Arc<TaskContext>,
+    ) -> Result<Batches> {
         let theirs = &self.fragment.version;
         if theirs != VERSION {
             let message = format!("this is tallyql {theirs}, but an executor is {VERSION}");
             return Err(fault(message).into());
         }
         let inputs = self.children[1..].iter().zip(&self.fragment.aligned);
-        let feeds = inputs.map(|(input, &is_aligned)| feed(input, is_aligned.then_some(place)));
+        let feeds =
+            inputs.map(|(input, &is_aligned)| feed(input, is_aligned.then_some(local_index)));
         let feeds = feeds.collect::<Result<_>>()?;
         let plan = codec::decode(&self.fragment.plan, feeds, context)?;
-        let (rows, packed) = (task::execute(plan, partition, context)?, self.schema());
-        Ok(rows.map(move |rows| packing::convert(&rows?, &packed)).boxed())
+        let (rows, shuffle_schema) = (task::execute(plan, partition, context)?, self.schema());
+        Ok(rows.map(move |rows| shuffle_format::convert(&rows?, &shuffle_schema)).boxed())
     }
 }
 
@@ -125,14 +132,14 @@ fn feed(input: &Plan, only: Option<usize>) -> Result<Feed> {
     }))
 }
 
-fn tickets(count: usize) -> Result<Plan> {
-    let schema = Arc::new(Schema::new([Field::new("ticket", DataType::UInt64, false)].to_vec()));
-    let ticket = |number| {
+fn partition_indices(count: usize) -> Result<Plan> {
+    let schema = Arc::new(Schema::new([Field::new("partition", DataType::UInt64, false)].to_vec()));
+    let index = |number| {
         let number: ArrayRef = Arc::new(UInt64Array::from_value(number, 1));
         Ok(vec![RecordBatch::try_new(Arc::clone(&schema), vec![number])?])
     };
-    let tickets = (0..count as u64).map(ticket).collect::<Result<Vec<_>>>()?;
-    Ok(MemorySourceConfig::try_new_exec(&tickets, schema, None)?)
+    let partition_indices = (0..count as u64).map(index).collect::<Result<Vec<_>>>()?;
+    Ok(MemorySourceConfig::try_new_exec(&partition_indices, schema, None)?)
 }
 
 impl DisplayAs for FragmentExec {
@@ -181,15 +188,18 @@ impl ExecutionPlan for FragmentExec {
 
     fn execute(
         &self,
-        place: usize,
+        local_index: usize,
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let fragment = self.clone();
-        let rows = self.children[0].execute(place, Arc::clone(&context))?.map(move |ticket| {
-            let partition = ticket?.column(0).as_primitive::<UInt64Type>().value(0);
-            fragment.run(partition as usize, place, &context)
+        let rows = self.children[0].execute(local_index, Arc::clone(&context))?.map(move |index| {
+            let partition = index?.column(0).as_primitive::<UInt64Type>().value(0);
+            fragment.run(partition as usize, local_index, &context)
         });
-        Ok(Box::pin(RecordBatchStreamAdapter::new(self.schema(), rows.try_flatten().map_err(seal))))
+        Ok(Box::pin(RecordBatchStreamAdapter::new(
+            self.schema(),
+            rows.try_flatten().map_err(encode_error),
+        )))
     }
 }
 

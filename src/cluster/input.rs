@@ -15,10 +15,11 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::{Plan, packing};
+use super::plan::Plan;
+use super::shuffle_format;
 use crate::exec::scan::Batches;
 
-/// Reads one partition of an earlier stage, as packed rows.
+/// Reads one partition of an earlier stage, in the shuffle format.
 pub(super) type Feed = Arc<dyn Fn(usize, Arc<TaskContext>) -> Result<Batches> + Send + Sync>;
 
 /// Fails unless there are as many `rows` as were written, so that a stream cut short cannot pass
@@ -104,7 +105,8 @@ impl ExecutionPlan for InputExec {
         }
         let Some(feed) = &self.feed else { return internal_err!("an input is not connected") };
         let schema = self.schema();
-        let batches = feed(partition, context)?.map(move |rows| packing::convert(&rows?, &schema));
+        let batches =
+            feed(partition, context)?.map(move |rows| shuffle_format::convert(&rows?, &schema));
         Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), batches))))
     }
 

@@ -27,19 +27,23 @@ use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 use tonic::Request;
 
-use super::Plan;
 use super::connection::{
-    Address, CENSUS_HEADER, Census, JOB_HEADER, MESSAGE_BYTES, PATIENCE, PULSE, RETRY_PAUSE,
-    SchedulerClient, watchful,
+    Address, CONNECT_TIMEOUT, ClusterStatus, HEARTBEAT_INTERVAL, JOB_HEADER, MESSAGE_BYTES,
+    RETRY_PAUSE, STATUS_HEADER, SchedulerClient, with_keep_alive,
 };
-use super::failure::{Failure, fault, unseal};
+use super::failure::{Failure, decode_error, fault};
 use super::fragment::FragmentCodec;
 use super::input::{Feed, counted};
+use super::plan::Plan;
 use crate::error::Result;
 use crate::exec::scan::Batches;
 
-/// One death can cost two: when its files are missed, and when the scheduler learns of it.
+/// Enough to survive two lost executors, each of which can cost two attempts: when its files are
+/// missed, and when the scheduler learns of it.
 const MAX_ATTEMPTS: usize = 6;
+/// Later polls wait one part in this many of the time so far, which delays a result by 5% at most.
+const POLL_SHARE: u32 = 20;
+/// A job is polled this often at first, so that short queries return at once.
 const SHORTEST_POLL: Duration = Duration::from_millis(2);
 
 /// A connection to the scheduler.
@@ -55,13 +59,13 @@ impl Link {
     }
 
     /// The state of a cluster that has executors.
-    pub async fn census(&self) -> Result<Census> {
+    pub async fn cluster_status(&self) -> Result<ClusterStatus> {
         let (start, address) = (Instant::now(), &self.address);
         loop {
-            let answer = timeout(PATIENCE, self.status("")).await;
+            let answer = timeout(CONNECT_TIMEOUT, self.status("")).await;
             match answer.map_err(|_| address.unreachable("it does not answer"))?? {
-                (_, census) if census.slots > 0 => return Ok(census),
-                _ if start.elapsed() < PATIENCE => sleep(RETRY_PAUSE).await,
+                (_, cluster) if cluster.slots > 0 => return Ok(cluster),
+                _ if start.elapsed() < CONNECT_TIMEOUT => sleep(RETRY_PAUSE).await,
                 _ => {
                     let advice = format!("start one with `tallyql executor --scheduler {address}`");
                     let message = format!("the scheduler at {address} has no executors: {advice}");
@@ -80,11 +84,11 @@ impl Link {
         let plan = physical_plan_to_bytes_with_extension_codec(plan, &FragmentCodec::default())?;
         let mut cause = String::new();
         for _ in 0..MAX_ATTEMPTS {
-            let losses = self.census().await?.losses;
+            let losses = self.cluster_status().await?.losses;
             let job = self.submit(&plan, config).await?;
             match job.finish(losses).await {
                 Ok(locations) => return Ok((job, locations)),
-                Err(Failure::Setback(latest)) => cause = latest,
+                Err(Failure::Retryable(latest)) => cause = latest,
                 Err(Failure::Final(error)) => return Err(error),
             }
         }
@@ -93,17 +97,17 @@ impl Link {
     }
 
     /// How a job and the cluster stand. Asking keeps the job alive.
-    async fn status(&self, job: &str) -> Result<(Option<Status>, Census)> {
+    async fn status(&self, job: &str) -> Result<(Option<Status>, ClusterStatus)> {
         let mut request = Request::new(GetJobStatusParams { job_id: job.into() });
         if let Ok(job) = job.parse() {
             request.metadata_mut().insert(JOB_HEADER, job);
         }
         let answer = self.client.clone().get_job_status(request).await;
         let answer = answer.map_err(|status| self.address.failed(&status))?;
-        let census = answer.metadata().get(CENSUS_HEADER);
-        let census = census.and_then(|census| serde_json::from_slice(census.as_bytes()).ok());
-        let census = census.ok_or_else(|| self.address.unreachable("it is not tallyql's"))?;
-        Ok((answer.into_inner().status.and_then(|job| job.status), census))
+        let cluster = answer.metadata().get(STATUS_HEADER);
+        let cluster = cluster.and_then(|cluster| serde_json::from_slice(cluster.as_bytes()).ok());
+        let cluster = cluster.ok_or_else(|| self.address.unreachable("it is not tallyql's"))?;
+        Ok((answer.into_inner().status.and_then(|job| job.status), cluster))
     }
 
     async fn submit(&self, plan: &Bytes, config: &SessionConfig) -> Result<Job> {
@@ -137,12 +141,12 @@ pub(super) struct Job {
 impl Job {
     fn new(link: &Link, id: String) -> Self {
         let (wanted, mut dropped) = oneshot::channel();
-        let (mut keeper, job_id) = (link.clone(), id.clone());
+        let (mut renewer, job_id) = (link.clone(), id.clone());
         tokio::spawn(async move {
-            while timeout(PULSE, &mut dropped).await.is_err() {
-                keeper.status(&job_id).await.ok();
+            while timeout(HEARTBEAT_INTERVAL, &mut dropped).await.is_err() {
+                renewer.status(&job_id).await.ok();
             }
-            keeper.client.cancel_job(CancelJobParams { job_id }).await.ok();
+            renewer.client.cancel_job(CancelJobParams { job_id }).await.ok();
         });
         Self { link: link.clone(), id, _wanted: wanted }
     }
@@ -153,17 +157,17 @@ impl Job {
         loop {
             let status = self.link.status(&self.id).await;
             match status.map_err(|error| Failure::Final(error.into()))? {
-                (_, census) if census.losses != losses => {
-                    return Err(Failure::Setback("an executor was lost".into()));
+                (_, cluster) if cluster.losses != losses => {
+                    return Err(Failure::Retryable("an executor was lost".into()));
                 }
                 (Some(Status::Successful(job)), _) => return Ok(job.partition_location),
-                (Some(Status::Failed(job)), _) => return Err(unseal(&job.error)),
-                (None, _) if start.elapsed() > PATIENCE => {
-                    return Err(Failure::Setback("the scheduler forgot it".into()));
+                (Some(Status::Failed(job)), _) => return Err(decode_error(&job.error)),
+                (None, _) if start.elapsed() > CONNECT_TIMEOUT => {
+                    return Err(Failure::Retryable("the scheduler forgot it".into()));
                 }
                 _ => {}
             }
-            sleep((start.elapsed() / 20).clamp(SHORTEST_POLL, RETRY_PAUSE)).await;
+            sleep((start.elapsed() / POLL_SHARE).clamp(SHORTEST_POLL, RETRY_PAUSE)).await;
         }
     }
 
@@ -196,7 +200,8 @@ async fn fetch(file: PartitionLocation, job: Arc<Job>) -> Result<Batches, DataFu
     let message = format!("lost the executor at {host}:{port} while reading the result from it");
     let lost = move || DataFusionError::from(fault(&message));
 
-    let tuning = Some(Arc::new(BallistaConfigGrpcEndpoint::new(Arc::new(|it| Ok(watchful(it))))));
+    let tuning =
+        Some(Arc::new(BallistaConfigGrpcEndpoint::new(Arc::new(|it| Ok(with_keep_alive(it))))));
     let client = BallistaClient::try_new(host, port, MESSAGE_BYTES, false, tuning, 1, 0, 0, 0);
     let mut client = client.await.map_err(|_| lost())?;
     let partition = file.partition_id.unwrap_or_default().into();

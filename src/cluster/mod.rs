@@ -1,7 +1,7 @@
 //! Running queries on an Apache Ballista cluster.
 //!
 //! The [`client`] makes the same physical plan as a local run would, but for a few [`rules`], and
-//! cuts it into [`stages`] wherever rows cross between partitions. Each stage is sealed in a
+//! cuts it into [`stages`] wherever rows cross between partitions. Each stage is wrapped in a
 //! [`fragment`]. Ballista schedules these and shuffles between them, but cannot look inside, so
 //! none of its own rewrites can change an answer.
 //!
@@ -18,27 +18,18 @@ mod floats;
 mod fragment;
 mod input;
 mod job;
-mod packing;
+mod plan;
 mod recursion;
-mod roster;
+mod registry;
 mod rules;
 mod scheduler;
+mod shuffle_format;
 mod stages;
 mod tables;
 mod tally;
 mod task;
+mod task_report;
 mod windows;
-mod work;
-
-use std::sync::Arc;
-
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
 pub use executor::{Executor, ExecutorBuilder};
 pub use scheduler::Scheduler;
-
-type Plan = Arc<dyn ExecutionPlan>;
-
-fn partitions(plan: &Plan) -> usize {
-    plan.output_partitioning().partition_count()
-}

@@ -11,7 +11,8 @@ use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::recursive_query::RecursiveQueryExec;
 use datafusion::physical_plan::work_table::WorkTableExec;
 
-use super::{Plan, tables};
+use super::plan::Plan;
+use super::tables;
 
 /// A recursive query in a form that can be encoded. Blocks.
 pub(super) fn portable(query: &Plan, context: &Arc<TaskContext>) -> Result<Plan> {

@@ -14,7 +14,8 @@ use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
 use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec, PartitionMode};
 use datafusion::physical_plan::replace_children_if_necessary;
 
-use super::{Plan, floats, partitions, tally, windows};
+use super::plan::{Plan, partitions};
+use super::{floats, tally, windows};
 use crate::optimizer::BucketedAggregate;
 
 /// A session that plans for this many tasks at a time.

@@ -23,13 +23,16 @@ use serde_json::json;
 use tonic::service::Routes;
 use tonic::transport::Server;
 
-use super::connection::{CENSUS_HEADER, JOB_HEADER, MESSAGE_BYTES, PULSE, SILENCE, listen};
+use super::connection::{
+    HEARTBEAT_INTERVAL, HEARTBEAT_TIMEOUT, JOB_HEADER, MESSAGE_BYTES, STATUS_HEADER, listen,
+};
 use super::failure::fault;
 use super::fragment::FragmentCodec;
-use super::roster::Roster;
+use super::registry::ExecutorRegistry;
 use crate::error::Result;
 use crate::runtime::Workers;
 
+/// The scheduler only passes messages, so it needs few threads.
 const THREADS: usize = 2;
 /// How long a finished job's plan and metrics are kept, for its client to ask after.
 const FINISHED_JOB_SECONDS: u64 = 60;
@@ -85,7 +88,7 @@ async fn serve(address: SocketAddr) -> Result<SocketAddr> {
     let config = SchedulerConfig {
         scheduling_policy: TaskSchedulingPolicy::PushStaged,
         task_distribution: TaskDistributionPolicy::RoundRobin,
-        executor_timeout_seconds: SILENCE.as_secs(),
+        executor_timeout_seconds: HEARTBEAT_TIMEOUT.as_secs(),
         expire_dead_executor_interval_seconds: 1,
         // A result stays for as long as its client wants it.
         finished_job_data_clean_up_interval_seconds: 0,
@@ -97,44 +100,48 @@ async fn serve(address: SocketAddr) -> Result<SocketAddr> {
         ..Default::default()
     };
     let failed = |cause: BallistaError| fault(format!("cannot start the scheduler: {cause}"));
-    let desk = Arc::new(Desk::default());
+    let leases = Arc::new(Leases::default());
     let jobs = BallistaCluster::new_from_config(&config).await.map_err(failed)?.job_state();
-    let cluster = BallistaCluster::new(desk.roster.clone(), jobs);
+    let cluster = BallistaCluster::new(leases.registry.clone(), jobs);
     let ballista: Ballista = create_scheduler(cluster, Arc::new(config)).await.map_err(failed)?;
-    tokio::spawn(end_abandoned_jobs(Arc::clone(&desk), ballista.clone()));
+    tokio::spawn(end_abandoned_jobs(Arc::clone(&leases), ballista.clone()));
 
     let service = SchedulerGrpcServer::new(ballista).max_decoding_message_size(MESSAGE_BYTES);
-    let routes = Routes::new(service).into_axum_router().layer(from_fn_with_state(desk, attend));
+    let routes =
+        Routes::new(service).into_axum_router().layer(from_fn_with_state(leases, renew_lease));
     tokio::spawn(Server::builder().add_routes(routes.into()).serve_with_incoming(socket));
     Ok(address)
 }
 
+/// A client holds a lease on its job by asking after it. A job whose lease runs out is cancelled.
 #[derive(Default)]
-struct Desk {
-    roster: Arc<Roster>,
-    /// When each job was last asked after.
-    wanted: Mutex<HashMap<String, Instant>>,
+struct Leases {
+    registry: Arc<ExecutorRegistry>,
+    /// When each job's lease was last renewed.
+    renewed: Mutex<HashMap<String, Instant>>,
 }
 
-async fn attend(State(desk): State<Arc<Desk>>, request: Request, next: Next) -> Response {
+/// Renews the lease on the job that a client's request names, and adds the cluster's status to the
+/// response.
+async fn renew_lease(State(leases): State<Arc<Leases>>, request: Request, next: Next) -> Response {
     let Some(job) = request.headers().get(JOB_HEADER) else { return next.run(request).await };
     if let Some(job) = job.to_str().ok().filter(|job| !job.is_empty()) {
-        desk.wanted.lock().insert(job.into(), Instant::now());
+        leases.renewed.lock().insert(job.into(), Instant::now());
     }
     let mut response = next.run(request).await;
     // Taken second, so that it tells of every loss that may have touched the job.
-    if let Ok(census) = json!(desk.roster.census().await).to_string().parse() {
-        response.headers_mut().insert(CENSUS_HEADER, census);
+    if let Ok(status) = json!(leases.registry.status().await).to_string().parse() {
+        response.headers_mut().insert(STATUS_HEADER, status);
     }
     response
 }
 
 /// Cancelling a job stops its tasks, if it has any left, and removes its files.
-async fn end_abandoned_jobs(desk: Arc<Desk>, ballista: Ballista) {
+async fn end_abandoned_jobs(leases: Arc<Leases>, ballista: Ballista) {
     loop {
-        tokio::time::sleep(PULSE).await;
-        let is_abandoned = |_: &String, asked: &mut Instant| asked.elapsed() > SILENCE;
-        let abandoned: Vec<_> = desk.wanted.lock().extract_if(is_abandoned).collect();
+        tokio::time::sleep(HEARTBEAT_INTERVAL).await;
+        let is_abandoned = |_: &String, asked: &mut Instant| asked.elapsed() > HEARTBEAT_TIMEOUT;
+        let abandoned: Vec<_> = leases.renewed.lock().extract_if(is_abandoned).collect();
         for (job, _) in abandoned {
             ballista.cancel_job(job.into()).await.ok();
         }

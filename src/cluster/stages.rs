@@ -19,7 +19,8 @@ use datafusion::physical_plan::{Partitioning, replace_children_if_necessary};
 use super::failure::refusal;
 use super::fragment::{FragmentExec, Input};
 use super::input::InputExec;
-use super::{Plan, partitions, recursion, tables};
+use super::plan::{Plan, partitions};
+use super::{recursion, tables};
 
 /// The part of `plan` that the cluster runs: all but a last merge of partitions, which the client
 /// does as it reads them, so that no executor has to hold the whole result.
@@ -40,7 +41,7 @@ pub(super) fn remote_part(plan: &Plan) -> &Plan {
 pub(super) fn cut(plan: &Plan, context: &Arc<TaskContext>) -> Result<Plan> {
     let mut stage = Stage { context, inputs: vec![] };
     let inside = stage.take(plan, true)?;
-    FragmentExec::seal(&inside, stage.inputs, context)
+    FragmentExec::wrap(&inside, stage.inputs, context)
 }
 
 struct Stage<'a> {

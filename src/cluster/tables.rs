@@ -24,7 +24,8 @@ use tallyql_udfs::internal::detach;
 use tokio::runtime::Handle;
 
 use super::failure::refusal;
-use super::{Plan, packing, partitions};
+use super::plan::{Plan, partitions};
+use super::shuffle_format;
 use crate::exec::scan;
 use crate::exec::scan::ScanDescriptor;
 use crate::exec::scan::{Batches, Morsels, ScanExec};
@@ -83,7 +84,7 @@ fn count_of_series(series: &LazyMemoryExec) -> Result<Plan> {
 fn in_memory(rows: &[Vec<RecordBatch>], schema: SchemaRef, limit: Option<usize>) -> Result<Plan> {
     let mut bytes = 0;
     let mut copy = |batch: &RecordBatch| {
-        let columns = batch.columns().iter().map(|column| detach(&packing::trimmed(column)));
+        let columns = batch.columns().iter().map(|column| detach(&shuffle_format::trimmed(column)));
         let columns = columns.collect::<Result<Vec<_>>>()?;
         for data in columns.iter().map(|column| column.to_data()) {
             bytes += data.get_slice_memory_size()?;
@@ -161,7 +162,7 @@ pub(super) fn assemble(
     let source = settings.descriptor.map_or(Source::Plan(plan), |mut descriptor| {
         descriptor.option_values = option_values;
         let shared = context.session_config().get_extension::<OpenFiles>().unwrap_or_default();
-        Source::Files { opened: shared.place_for(&descriptor), descriptor }
+        Source::Files { opened: shared.cell_for(&descriptor), descriptor }
     });
     Shipped { schema, count: settings.morsels, source }.scan(settings.partitions, settings.position)
 }
@@ -173,7 +174,7 @@ type Opened = OnceLock<SharedResult<Arc<dyn Morsels>>>;
 pub(super) struct OpenFiles(Mutex<HashMap<ScanDescriptor, Weak<Opened>>>);
 
 impl OpenFiles {
-    fn place_for(&self, descriptor: &ScanDescriptor) -> Arc<Opened> {
+    fn cell_for(&self, descriptor: &ScanDescriptor) -> Arc<Opened> {
         let mut all = self.0.lock();
         all.retain(|_, opened| opened.strong_count() > 0);
         let opened = all.get(descriptor).and_then(Weak::upgrade).unwrap_or_default();

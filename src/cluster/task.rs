@@ -19,8 +19,8 @@ use datafusion::prelude::SessionConfig;
 use futures::{StreamExt, stream};
 use parking_lot::Mutex;
 
-use super::Plan;
-use super::work::Work;
+use super::plan::Plan;
+use super::task_report::TaskReport;
 use crate::engine::Engine;
 use crate::exec::cancellation::with_checks;
 use crate::exec::scan::Batches;
@@ -61,10 +61,10 @@ impl ExecutionEngine for Tasks {
         folder: &str,
         config: &SessionConfig,
     ) -> Result<Arc<dyn QueryStageExecutor>> {
-        let stock = DefaultExecutionEngine::new();
+        let built_in = DefaultExecutionEngine::new();
         let writer =
-            stock.create_query_stage_exec(job, stage, task, outputs, plan, folder, config)?;
-        Ok(Arc::new(Task { writer, host: self.clone(), work: Mutex::default() }))
+            built_in.create_query_stage_exec(job, stage, task, outputs, plan, folder, config)?;
+        Ok(Arc::new(Task { writer, host: self.clone(), summary: Mutex::default() }))
     }
 }
 
@@ -72,7 +72,7 @@ impl ExecutionEngine for Tasks {
 struct Task {
     writer: Arc<dyn QueryStageExecutor>,
     host: Tasks,
-    work: Mutex<Work>,
+    summary: Mutex<TaskReport>,
 }
 
 impl Task {
@@ -115,7 +115,7 @@ impl QueryStageExecutor for Task {
         let write = async move { writer.execute_query_stage(task, context).await };
         let files = self.host.engine.workers().spawn(write).await;
         let files = files.map_err(|stopped| DataFusionError::ExecutionJoin(stopped.into()))??;
-        *self.work.lock() = Work {
+        *self.summary.lock() = TaskReport {
             executor: self.host.executor.clone(),
             rows: files.iter().map(|file| file.num_rows).sum(),
             bytes: files.iter().map(|file| file.num_bytes).sum(),
@@ -127,7 +127,7 @@ impl QueryStageExecutor for Task {
     fn collect_plan_metrics(&self) -> Vec<MetricsSet> {
         let mut metrics = self.writer.collect_plan_metrics();
         if let Some(of_writer) = metrics.first_mut() {
-            of_writer.push(Arc::new(self.work.lock().to_metric()));
+            of_writer.push(Arc::new(self.summary.lock().to_metric()));
         }
         metrics
     }

@@ -1,7 +1,7 @@
 //! Window calls in a form that survives DataFusion's encoding.
 //!
-//! That drops a call's `FILTER`, its `IGNORE NULLS`, and the mark that the optimizer has turned it
-//! round to save a sort. Here the first becomes an argument and the others part of the function.
+//! That drops a call's `FILTER`, its `IGNORE NULLS`, and the mark that the optimizer has reversed
+//! it to save a sort. Here the first becomes an argument and the others part of the function.
 
 use std::sync::{Arc, LazyLock};
 
@@ -39,7 +39,7 @@ pub(super) fn make_portable(mut expr: Expr) -> Transformed<Expr> {
     Transformed::yes(expr)
 }
 
-/// A window function that is never turned round.
+/// A window function that the optimizer cannot reverse.
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(super) struct Forward {
     function: Arc<WindowUDF>,
@@ -129,23 +129,25 @@ impl AggregateUDFImpl for Filtered {
     }
 
     fn accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(Sieve(self.0.accumulator(without_condition(args))?)))
+        Ok(Box::new(FilteredAccumulator(self.0.accumulator(without_condition(args))?)))
     }
 
     fn create_sliding_accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(Sieve(self.0.create_sliding_accumulator(without_condition(args))?)))
+        Ok(Box::new(FilteredAccumulator(
+            self.0.create_sliding_accumulator(without_condition(args))?,
+        )))
     }
 }
 
 #[derive(Debug)]
-struct Sieve(Box<dyn Accumulator>);
+struct FilteredAccumulator(Box<dyn Accumulator>);
 
 fn passing(columns: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
     let condition = columns[columns.len() - 1].as_boolean();
     but_last(columns).iter().map(|column| Ok(filter(column, condition)?)).collect()
 }
 
-impl Accumulator for Sieve {
+impl Accumulator for FilteredAccumulator {
     fn update_batch(&mut self, columns: &[ArrayRef]) -> Result<()> {
         self.0.update_batch(&passing(columns)?)
     }

@@ -25,20 +25,47 @@ fn sorts_groups_and_joins_spill_and_leave_nothing_behind() {
         &engine,
         "CREATE VIEW t AS SELECT x, repeat('-', 200) || x AS s FROM range(60000) r(x)",
     );
-    for (sql, expected) in [
+    let queries = [
         ("SELECT x FROM t ORDER BY s DESC OFFSET 59999", 0),
         ("SELECT count(*) FROM (SELECT s FROM t GROUP BY s HAVING sum(x) >= 0)", 60000),
         ("SELECT x FROM range(300000) r(x) ORDER BY lpad(x::TEXT, 32, '0') DESC OFFSET 299999", 0),
         ("SELECT count(*) FROM t a JOIN t b USING (s)", 60000),
-    ] {
+        ("SELECT cardinality(duplicates(s)) FROM t", 0),
+    ];
+    for (sql, expected) in queries {
         assert_eq!(rows(&engine, sql), json!([[expected]]), "{sql}");
     }
-    assert_eq!(folder.names(), [""; 0]);
+    #[cfg(target_os = "linux")]
+    {
+        let mut unfinished = engine.query("SELECT s FROM t ORDER BY s").run().unwrap();
+        unfinished.next().unwrap().unwrap();
+        assert!(open_files(&folder) > 0);
+        assert_eq!(folder.names(), [""; 0], "a spill file has no name, even while it is in use");
+        drop(unfinished);
+        // A query's tasks end a moment after its result is dropped.
+        let all_are_closed = |_| {
+            std::thread::sleep(Duration::from_millis(10));
+            open_files(&folder) == 0
+        };
+        assert!((0..6000).any(all_are_closed));
+    }
 
+    // Each query fails without the folder, which shows that it did spill.
     drop(folder);
-    let failed = error(&engine, "SELECT x FROM t ORDER BY s");
-    assert_eq!(failed.kind(), ErrorKind::File);
-    assert!(failed.to_string().starts_with("cannot spill to the temporary folder"), "{failed}");
+    for (sql, _) in queries {
+        let failed = error(&engine, sql);
+        assert_eq!(failed.kind(), ErrorKind::File, "{sql}");
+        assert!(failed.to_string().starts_with("cannot spill to the temporary folder"), "{failed}");
+    }
+}
+
+/// How many files this process has open in the folder. A file with no name shows only here.
+#[cfg(target_os = "linux")]
+fn open_files(folder: &Folder) -> usize {
+    let folder = std::fs::canonicalize(folder.path("")).unwrap();
+    let descriptors = std::fs::read_dir("/proc/self/fd").unwrap().flatten();
+    let targets = descriptors.filter_map(|descriptor| std::fs::read_link(descriptor.path()).ok());
+    targets.filter(|target| target.starts_with(&folder)).count()
 }
 
 #[test]

@@ -11,13 +11,15 @@
 
 use datafusion::logical_expr::{Expr, lit};
 
-use crate::{aggregate, array_form, catalog};
+use crate::aggregate::catalog;
+use crate::aggregate::udaf::udaf;
+use crate::scalar::list::array_form;
 
 macro_rules! aggregates {
     ($($(#[$doc:meta])* $name:ident($($argument:ident),+ $(; $n:ident)?) = $function:ident;)+) => {$(
         $(#[$doc])*
         pub fn $name($($argument: Expr),+ $(, $n: u32)?) -> Expr {
-            aggregate::udaf(&catalog::$function).call(vec![$($argument),+ $(, lit($n))?])
+            udaf(&catalog::$function).call(vec![$($argument),+ $(, lit($n))?])
         }
     )+};
 }
@@ -63,14 +65,14 @@ aggregates! {
 
 /// The product of the values: exact for integers and decimals.
 pub fn product(x: Expr) -> Expr {
-    crate::product::udaf().call(vec![x])
+    crate::aggregate::product::udaf().call(vec![x])
 }
 
 macro_rules! array_forms {
-    ($($name:ident = $aggregate:ident at $place:literal;)+) => {$(
+    ($($name:ident = $aggregate:ident at $index:literal;)+) => {$(
         #[doc = concat!("[`", stringify!($aggregate), "`] over the elements of one list.")]
         pub fn $name(list: Expr) -> Expr {
-            array_form::udf(&catalog::ARRAY_FORMS[$place]).call(vec![list])
+            array_form::udf(&array_form::ALL[$index]).call(vec![list])
         }
     )+};
 }

@@ -24,38 +24,25 @@
 //!
 //! # How a call runs
 //!
-//! A function is a *state* and a *finisher*. Each batch of arguments becomes rows of a key, a rank
-//! and a value. The state keeps those that can still matter, and hands them back in the same form,
-//! so merging is updating and may happen in any order. The finisher sorts the survivors by rank and
-//! picks the answer.
+//! A function is a *state* and a *finalizer*. Each batch of arguments becomes rows of a key, a value
+//! and an *order key*, which encodes the call's `ORDER BY`. The state keeps the rows that can still
+//! matter, and hands them back in the same form, so merging is updating and may happen in any
+//! order. The surviving rows are sorted by order key, and the finalizer chooses the answer from them.
 
-mod accumulator;
 mod aggregate;
-mod array_form;
-mod call;
-mod canonical;
-mod catalog;
+mod arrays;
 pub mod expr_fn;
-mod finish;
-mod function;
-mod key;
-mod list_form;
-mod numbering;
-mod picks;
-mod product;
-#[cfg(test)]
-mod properties;
-mod rows;
-mod sort;
-mod state;
-mod view;
-mod words;
+mod scalar;
 
 use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::execution::FunctionRegistry;
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+
+use crate::aggregate::udaf::udaf;
+use crate::aggregate::{catalog, list_form, product};
+use crate::scalar::list::array_form;
 
 /// Adds every function to a session, in place of any of the same name.
 ///
@@ -74,25 +61,26 @@ pub fn register(registry: &mut dyn FunctionRegistry) -> Result<()> {
 
 /// Every aggregate. Each is a window function too.
 pub fn aggregate_functions() -> Vec<Arc<AggregateUDF>> {
-    catalog::ALL.iter().map(|function| aggregate::udaf(function)).chain([product::udaf()]).collect()
+    catalog::ALL.iter().map(|function| udaf(function)).chain([product::udaf()]).collect()
 }
 
 /// The `array_…` forms, which ask the same questions of one list value.
 pub fn array_functions() -> Vec<Arc<ScalarUDF>> {
-    catalog::ARRAY_FORMS.iter().map(array_form::udf).collect()
+    array_form::ALL.iter().map(array_form::udf).collect()
 }
 
 /// What the `tallyql` crate builds its operators on. It is no part of this crate's API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::accumulator::Reducer;
-    pub use crate::aggregate::{follows_order, limit_argument, stand_in};
-    pub use crate::call::{Call, Contest};
-    pub use crate::canonical::{canonical_floats, detach, plain};
-    pub use crate::key::{KeyCodec, SortCodec};
-    pub use crate::numbering::Numbering;
-    pub use crate::rows::{Rows, those_that};
-    pub use crate::state::Rising;
-    pub use crate::view::{HEAD, INLINE, Texts, head, view};
-    pub use crate::words::{fits as fits_word, narrow, widen};
+    pub use crate::aggregate::accumulator::Reducer;
+    pub use crate::aggregate::call::{Call, TopNSpec};
+    pub use crate::aggregate::interner::KeyInterner;
+    pub use crate::aggregate::state_rows::StateRows;
+    pub use crate::aggregate::udaf::{follows_order, internal_aggregate, limit_argument};
+    pub use crate::arrays::canonical::{canonical_floats, detach, plain};
+    pub use crate::arrays::key::{KeyCodec, SortCodec};
+    pub use crate::arrays::selection::selection_vector;
+    pub use crate::arrays::sortedness::Sortedness;
+    pub use crate::arrays::view::{HEAD, INLINE, Texts, head, view};
+    pub use crate::arrays::words::{fits as fits_word, narrow, widen};
 }

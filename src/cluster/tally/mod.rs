@@ -23,15 +23,16 @@ use datafusion::physical_plan::{
 use serde::{Deserialize, Serialize};
 
 use self::phases::Calls;
-use super::{Plan, partitions};
+use super::plan::{Plan, partitions};
 use crate::exec::aggregate::partial_half;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Phase {
-    /// Counts the values of one partition of the input, a tableful at a time.
+    /// Counts the values of one partition of the input, and passes the counts on whenever its table
+    /// is full.
     Count,
-    /// After the shuffle, settles the counts and keeps only values that can be in the answer.
-    Settle,
+    /// After the shuffle, adds up the counts and keeps only values that can be in the answer.
+    Merge,
     /// Makes the answer of what all partitions have kept.
     Finish,
 }
@@ -59,7 +60,7 @@ pub(super) fn by_value(plan: &Plan) -> Result<Option<Plan>> {
         schema,
     )?);
     let stack = |input, phase| TallyExec::assemble(phase, &template, &input);
-    let phases = [Phase::Count, Phase::Settle, Phase::Finish];
+    let phases = [Phase::Count, Phase::Merge, Phase::Finish];
     phases.into_iter().try_fold(Arc::clone(partial.input()), stack).map(Some)
 }
 
@@ -68,7 +69,7 @@ pub(super) struct TallyExec {
     phase: Phase,
     /// DataFusion's partial aggregate of the same calls, over no rows, which it can encode.
     template: Plan,
-    /// The calls as they are before and after [`Phase::Settle`].
+    /// The calls as they are before and after [`Phase::Merge`].
     calls: Arc<[Calls; 2]>,
     input: Plan,
     properties: Arc<PlanProperties>,
@@ -80,11 +81,11 @@ impl TallyExec {
             return internal_err!("a tally was made from {}", template.name());
         };
         let calls = Arc::new([Calls::of(partial, false)?, Calls::of(partial, true)?]);
-        let [counted, settled] = &*calls;
+        let [counted, merged] = &*calls;
         let (schema, count) = match phase {
             Phase::Count => (&counted.passed, partitions(input)),
-            Phase::Settle => (&settled.passed, partitions(input)),
-            Phase::Finish => (&settled.answer, 1),
+            Phase::Merge => (&merged.passed, partitions(input)),
+            Phase::Finish => (&merged.answer, 1),
         };
         let properties = Arc::new(PlanProperties::new(
             EquivalenceProperties::new(Arc::clone(schema)),
@@ -132,7 +133,7 @@ impl ExecutionPlan for TallyExec {
     fn input_distribution_requirements(&self) -> InputDistributionRequirements {
         InputDistributionRequirements::new(vec![match self.phase {
             Phase::Count => Distribution::UnspecifiedDistribution,
-            Phase::Settle => Distribution::KeyPartitioned(self.calls[0].keys()),
+            Phase::Merge => Distribution::KeyPartitioned(self.calls[0].keys()),
             Phase::Finish => Distribution::SinglePartition,
         }])
     }
@@ -154,11 +155,11 @@ impl ExecutionPlan for TallyExec {
         let mut stream = RecordBatchReceiverStreamBuilder::new(self.schema(), 1);
         let (calls, phase, output) = (Arc::clone(&self.calls), self.phase, stream.tx());
         stream.spawn(async move {
-            let [counted, settled] = &*calls;
+            let [counted, merged] = &*calls;
             match phase {
                 Phase::Count => counted.count(input, &output, &context).await,
-                Phase::Settle => counted.settle(settled, input, &output, &context).await,
-                Phase::Finish => settled.finish(input, &output, &context).await,
+                Phase::Merge => counted.merge_counts(merged, input, &output, &context).await,
+                Phase::Finish => merged.finish(input, &output, &context).await,
             }
         });
         Ok(stream.build())

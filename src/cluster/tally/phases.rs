@@ -17,10 +17,10 @@ use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr_common::utils::evaluate_expressions_to_arrays;
 use datafusion::physical_plan::aggregates::AggregateExec;
 use futures::TryStreamExt;
-use tallyql_udfs::internal::{Call, Reducer, Rows};
+use tallyql_udfs::internal::{Call, Reducer, StateRows};
 use tokio::sync::mpsc::Sender;
 
-use crate::exec::aggregate::{Settler, call_of};
+use crate::exec::aggregate::{FinalTally, call_of};
 
 /// A larger table would send fewer rows, but costs more in cache misses than that saves.
 const TABLE_BYTES: usize = 32 << 20;
@@ -54,15 +54,15 @@ enum State<T> {
 }
 
 impl Calls {
-    /// Once they are `settled`, tallies pass on values rather than their keys.
-    pub fn of(partial: &AggregateExec, settled: bool) -> Result<Self> {
+    /// Once they are `merged`, tallies pass on decoded values rather than their keys.
+    pub fn of(partial: &AggregateExec, merged: bool) -> Result<Self> {
         let mut passed = vec![Field::new("call", DataType::UInt32, false)];
         let mut members = vec![];
         let calls = partial.aggr_expr().iter().cloned().zip(partial.filter_expr().iter().cloned());
         for (number, (function, filter)) in (0..).zip(calls) {
             let tally = call_of(&function)?.filter(|call| call.is_tally());
             let schema = match &tally {
-                Some(call) => no_rows(call, settled)?.to_batch()?.schema(),
+                Some(call) => no_rows(call, merged)?.to_batch()?.schema(),
                 None => Arc::new(Schema::new(function.state_fields()?)),
             };
             let start = passed.len();
@@ -116,18 +116,18 @@ impl Calls {
         self.pass_states(states, async |mut table| table.drain(), output, context).await
     }
 
-    pub async fn settle(
+    pub async fn merge_counts(
         &self,
-        settled: &Self,
+        merged: &Self,
         mut input: SendableRecordBatchStream,
         output: &Output,
         context: &TaskContext,
     ) -> Result<()> {
-        let mut states = self.states(|call| Settler::new(call, context))?;
+        let mut states = self.states(|call| FinalTally::new(call, context))?;
         while let Some(batch) = input.try_next().await? {
-            self.merge(&batch, &mut states, Settler::add)?;
+            self.merge(&batch, &mut states, FinalTally::add)?;
         }
-        settled.pass_states(states, Settler::survivors, output, context).await
+        merged.pass_states(states, FinalTally::survivors, output, context).await
     }
 
     pub async fn finish(
@@ -141,14 +141,14 @@ impl Calls {
         while let Some(batch) = input.try_next().await? {
             reservation.try_grow(batch.get_array_memory_size())?;
             self.merge(&batch, &mut states, |(_, parts), rows| {
-                Rows::from_batch(&rows).map(|rows| parts.push(rows))
+                StateRows::from_batch(&rows).map(|rows| parts.push(rows))
             })?;
         }
         let answer = |state| match state {
             State::Other(mut accumulator) => accumulator.evaluate()?.to_array(),
             State::Tally((call, mut parts)) => {
                 Vec::push(&mut parts, no_rows(&call, true)?);
-                Call::finish(&call, &Rows::concat(&parts)?, 1)
+                Call::finish(&call, &StateRows::concat(&parts)?, 1)
             }
         };
         let columns = states.into_iter().map(answer).collect::<Result<_>>()?;
@@ -185,7 +185,7 @@ impl Calls {
         Ok(())
     }
 
-    async fn pass_states<T, F: Future<Output = Result<Rows>>>(
+    async fn pass_states<T, F: Future<Output = Result<StateRows>>>(
         &self,
         states: Vec<State<T>>,
         rows_of: impl Fn(T) -> F,
@@ -210,7 +210,7 @@ impl Calls {
     async fn pass_rows(
         &self,
         member: &Member,
-        rows: &Rows,
+        rows: &StateRows,
         output: &Output,
         context: &TaskContext,
     ) -> Result<()> {
@@ -246,9 +246,9 @@ impl Member {
     }
 }
 
-fn no_rows(tally: &Arc<Call>, settled: bool) -> Result<Rows> {
+fn no_rows(tally: &Arc<Call>, merged: bool) -> Result<StateRows> {
     let rows = Reducer::new(Arc::clone(tally)).drain()?;
-    if settled { tally.decoded(rows) } else { Ok(rows) }
+    if merged { tally.decoded(rows) } else { Ok(rows) }
 }
 
 /// The bytes held for tallies, and for the other calls.

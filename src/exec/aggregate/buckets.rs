@@ -13,46 +13,58 @@ use datafusion::execution::memory_pool::MemoryReservation;
 use foldhash::quality::RandomState;
 use tallyql_udfs::internal::Texts;
 
-use super::exec::slices;
-use super::pack::{Packed, Packer, unpack};
+use super::packed::{PackedRows, Packer, unpack};
 use super::resources::Resources;
 use super::spill::{Spill, Spilled};
 
 /// The column that decides a row's bucket.
 pub(super) const KEY: &str = "key";
-/// The column, if there is one, by which a bucket should give its rows back. No answer relies on
-/// that, but rows in order need no sorting and no comparing of ranks.
-pub(super) const RANK: &str = "rank";
+/// The column of order keys, if there is one, by which a bucket tries to give its rows back. No
+/// answer relies on that, but rows that arrive in order need no sorting later.
+pub(super) const ORDER_KEY: &str = "order_key";
 
-/// Rows are packed in lots of about this many for each bucket, so that all stay in cache.
-const LOT_ROWS_PER_BUCKET: usize = 256;
-const LOT_BYTES: usize = 16 << 20;
+/// Rows are packed in blocks of about this many for each bucket, so that an open block stays in
+/// cache.
+const BLOCK_ROWS_PER_BUCKET: usize = 256;
+/// Wide rows close a block sooner, at this size.
+const BLOCK_BYTES: usize = 16 << 20;
 
-/// A bucket gives its rows back in batches of about this size.
+/// A bucket gives its rows back in batches of DataFusion's usual length.
 const BATCH_ROWS: usize = 8192;
+/// Wide rows come in shorter batches, which fit a core's cache.
 const BATCH_BYTES: usize = 1 << 20;
 
 /// A larger batch is packed in slices, which stay in cache.
 const SLICE_ROWS: usize = 8192;
 
+/// Closing blocks at gaps may make the average block this many times smaller than a full one, and
+/// no more, since each block has a fixed cost in every bucket.
+const MAX_BLOCK_SHRINKAGE: usize = 4;
+/// Below this size, setting up a table for a bucket costs about as much as aggregating its rows.
 const SMALL_BYTES: usize = 64 << 10;
 
 pub(super) fn bytes_of(batch: &RecordBatch) -> usize {
     get_record_batch_memory_size(batch)
 }
 
-/// The first and the last rank.
-fn ranks_of(batch: &RecordBatch) -> Option<RangeInclusive<u64>> {
-    let ranks = batch.column_by_name(RANK)?.as_primitive_opt::<UInt64Type>()?.values();
-    Some(*ranks.first()?..=*ranks.last()?)
+/// A batch in slices of at most `rows` rows.
+pub(super) fn slices(batch: RecordBatch, rows: usize) -> impl Iterator<Item = Result<RecordBatch>> {
+    let len = batch.num_rows();
+    (0..len).step_by(rows).map(move |start| Ok(batch.slice(start, rows.min(len - start))))
 }
 
-fn first_rank(batch: &RecordBatch) -> u64 {
-    ranks_of(batch).map_or(0, |ranks| *ranks.start())
+/// The first and the last order key.
+fn order_keys_of(batch: &RecordBatch) -> Option<RangeInclusive<u64>> {
+    let order_keys = batch.column_by_name(ORDER_KEY)?.as_primitive_opt::<UInt64Type>()?.values();
+    Some(*order_keys.first()?..=*order_keys.last()?)
+}
+
+fn first_order_key(batch: &RecordBatch) -> u64 {
+    order_keys_of(batch).map_or(0, |order_keys| *order_keys.start())
 }
 
 enum Segment {
-    InMemory { packed: Packed, first_rank: u64 },
+    InMemory { packed: PackedRows, first_order_key: u64 },
     OnDisk(Spilled),
 }
 
@@ -60,7 +72,8 @@ enum Segment {
 #[derive(Default)]
 pub(super) struct Bucket {
     segments: VecDeque<Segment>,
-    /// Those that follow. Moving them is left to the thread that reduces the bucket.
+    /// Segments appended from other buckets. Moving them into `segments` is left to the thread that
+    /// aggregates the bucket, so that it happens in parallel.
     appended: Vec<VecDeque<Segment>>,
     /// What the segments in memory hold.
     bytes: usize,
@@ -84,23 +97,27 @@ impl Bucket {
         self.bytes
     }
 
-    /// Whether setting out to reduce it would cost about as much as its rows do.
+    /// Whether it is better aggregated together with a neighbour than alone.
     pub fn is_small(&self) -> bool {
         self.bytes < SMALL_BYTES && !self.has_spilled
     }
 
     pub fn push(&mut self, batch: RecordBatch) -> Result<()> {
         if batch.num_rows() > 0 {
-            let (rank, mut packer) = (first_rank(&batch), Packer::new(1, 0));
+            let (order_key, mut packer) = (first_order_key(&batch), Packer::new(1, 0));
             packer.begin(&batch, &vec![0; batch.num_rows()])?;
-            packer.close()?.into_iter().flatten().for_each(|packed| self.push_packed(packed, rank));
+            packer
+                .close()?
+                .into_iter()
+                .flatten()
+                .for_each(|packed| self.push_packed(packed, order_key));
         }
         Ok(())
     }
 
-    fn push_packed(&mut self, packed: Packed, first_rank: u64) {
+    fn push_packed(&mut self, packed: PackedRows, first_order_key: u64) {
         self.bytes += packed.size();
-        self.segments().push_back(Segment::InMemory { packed, first_rank });
+        self.segments().push_back(Segment::InMemory { packed, first_order_key });
     }
 
     pub fn append(&mut self, mut other: Self) {
@@ -119,10 +136,10 @@ impl Bucket {
         }
     }
 
-    /// Interleaves what several threads have left.
+    /// Sorts the segments of all threads by their first order key.
     pub fn put_in_order(&mut self) {
         self.segments().make_contiguous().sort_by_key(|segment| match segment {
-            Segment::InMemory { first_rank, .. } => *first_rank,
+            Segment::InMemory { first_order_key, .. } => *first_order_key,
             Segment::OnDisk(_) => 0,
         });
     }
@@ -150,11 +167,11 @@ impl Bucket {
 /// One thread's buckets.
 pub(super) struct Buckets {
     hasher: RandomState,
-    /// The first and the last rank of the open lot.
-    lot_ranks: Option<RangeInclusive<u64>>,
-    /// How many rows were ever added, and how many lots were closed.
+    /// The first and the last order key of the open block.
+    block_order_keys: Option<RangeInclusive<u64>>,
+    /// How many rows were ever added, and how many blocks were closed.
     rows: usize,
-    lots: usize,
+    blocks: usize,
     packer: Packer,
     in_memory: Vec<Bucket>,
     on_disk: Vec<Bucket>,
@@ -168,9 +185,9 @@ impl Buckets {
     pub fn new(hasher: RandomState, resources: Arc<Resources>) -> Self {
         Self {
             hasher,
-            lot_ranks: None,
+            block_order_keys: None,
             rows: 0,
-            lots: 0,
+            blocks: 0,
             packer: Packer::new(resources.buckets, resources.bucket_bytes / 2),
             in_memory: vec![],
             on_disk: vec![],
@@ -202,45 +219,47 @@ impl Buckets {
         }
         let key = batch.column_by_name(KEY).ok_or_else(|| internal_datafusion_err!("no key"))?;
         let bucket_of = hash_to_buckets(key, &self.hasher, self.resources.buckets);
-        let ranks = ranks_of(&batch);
-        if self.is_leap_to(ranks.as_ref()) || !self.packer.add(&batch, &bucket_of) {
-            self.close_lot()?;
+        let order_keys = order_keys_of(&batch);
+        if self.is_gap_before(order_keys.as_ref()) || !self.packer.add(&batch, &bucket_of) {
+            self.close_block()?;
             self.packer.begin(&batch, &bucket_of)?;
         }
-        self.lot_ranks =
-            ranks.map(|new| *self.lot_ranks.as_ref().unwrap_or(&new).start()..=*new.end());
+        self.block_order_keys = order_keys
+            .map(|new| *self.block_order_keys.as_ref().unwrap_or(&new).start()..=*new.end());
         self.rows += batch.num_rows();
         let (rows, bytes) = self.packer.size();
-        if rows >= self.lot_rows() || bytes >= LOT_BYTES.min(self.resources.table_bytes) {
-            self.close_lot()?;
+        if rows >= self.block_rows() || bytes >= BLOCK_BYTES.min(self.resources.table_bytes) {
+            self.close_block()?;
         }
         Ok(())
     }
 
-    fn lot_rows(&self) -> usize {
-        self.resources.buckets * LOT_ROWS_PER_BUCKET
+    fn block_rows(&self) -> usize {
+        self.resources.buckets * BLOCK_ROWS_PER_BUCKET
     }
 
-    /// A leap in the ranks is a piece of the input that went to another thread. Rows from both
-    /// sides of it share a lot only if the lots would be too small otherwise.
-    fn is_leap_to(&self, next: Option<&RangeInclusive<u64>>) -> bool {
-        let leaps = self.lot_ranks.as_ref().zip(next).is_some_and(|(lot, next)| {
-            next.start().wrapping_sub(*lot.end()) > lot.end().wrapping_sub(*lot.start()) / 2
+    /// Whether to close the block because the order keys jump by more than half of its range, which
+    /// means that the input between went to another thread. Blocks that span no such gap can be put
+    /// in order as wholes.
+    fn is_gap_before(&self, next: Option<&RangeInclusive<u64>>) -> bool {
+        let has_gap = self.block_order_keys.as_ref().zip(next).is_some_and(|(block, next)| {
+            next.start().wrapping_sub(*block.end()) > block.end().wrapping_sub(*block.start()) / 2
         });
-        leaps && self.rows >= (self.lots + 1) * self.lot_rows() / 4
+        has_gap && self.rows >= (self.blocks + 1) * self.block_rows() / MAX_BLOCK_SHRINKAGE
     }
 
-    /// Hands each bucket its rows of the open lot.
-    pub fn close_lot(&mut self) -> Result<()> {
+    /// Hands each bucket its rows of the open block.
+    pub fn close_block(&mut self) -> Result<()> {
         let packed = self.packer.close()?;
         if packed.is_empty() {
             return Ok(());
         }
-        let first_rank = self.lot_ranks.take().map_or(0, |ranks| *ranks.start());
-        self.lots += 1;
+        let first_order_key =
+            self.block_order_keys.take().map_or(0, |order_keys| *order_keys.start());
+        self.blocks += 1;
         self.in_memory.resize_with(self.resources.buckets, Bucket::default);
         for (bucket, packed) in self.in_memory.iter_mut().zip(packed) {
-            packed.into_iter().for_each(|packed| bucket.push_packed(packed, first_rank));
+            packed.into_iter().for_each(|packed| bucket.push_packed(packed, first_order_key));
         }
         self.account()
     }
@@ -262,14 +281,14 @@ impl Buckets {
                 to.has_spilled = true;
             }
         }
-        self.packer.let_go();
+        self.packer.release();
         self.reservation.free();
         Ok(())
     }
 
     /// Adds each bucket to the one of the same number in `all`.
     pub fn join(mut self, all: &mut Vec<Bucket>) -> Result<()> {
-        self.close_lot()?;
+        self.close_block()?;
         all.resize_with(self.resources.buckets, Bucket::default);
         for (to, from) in all.iter_mut().zip(self.on_disk) {
             to.append(from);
@@ -295,7 +314,7 @@ fn hash_to_buckets(keys: &ArrayRef, hasher: &RandomState, count: usize) -> Vec<u
                 .collect()
         }
     };
-    // What stands in the place of a NULL is arbitrary.
+    // The value under a NULL is arbitrary, so all NULLs are sent to bucket 0.
     for (bucket, is_valid) in buckets.iter_mut().zip(keys.nulls().into_iter().flatten()) {
         *bucket *= u16::from(is_valid);
     }

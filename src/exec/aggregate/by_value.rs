@@ -1,5 +1,5 @@
-//! A tally split by the counted value. Equal values meet in one bucket, which settles their counts,
-//! so only those that can be in the answer are ever in memory together.
+//! A tally partitioned by the counted value. Equal values meet in one bucket, where their counts
+//! become final, so only the values that can be in the answer are ever in memory together.
 
 use std::sync::Arc;
 
@@ -8,14 +8,14 @@ use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryReservation;
 use datafusion::logical_expr::GroupsAccumulator;
 use parking_lot::Mutex;
-use tallyql_udfs::internal::{Call, Reducer, Rows};
+use tallyql_udfs::internal::{Call, Reducer, StateRows};
 
-use super::answer;
-use super::exec::in_parallel;
-use super::finisher::Finisher;
-use super::reduce::Reduce;
+use super::final_phase::FinalAggregator;
+use super::list_result;
+use super::partial_phase::{PartialOutput, gather};
+use super::reduce::{FEW_GROUPS, Reduce};
 use super::resources::Resources;
-use super::spread::{Spread, gather};
+use super::tasks::in_parallel;
 
 pub(super) struct Tally(Reducer);
 
@@ -30,6 +30,8 @@ impl Tally {
 }
 
 impl Reduce for Tally {
+    /// A tally touches its table at random for every row, so it has to stay near the size of a
+    /// core's cache.
     const LOCAL_BYTES: usize = 6 << 20;
 
     fn fresh(&self) -> Result<Self> {
@@ -37,15 +39,15 @@ impl Reduce for Tally {
     }
 
     fn add(&mut self, batch: &RecordBatch) -> Result<()> {
-        self.0.absorb(&Rows::from_batch(batch)?, 1)
+        self.0.absorb(&StateRows::from_batch(batch)?, 1)
     }
 
     fn add_known(&mut self, batch: RecordBatch) -> Result<RecordBatch> {
-        self.0.absorb_known(&Rows::from_batch(&batch)?)?.to_batch()
+        self.0.absorb_known(&StateRows::from_batch(&batch)?)?.to_batch()
     }
 
-    fn shed_rare(&mut self) -> Result<Option<RecordBatch>> {
-        self.0.shed_singles()?.to_batch().map(Some)
+    fn evict_rare(&mut self) -> Result<Option<RecordBatch>> {
+        self.0.evict_singles()?.to_batch().map(Some)
     }
 
     fn flush(&mut self) -> Result<Vec<RecordBatch>> {
@@ -68,46 +70,47 @@ impl Reduce for Tally {
         self.0.distinct()
     }
 
-    fn met_old_keys(&self) -> bool {
-        self.0.met_old_keys()
+    fn saw_earlier_keys(&self) -> bool {
+        self.0.saw_earlier_keys()
     }
 
-    fn outgrow(&mut self) -> Result<bool> {
-        Ok(self.distinct() > super::table::FEW_GROUPS)
+    fn should_split(&mut self) -> Result<bool> {
+        Ok(self.distinct() > FEW_GROUPS)
     }
 }
 
 /// The answer of each of `groups` groups, worked out on `threads` threads.
 pub(super) async fn finish(
     call: &Arc<Call>,
-    spreads: Vec<Spread>,
+    outputs: Vec<PartialOutput>,
     groups: usize,
     threads: usize,
     resources: &Arc<Resources>,
 ) -> Result<ArrayRef> {
-    let (parts, _held) = settle(call, spreads, groups, threads, resources).await?;
-    answer::of(call, parts, groups, threads).await
+    let (parts, _held) = survivors_of(call, outputs, groups, threads, resources).await?;
+    list_result::of(call, parts, groups, threads).await
 }
 
 /// The rows that can be in the answer, in parts that are each in order, and the memory that is
 /// reserved for them.
-pub(super) async fn settle(
+pub(super) async fn survivors_of(
     call: &Arc<Call>,
-    spreads: Vec<Spread>,
+    outputs: Vec<PartialOutput>,
     groups: usize,
     threads: usize,
     resources: &Arc<Resources>,
-) -> Result<(Vec<Rows>, impl Sized + use<>)> {
-    let buckets = gather(spreads)?;
+) -> Result<(Vec<StateRows>, impl Sized + use<>)> {
+    let buckets = gather(outputs)?;
     let threads = threads.min(buckets.len());
     let buckets = Arc::new(Mutex::new(buckets));
     let found = in_parallel((0..threads).map(|_| {
         let (call, buckets) = (Arc::clone(call), Arc::clone(&buckets));
-        let mut finisher = Finisher::new(Arc::clone(resources));
+        let mut aggregator = FinalAggregator::new(Arc::clone(resources));
         let mut survivors = Survivors::new(resources);
         async move {
             let next_bucket = || buckets.lock().pop();
-            while let Some(mut tally) = finisher.next(|| Ok(Tally::new(&call)), next_bucket).await?
+            while let Some(mut tally) =
+                aggregator.next(|| Ok(Tally::new(&call)), next_bucket).await?
             {
                 survivors.add(&call, &tally.0.drain()?, groups)?;
             }
@@ -120,11 +123,12 @@ pub(super) async fn settle(
     Ok((parts, found))
 }
 
-/// The rows that finished buckets have put forward.
+/// The rows of finished buckets that can be in the answer.
 struct Survivors {
-    parts: Vec<Rows>,
-    /// The size at which to see whether some have been beaten since, as a mode can be.
-    review_at: usize,
+    parts: Vec<StateRows>,
+    /// The size at which to drop rows that those of later buckets have beaten, as can happen to a
+    /// mode.
+    prune_at: usize,
     reservation: MemoryReservation,
 }
 
@@ -132,20 +136,20 @@ impl Survivors {
     fn new(resources: &Resources) -> Self {
         Self {
             parts: vec![],
-            review_at: resources.table_bytes,
+            prune_at: resources.table_bytes,
             reservation: resources.reserve_result(),
         }
     }
 
-    fn add(&mut self, call: &Call, rows: &Rows, groups: usize) -> Result<()> {
+    fn add(&mut self, call: &Call, rows: &StateRows, groups: usize) -> Result<()> {
         let survivors = call.decoded(call.survivors(rows, groups)?.in_order()?)?;
         let mut size = self.reservation.size() + survivors.size();
         self.parts.push(survivors);
-        if size > self.review_at && call.compares_survivors() {
-            let all = Rows::concat(&std::mem::take(&mut self.parts))?;
+        if size > self.prune_at && call.compares_survivors() {
+            let all = StateRows::concat(&std::mem::take(&mut self.parts))?;
             self.parts.push(call.survivors(&all, groups)?.in_order()?);
             size = self.parts[0].size();
-            self.review_at = self.review_at.max(2 * size);
+            self.prune_at = self.prune_at.max(2 * size);
         }
         self.reservation.try_resize(size)
     }

@@ -3,14 +3,10 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
-use datafusion::common::runtime::JoinSet;
 use datafusion::common::stats::Precision;
 use datafusion::common::tree_node::{TreeNodeIterator, TreeNodeRecursion};
 use datafusion::common::{DataFusionError, Result, Statistics};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr};
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder, MetricsSet};
@@ -22,42 +18,16 @@ use datafusion::physical_plan::{
 };
 use futures::future::{BoxFuture, Shared};
 use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
-use tallyql_udfs::internal::{Call, KeyCodec};
 
+use super::aggregation::Aggregation;
+use super::buckets::slices;
 use super::grouped;
 use super::grouped::Pending;
 use super::resources::Resources;
 use super::ungrouped;
 use crate::exec::scan::sharing_morsels;
 
-/// What is to be computed. The last three lists have one entry for each aggregate.
-#[derive(Debug)]
-pub(super) struct Aggregation {
-    pub schema: SchemaRef,
-    pub keys: Vec<Arc<dyn PhysicalExpr>>,
-    pub key_codec: KeyCodec,
-    pub functions: Vec<Arc<AggregateFunctionExpr>>,
-    pub filters: Vec<Option<Arc<dyn PhysicalExpr>>>,
-    /// Present for our own functions.
-    pub calls: Vec<Option<Arc<Call>>>,
-}
-
-impl Aggregation {
-    /// Whether the answer is the same whichever thread gets which rows. A float's sum is not.
-    fn ignores_partitions(&self) -> bool {
-        self.functions.iter().zip(&self.calls).all(|(function, call)| {
-            call.is_some() || ["count", "min", "max", "exact_sum"].contains(&function.fun().name())
-        })
-    }
-
-    /// What an aggregate's accumulator takes: its arguments, then its `ORDER BY` keys.
-    pub fn inputs(&self, aggregate: usize) -> Vec<Arc<dyn PhysicalExpr>> {
-        let all = self.functions[aggregate].all_expressions();
-        [all.args, all.order_by_exprs].concat()
-    }
-}
-
-type FirstPhase = Shared<BoxFuture<'static, Result<Arc<Pending>, Arc<DataFusionError>>>>;
+type PartialPhase = Shared<BoxFuture<'static, Result<Arc<Pending>, Arc<DataFusionError>>>>;
 
 pub(super) struct BucketedAggregateExec {
     input: Arc<dyn ExecutionPlan>,
@@ -66,7 +36,7 @@ pub(super) struct BucketedAggregateExec {
     properties: Arc<PlanProperties>,
     metrics: ExecutionPlanMetricsSet,
     /// Begun by the first partition to run, and awaited by all.
-    first_phase: OnceLock<FirstPhase>,
+    partial_phase: OnceLock<PartialPhase>,
 }
 
 impl BucketedAggregateExec {
@@ -96,7 +66,7 @@ impl BucketedAggregateExec {
             threads,
             properties: Arc::new(properties),
             metrics: ExecutionPlanMetricsSet::new(),
-            first_phase: OnceLock::new(),
+            partial_phase: OnceLock::new(),
         }
     }
 
@@ -118,27 +88,6 @@ impl BucketedAggregateExec {
 }
 
 type Started = (Vec<SendableRecordBatchStream>, Arc<Resources>);
-
-/// Runs each job as a task of its own. The first error, or dropping the future, stops them all.
-pub(super) async fn in_parallel<T: Send + 'static>(
-    jobs: impl IntoIterator<Item = impl Future<Output = Result<T>> + Send + 'static>,
-) -> Result<Vec<T>> {
-    let mut tasks = JoinSet::new();
-    for (at, job) in jobs.into_iter().enumerate() {
-        tasks.spawn(job.map_ok(move |result| (at, result)));
-    }
-    let mut results = vec![];
-    while let Some(joined) = tasks.join_next().await {
-        results.push(joined.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))??);
-    }
-    results.sort_by_key(|(at, _)| *at);
-    Ok(results.into_iter().map(|(_, result)| result).collect())
-}
-
-pub(super) fn slices(batch: RecordBatch, rows: usize) -> impl Iterator<Item = Result<RecordBatch>> {
-    let len = batch.num_rows();
-    (0..len).step_by(rows).map(move |start| Ok(batch.slice(start, rows.min(len - start))))
-}
 
 impl fmt::Debug for BucketedAggregateExec {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
@@ -201,15 +150,15 @@ impl ExecutionPlan for BucketedAggregateExec {
             });
             row.into_stream().boxed()
         } else {
-            let first_phase = self.first_phase.get_or_init(|| {
+            let partial_phase = self.partial_phase.get_or_init(|| {
                 let schema = self.input.schema();
                 let pending = self.start(context).and_then(|(inputs, resources)| {
-                    grouped::first_phase(aggregation, schema, inputs, resources)
+                    grouped::partial_phase(aggregation, schema, inputs, resources)
                 });
                 pending.map_err(Arc::new).boxed().shared()
             });
-            let pending = first_phase.clone().map_err(DataFusionError::Shared);
-            pending.map_ok(grouped::second_phase).try_flatten_stream().boxed()
+            let pending = partial_phase.clone().map_err(DataFusionError::Shared);
+            pending.map_ok(grouped::final_phase).try_flatten_stream().boxed()
         };
         let output_rows = MetricBuilder::new(&self.metrics).output_rows(partition);
         let batches = batches

@@ -1,33 +1,38 @@
 //! The operator that runs our aggregates: on every core, within the cache, and spilling if it must.
 //!
 //! DataFusion's operator keeps one large table per partition, and with no `GROUP BY` neither spills
-//! nor merges in parallel. Ours works in two phases.
+//! nor merges in parallel. Ours is a radix-partitioned aggregation in two phases.
 //!
-//! 1. Each thread reduces its input in a small table for as long as that pays, and sends the rest
-//!    to [`buckets`] by the hash of the key. Buckets go to disk when memory is short.
-//! 2. Each bucket is reduced alone, by whichever thread is free. One that is too large is split again.
+//! 1. In the [`partial_phase`], each thread pre-aggregates its input in a small table for as long as
+//!    that shrinks it ([`probe`]), and sends the rest to [`buckets`] by the hash of the key. Buckets
+//!    hold their rows [`packed`], and [`spill`] when memory is short.
+//! 2. In the [`final_phase`], each bucket is aggregated alone, by whichever thread is free. One
+//!    that is too large is split again.
 //!
-//! With `GROUP BY` the key is the group ([`grouped`]), and a [`sieve`] may come first. A tally with no
-//! `GROUP BY`, or of a group too large for memory, uses the counted value ([`by_value`]). The phases
-//! are [`spread`] and [`finisher`].
+//! With `GROUP BY` the key is the group ([`grouped`]), and a top-n [`prefilter`] may come first. A
+//! tally with no `GROUP BY`, or of a group too large for memory, is partitioned by the counted
+//! value ([`by_value`]).
 
-mod answer;
+mod aggregation;
+mod appender;
 mod buckets;
 mod by_value;
 mod exec;
-mod finisher;
+mod final_phase;
+#[cfg(feature = "cluster")]
+mod final_tally;
 mod grouped;
-mod items;
-mod pack;
+mod job;
+mod list_result;
+mod packed;
+mod partial_phase;
+mod prefilter;
+mod probe;
 mod reduce;
 mod resources;
-#[cfg(feature = "cluster")]
-mod settler;
-mod sieve;
 mod spill;
-mod spread;
 mod table;
-mod trial;
+mod tasks;
 mod ungrouped;
 
 use std::any::Any;
@@ -39,9 +44,10 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
 use tallyql_udfs::internal::{Call, KeyCodec, Reducer, follows_order};
 
-use self::exec::{Aggregation, BucketedAggregateExec};
+use self::aggregation::Aggregation;
+use self::exec::BucketedAggregateExec;
 #[cfg(feature = "cluster")]
-pub(crate) use self::settler::Settler;
+pub(crate) use self::final_tally::FinalTally;
 
 /// Our operator in place of the final and partial aggregates at `plan`, if it would gain.
 pub(crate) fn replacement(
@@ -75,6 +81,7 @@ pub(crate) fn replacement(
     ))))
 }
 
+/// The partial aggregate under `plan`, if `plan` is its final one.
 pub(crate) fn partial_half(plan: &Arc<dyn ExecutionPlan>) -> Option<&AggregateExec> {
     let last = plan.downcast_ref::<AggregateExec>()?;
     let first = last.input().downcast_ref::<AggregateExec>()?;

@@ -3,9 +3,13 @@
 use arrow::array::RecordBatch;
 use datafusion::common::Result;
 
+/// A large table with no more groups than this has large groups, which splitting by group cannot
+/// help.
+pub(super) const FEW_GROUPS: usize = 16;
+
 /// A state that takes batches with a key column, and can hand back fewer rows that mean the same.
 pub(super) trait Reduce: Send + Sized {
-    /// Beyond this size, a table in the first phase costs more in cache misses than it saves.
+    /// Beyond this size, a table in the partial phase costs more in cache misses than it saves.
     const LOCAL_BYTES: usize;
 
     /// An empty state of the same kind.
@@ -18,8 +22,8 @@ pub(super) trait Reduce: Send + Sized {
         Ok(batch)
     }
 
-    /// Gives up the keys that `add_known` is least likely to meet again.
-    fn shed_rare(&mut self) -> Result<Option<RecordBatch>> {
+    /// Evicts and returns the keys that `add_known` is least likely to meet again.
+    fn evict_rare(&mut self) -> Result<Option<RecordBatch>> {
         Ok(None)
     }
 
@@ -34,13 +38,13 @@ pub(super) trait Reduce: Send + Sized {
 
     fn size(&self) -> usize;
 
-    /// How many of the rows added were news to the state.
+    /// How many entries the state has stored for the rows added.
     fn distinct(&self) -> usize;
 
     /// Whether the last batch came back to keys from earlier ones.
-    fn met_old_keys(&self) -> bool;
+    fn saw_earlier_keys(&self) -> bool;
 
-    /// Whether the state, having grown too large, should be split by key. If not, it is left to
-    /// save memory in some way of its own, or to run into the limit.
-    fn outgrow(&mut self) -> Result<bool>;
+    /// Called when the state has grown too large. Returns whether to split it by key. If not, it
+    /// either saves memory in a way of its own or runs into the limit.
+    fn should_split(&mut self) -> Result<bool>;
 }

@@ -33,11 +33,15 @@ pub(super) struct Resources {
     /// None if the session may not use the disk.
     pub temp_folder: Option<PathBuf>,
     pub spilled_bytes: Count,
+    /// The rows that the top-n prefilter has dropped.
+    pub prefiltered_rows: Count,
     pool: Arc<dyn MemoryPool>,
 }
 
 impl Resources {
-    /// Takes half of the limit. The rest is for other operators, and for copies made in passing.
+    /// Takes half of the limit, and leaves the rest to other operators and to temporary copies. Of
+    /// each thread's share, half is for buckets and a quarter for its table, which doubles as it
+    /// grows.
     pub fn new(
         context: &TaskContext,
         threads: usize,
@@ -58,6 +62,7 @@ impl Resources {
             table_bytes: (share / 4).min(MAX_TABLE_BYTES),
             temp_folder: temp_folder(context),
             spilled_bytes: MetricBuilder::new(metrics).spilled_bytes(0),
+            prefiltered_rows: MetricBuilder::new(metrics).counter("prefiltered_rows", 0),
             pool,
         }
     }
@@ -73,6 +78,8 @@ impl Resources {
     }
 }
 
+/// Fewer buckets would each outgrow the cache on large inputs. With more, writing to all of them at
+/// once would.
 const BUCKETS: RangeInclusive<usize> = 256..=512;
 /// A table of this many rows fits a core's own cache.
 const ROWS_PER_BUCKET: usize = 64 << 10;

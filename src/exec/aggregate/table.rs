@@ -10,20 +10,17 @@ use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 use datafusion::physical_expr::GroupsAccumulatorAdapter;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use foldhash::quality::RandomState;
-use tallyql_udfs::internal::{Numbering, Reducer, Rows};
+use tallyql_udfs::internal::{KeyInterner, Reducer, StateRows};
 
 use super::buckets::KEY;
 use super::by_value;
 use super::by_value::Tally;
-use super::grouped::Job;
-use super::reduce::Reduce;
-use super::spread::Spreader;
+use super::job::Job;
+use super::partial_phase::PartialAggregator;
+use super::reduce::{FEW_GROUPS, Reduce};
 
-/// A large table with no more groups than this has large groups, which splitting by group cannot help.
-pub(super) const FEW_GROUPS: usize = 16;
-
-/// In a batch's metadata: the number of the aggregate whose state it holds, or a word for all stock
-/// ones. Other batches hold input.
+/// The metadata key that marks a batch of partial states. Its value is the index of one of our
+/// aggregates, or `built_in` for the states of all of DataFusion's. Batches without it hold input.
 const STATE: &str = "state";
 
 fn state_batch<'a>(
@@ -37,21 +34,21 @@ fn state_batch<'a>(
     Ok(batch)
 }
 
-pub(super) struct Table {
+pub(super) struct GroupTable {
     job: Arc<Job>,
-    keys: Numbering,
+    keys: KeyInterner,
     accumulators: Vec<Accumulator>,
 }
 
 enum Accumulator {
     Ours(Reducer),
-    Stock(Box<dyn GroupsAccumulator>),
+    BuiltIn(Box<dyn GroupsAccumulator>),
     /// A tally that has outgrown the table.
-    ByValue(Box<Spreader<Tally>>),
+    ByValue(Box<PartialAggregator<Tally>>),
 }
 
 impl Accumulator {
-    fn stock(function: &Arc<AggregateFunctionExpr>) -> Result<Box<dyn GroupsAccumulator>> {
+    fn built_in(function: &Arc<AggregateFunctionExpr>) -> Result<Box<dyn GroupsAccumulator>> {
         if function.groups_accumulator_supported() {
             return function.create_groups_accumulator();
         }
@@ -82,25 +79,25 @@ impl Groups {
         (self.count > 1).then_some(&self.of_row)
     }
 
-    fn for_stock(&self) -> &[usize] {
+    fn for_built_in(&self) -> &[usize] {
         self.widened
             .get_or_init(|| self.of_row.values().iter().map(|&group| group as usize).collect())
     }
 }
 
-impl Table {
+impl GroupTable {
     pub fn new(job: &Arc<Job>) -> Result<Self> {
         let aggregation = &job.aggregation;
         let accumulators =
             aggregation.functions.iter().zip(&aggregation.calls).map(|(function, call)| {
                 Ok(match call {
                     Some(call) => Accumulator::Ours(Reducer::new(Arc::clone(call))),
-                    None => Accumulator::Stock(Accumulator::stock(function)?),
+                    None => Accumulator::BuiltIn(Accumulator::built_in(function)?),
                 })
             });
         Ok(Self {
             job: Arc::clone(job),
-            keys: Numbering::new(&aggregation.key_codec.code_type()),
+            keys: KeyInterner::new(&aggregation.key_codec.code_type()),
             accumulators: accumulators.collect::<Result<_>>()?,
         })
     }
@@ -112,8 +109,8 @@ impl Table {
             let filter = inputs.filter.as_ref().map(|input| input.of(batch)).transpose()?;
             let filter = filter.as_ref().map(AsArray::as_boolean);
             match accumulator {
-                Accumulator::Stock(stock) => {
-                    stock.update_batch(&values, groups.for_stock(), filter, groups.count)?
+                Accumulator::BuiltIn(built_in) => {
+                    built_in.update_batch(&values, groups.for_built_in(), filter, groups.count)?
                 }
                 Accumulator::Ours(ours) => {
                     let of_row = groups.unless_one().cloned();
@@ -129,14 +126,14 @@ impl Table {
         Ok(())
     }
 
-    fn merge_stock(&mut self, batch: &RecordBatch, groups: &Groups) -> Result<()> {
+    fn merge_built_in(&mut self, batch: &RecordBatch, groups: &Groups) -> Result<()> {
         let mut columns = &batch.columns()[1..];
         for (accumulator, inputs) in self.accumulators.iter_mut().zip(&self.job.inputs) {
             match accumulator {
-                Accumulator::Stock(stock) => {
+                Accumulator::BuiltIn(built_in) => {
                     let state;
                     (state, columns) = columns.split_at(inputs.state_columns);
-                    stock.merge_batch(state, groups.for_stock(), groups.count)?
+                    built_in.merge_batch(state, groups.for_built_in(), groups.count)?
                 }
                 Accumulator::Ours(ours) => ours.expect(groups.count),
                 Accumulator::ByValue(_) => {}
@@ -148,11 +145,11 @@ impl Table {
     fn merge_ours(&mut self, aggregate: usize, batch: &RecordBatch, groups: Groups) -> Result<()> {
         let mut rows = batch.clone();
         rows.remove_column(0);
-        let rows = Rows::from_batch(&rows)?.with_groups(groups.of_row);
+        let rows = StateRows::from_batch(&rows)?.with_groups(groups.of_row);
         match &mut self.accumulators[aggregate] {
             Accumulator::Ours(ours) => ours.absorb(&rows, groups.count),
             Accumulator::ByValue(tally) => tally.add(rows.to_batch()?),
-            Accumulator::Stock(_) => internal_err!("only our own states are rows"),
+            Accumulator::BuiltIn(_) => internal_err!("only our own states are rows"),
         }
     }
 
@@ -163,7 +160,7 @@ impl Table {
         for accumulator in self.accumulators {
             columns.push(match accumulator {
                 Accumulator::Ours(mut ours) => ours.evaluate(EmitTo::All)?,
-                Accumulator::Stock(mut stock) => stock.evaluate(EmitTo::All)?,
+                Accumulator::BuiltIn(mut built_in) => built_in.evaluate(EmitTo::All)?,
                 Accumulator::ByValue(tally) => {
                     let call = Arc::clone(tally.local().call());
                     by_value::finish(&call, vec![tally.finish()?], groups, 1, &self.job.resources)
@@ -175,7 +172,9 @@ impl Table {
     }
 }
 
-impl Reduce for Table {
+impl Reduce for GroupTable {
+    /// Larger than a tally's, since a group that is evicted sends a whole state for each aggregate
+    /// to the buckets.
     const LOCAL_BYTES: usize = 32 << 20;
 
     fn fresh(&self) -> Result<Self> {
@@ -183,26 +182,28 @@ impl Reduce for Table {
     }
 
     fn add(&mut self, batch: &RecordBatch) -> Result<()> {
-        let numbered = self.keys.number(batch.column(0), None);
-        let of_row = numbered.numbers.into();
+        let interned = self.keys.intern(batch.column(0), None);
+        let of_row = interned.ids.into();
         let groups = Groups { of_row, widened: OnceCell::new(), count: self.keys.count() };
         match batch.schema_ref().metadata().get(STATE).map(|of| of.parse()) {
             None => self.update(batch, &groups),
-            Some(Err(_)) => self.merge_stock(batch, &groups),
-            Some(Ok(at)) if numbered.firsts.is_empty() => self.merge_ours(at, batch, groups),
-            Some(Ok(_)) => internal_err!("the rows of a state have overtaken their groups"),
+            Some(Err(_)) => self.merge_built_in(batch, &groups),
+            Some(Ok(at)) if interned.firsts.is_empty() => self.merge_ours(at, batch, groups),
+            Some(Ok(_)) => internal_err!("the rows of a state came before their groups"),
         }
     }
 
-    /// One batch has a row for each group, with the states of stock aggregates. Each of our states
+    /// One batch has a row for each group, with the states of built-in aggregates. Each of our states
     /// follows as its own rows, which pack far better than a list for each group would.
     fn flush(&mut self) -> Result<Vec<RecordBatch>> {
         let fresh = self.fresh()?;
         let Self { keys, accumulators, .. } = std::mem::replace(self, fresh);
-        let (keys, mut stock_states, mut batches) = (keys.finish().0, vec![], vec![]);
+        let (keys, mut built_in_states, mut batches) = (keys.finish().0, vec![], vec![]);
         for (at, accumulator) in accumulators.into_iter().enumerate() {
             match accumulator {
-                Accumulator::Stock(mut stock) => stock_states.extend(stock.state(EmitTo::All)?),
+                Accumulator::BuiltIn(mut built_in) => {
+                    built_in_states.extend(built_in.state(EmitTo::All)?)
+                }
                 Accumulator::Ours(mut ours) => {
                     let (rows, groups) = ours.drain()?.without_groups();
                     let rows = rows.to_batch()?;
@@ -216,8 +217,8 @@ impl Reduce for Table {
                 }
             }
         }
-        let columns = stock_states.into_iter().map(|column| (STATE, column));
-        batches.insert(0, state_batch("stock", keys, columns)?);
+        let columns = built_in_states.into_iter().map(|column| (STATE, column));
+        batches.insert(0, state_batch("built_in", keys, columns)?);
         Ok(batches)
     }
 
@@ -239,7 +240,7 @@ impl Reduce for Table {
     fn size(&self) -> usize {
         let size = |accumulator: &Accumulator| match accumulator {
             Accumulator::Ours(ours) => ours.size(),
-            Accumulator::Stock(stock) => stock.size(),
+            Accumulator::BuiltIn(built_in) => built_in.size(),
             Accumulator::ByValue(_) => 0, // It has a reservation of its own.
         };
         self.keys.size() + self.accumulators.iter().map(size).sum::<usize>()
@@ -249,11 +250,11 @@ impl Reduce for Table {
         self.accumulators.iter().map(Accumulator::distinct).fold(self.keys.count(), usize::max)
     }
 
-    fn met_old_keys(&self) -> bool {
-        self.keys.met_old_keys() || self.keys.count() <= FEW_GROUPS
+    fn saw_earlier_keys(&self) -> bool {
+        self.keys.saw_earlier_keys() || self.keys.count() <= FEW_GROUPS
     }
 
-    fn outgrow(&mut self) -> Result<bool> {
+    fn should_split(&mut self) -> Result<bool> {
         if self.accumulators.iter().any(|it| matches!(it, Accumulator::ByValue(_))) {
             return Ok(false);
         }
@@ -265,7 +266,8 @@ impl Reduce for Table {
         for accumulator in &mut self.accumulators {
             if let Some(reducer) = accumulator.tally() {
                 let tally = Tally::new(reducer.call());
-                let mut tally = Spreader::new(tally, RandomState::default(), &self.job.resources);
+                let mut tally =
+                    PartialAggregator::new(tally, RandomState::default(), &self.job.resources);
                 tally.add(reducer.drain()?.to_batch()?)?;
                 *accumulator = Accumulator::ByValue(Box::new(tally));
             }

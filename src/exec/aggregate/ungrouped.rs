@@ -12,11 +12,12 @@ use datafusion::physical_expr_common::utils::evaluate_expressions_to_arrays;
 use foldhash::quality::RandomState;
 use futures::TryStreamExt;
 
+use super::aggregation::Aggregation;
 use super::by_value;
 use super::by_value::Tally;
-use super::exec::{Aggregation, in_parallel};
+use super::partial_phase::{PartialAggregator, PartialOutput};
 use super::resources::Resources;
-use super::spread::{Spread, Spreader};
+use super::tasks::in_parallel;
 
 /// One thread's part of one aggregate.
 enum Part<T> {
@@ -31,16 +32,16 @@ pub(super) async fn aggregate(
 ) -> Result<RecordBatch> {
     let hasher = RandomState::default();
     let threads = inputs.into_iter().map(|input| {
-        first_phase(Arc::clone(&aggregation), input, hasher.clone(), Arc::clone(&resources))
+        partial_phase(Arc::clone(&aggregation), input, hasher.clone(), Arc::clone(&resources))
     });
     let (threads, _reserved): (Vec<_>, Vec<_>) = in_parallel(threads).await?.into_iter().unzip();
     let mut threads: Vec<_> = threads.into_iter().map(Vec::into_iter).collect();
     let mut columns = vec![];
     for (function, call) in aggregation.functions.iter().zip(&aggregation.calls) {
-        let (mut merged, mut spreads) = (function.create_accumulator()?, vec![]);
+        let (mut merged, mut outputs) = (function.create_accumulator()?, vec![]);
         for part in threads.iter_mut().filter_map(Iterator::next) {
             match part {
-                Part::ByValue(spread) => spreads.push(spread),
+                Part::ByValue(output) => outputs.push(output),
                 Part::Whole(mut whole) => {
                     let state = whole.state()?;
                     merged.merge_batch(
@@ -50,24 +51,24 @@ pub(super) async fn aggregate(
             }
         }
         columns.push(match call.as_ref().filter(|call| call.is_tally()) {
-            Some(call) => by_value::finish(call, spreads, 1, resources.threads, &resources).await?,
+            Some(call) => by_value::finish(call, outputs, 1, resources.threads, &resources).await?,
             None => merged.evaluate()?.to_array()?,
         });
     }
     Ok(RecordBatch::try_new(Arc::clone(&aggregation.schema), columns)?)
 }
 
-async fn first_phase(
+async fn partial_phase(
     aggregation: Arc<Aggregation>,
     mut input: SendableRecordBatchStream,
     hasher: RandomState,
     resources: Arc<Resources>,
-) -> Result<(Vec<Part<Spread>>, MemoryReservation)> {
+) -> Result<(Vec<Part<PartialOutput>>, MemoryReservation)> {
     let mut parts = vec![];
     for (function, call) in aggregation.functions.iter().zip(&aggregation.calls) {
         parts.push(match call.as_ref().filter(|call| call.is_tally()) {
             Some(call) => {
-                Part::ByValue(Spreader::new(Tally::new(call), hasher.clone(), &resources))
+                Part::ByValue(PartialAggregator::new(Tally::new(call), hasher.clone(), &resources))
             }
             None => Part::Whole(function.create_accumulator()?),
         });
@@ -99,7 +100,7 @@ async fn first_phase(
     }
     let finish = |part| match part {
         Part::Whole(whole) => Ok(Part::Whole(whole)),
-        Part::ByValue(tally) => Spreader::finish(tally).map(Part::ByValue),
+        Part::ByValue(tally) => PartialAggregator::finish(tally).map(Part::ByValue),
     };
     Ok((parts.into_iter().map(finish).collect::<Result<_>>()?, reservation))
 }

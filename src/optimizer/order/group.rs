@@ -14,7 +14,7 @@ use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
     Aggregate, AggregateUDF, Distinct, DistinctOn, Expr, LogicalPlan, Sort, SortExpr, ident,
 };
-use tallyql_udfs::internal::{follows_order, stand_in};
+use tallyql_udfs::internal::{follows_order, internal_aggregate};
 
 use super::functions::opaque;
 use super::keys::{Key, Ordered, columns_of, ends_in_position, extend, project};
@@ -107,7 +107,7 @@ fn disguise_keys(input: LogicalPlan, sets: &Expr) -> Result<LogicalPlan> {
 
 /// Whether an aggregate's answer depends on the order of its rows.
 pub(super) fn sees_order(function: &AggregateUDF) -> bool {
-    follows_order(function) || stand_in_name(function).is_some()
+    follows_order(function) || replacement_name(function).is_some()
 }
 
 fn lacks_order(call: &AggregateFunction) -> bool {
@@ -115,7 +115,7 @@ fn lacks_order(call: &AggregateFunction) -> bool {
 }
 
 /// DataFusion's own versions sort their input, and refuse `DISTINCT` with other `ORDER BY` keys.
-fn stand_in_name(function: &AggregateUDF) -> Option<&'static str> {
+fn replacement_name(function: &AggregateUDF) -> Option<&'static str> {
     let function = function.inner();
     if function.is::<ArrayAgg>() {
         Some("ordered_array_agg")
@@ -141,7 +141,7 @@ fn in_order(call: Expr, order: &[SortExpr]) -> Result<Expr> {
 fn follow(mut call: AggregateFunction, order: &[SortExpr]) -> Result<AggregateFunction> {
     let params = &mut call.params;
     params.order_by.extend_from_slice(order);
-    let Some(name) = stand_in_name(&call.func) else { return Ok(call) };
+    let Some(name) = replacement_name(&call.func) else { return Ok(call) };
     if call.func.inner().is::<LastValue>() {
         params.order_by = params.order_by.iter().map(SortExpr::reverse).collect();
     }
@@ -150,6 +150,7 @@ fn follow(mut call: AggregateFunction, order: &[SortExpr]) -> Result<AggregateFu
         let not_null = params.args.first().map(|value| value.clone().is_not_null());
         params.filter = conjunction(filter.into_iter().chain(not_null)).map(Box::new);
     }
-    call.func = stand_in(name).ok_or_else(|| internal_datafusion_err!("no function {name}"))?;
+    call.func =
+        internal_aggregate(name).ok_or_else(|| internal_datafusion_err!("no function {name}"))?;
     Ok(call)
 }

@@ -102,7 +102,7 @@ fn generated_queries_give_the_local_rows_in_the_local_order() {
     for (name, rows) in [("t", 40), ("u", 12)] {
         pair.register(name, &scatter(&pair.folder, name, &table(&mut random, rows)));
     }
-    let mut generator = Generator { random, settled: false };
+    let mut generator = Generator { random, order_independent: false };
     (0..40).for_each(|_| pair.agree_on(&generator.query(2)));
 }
 
@@ -228,11 +228,11 @@ fn both_executors_scan_and_both_settle_a_tally() {
         shares.iter().filter(move |share| share.plan.contains(operator) && share.rows > 0)
     };
     let both: BTreeSet<_> = cluster.executors.iter().map(|node| &node.address).collect();
-    for operator in ["ScanExec", "phase=Settle"] {
+    for operator in ["ScanExec", "phase=Merge"] {
         let busy: BTreeSet<_> = busy_with(operator).map(|share| &share.executor).collect();
         assert_eq!(busy, both, "{operator} in {shares:#?}");
     }
     // Only the values in the answer reach the last task.
-    let gathered: u64 = busy_with("phase=Settle").map(|share| share.rows).sum();
+    let gathered: u64 = busy_with("phase=Merge").map(|share| share.rows).sum();
     assert_eq!(rows(&pair.local, sql), json!([[gathered]]));
 }

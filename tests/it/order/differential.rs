@@ -1,4 +1,4 @@
-//! Generated queries give stock DataFusion's rows, and one order at any thread count.
+//! Generated queries give plain DataFusion's rows, and one order at any thread count.
 
 use std::sync::Arc;
 
@@ -10,7 +10,7 @@ use rand::{Rng, SeedableRng};
 use tallyql::Engine;
 
 use super::generator::Generator;
-use super::{Stock, unordered};
+use super::{DataFusion, unordered};
 use crate::support::{columns, rows, to_json};
 
 pub fn table(random: &mut StdRng, rows: usize) -> RecordBatch {
@@ -25,25 +25,26 @@ pub fn table(random: &mut StdRng, rows: usize) -> RecordBatch {
         .unwrap()
 }
 
-fn compare(seed: u64, queries: usize, settled: bool) {
+fn compare(seed: u64, queries: usize, order_independent: bool) {
     let mut random = StdRng::seed_from_u64(seed);
-    let stock =
-        Stock::new(SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1)));
+    let plain = DataFusion::new(SessionContext::new_with_config(
+        SessionConfig::new().with_target_partitions(1),
+    ));
     let engine =
         |(threads, rows)| Engine::builder().threads(threads).batch_size(rows).build().unwrap();
     let engines = [(1, 8192), (2, 5), (7, 4)].map(engine);
     for (name, rows) in [("t", 40), ("u", 12)] {
         let batch = table(&mut random, rows);
-        stock.context.register_batch(name, batch.clone()).unwrap();
+        plain.context.register_batch(name, batch.clone()).unwrap();
         for engine in &engines {
             engine.register_batches(name, batch.schema(), [batch.clone()]).unwrap();
         }
     }
-    let mut generator = Generator { random, settled };
-    let mut compared = 0;
+    let mut generator = Generator { random, order_independent };
+    let (mut compared, mut with_visible_order) = (0, 0);
     for _ in 0..queries {
         let sql = generator.query(3);
-        let Ok(expected) = settled.then(|| stock.run(&sql)).transpose() else { continue };
+        let Ok(expected) = order_independent.then(|| plain.run(&sql)).transpose() else { continue };
         let answer = rows(&engines[0], &sql);
         for engine in &engines[1..] {
             assert_eq!(rows(engine, &sql).to_string(), answer.to_string(), "{engine:?}: {sql}");
@@ -51,10 +52,16 @@ fn compare(seed: u64, queries: usize, settled: bool) {
         if let Some((names, batches)) = expected {
             assert_eq!(unordered(&answer), unordered(&to_json(&batches)), "{sql}");
             assert_eq!(columns(&engines[0], &sql), names, "{sql}");
+            compared += 1;
         }
-        compared += 1;
+        let sorted = unordered(&answer);
+        with_visible_order += usize::from(sorted.first() != sorted.last());
     }
-    assert!(compared * 10 > queries * 9, "stock DataFusion answered only {compared} queries");
+    // An answer with fewer than two different rows is the same in any order, and so shows nothing.
+    assert!(with_visible_order * 2 > queries, "only {with_visible_order} answers have an order");
+    if order_independent {
+        assert!(compared * 10 > queries * 9, "plain DataFusion answered only {compared} queries");
+    }
 }
 
 /// `TALLYQL_SEED` tries other queries.
@@ -63,7 +70,7 @@ pub fn seed() -> u64 {
 }
 
 #[test]
-fn rows_are_those_of_stock_datafusion_in_one_order() {
+fn rows_are_those_of_plain_datafusion_in_one_order() {
     compare(seed(), 250, true);
 }
 
@@ -76,6 +83,6 @@ fn rows_that_depend_on_order_are_the_same_at_any_thread_count() {
 fn rewritten_calls_keep_their_column_names() {
     let sql = "SELECT array_agg(x), first_value(x), string_agg(s, ',' ORDER BY s), row_number() OVER (), \
                last_value(x) OVER (ORDER BY x) FROM (VALUES (1, 'a')) t(x, s) GROUP BY x";
-    let (names, _) = Stock::new(SessionContext::new()).run(sql).unwrap();
+    let (names, _) = DataFusion::new(SessionContext::new()).run(sql).unwrap();
     assert_eq!(columns(&crate::support::engine(), sql), names);
 }

@@ -4,8 +4,8 @@ use rand::Rng;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 
-/// Shapes whose rows stock DataFusion also settles. `{}` stands for another query.
-const SETTLED: &[&str] = &[
+/// Shapes whose set of rows does not depend on input order. `{}` stands for another query.
+const ORDER_INDEPENDENT: &[&str] = &[
     "SELECT a, b, s FROM {} x WHERE a % 3 <> 1 OR s = 'q'",
     "SELECT b AS a, a + 1 AS b, upper(s) AS s FROM {} x",
     "SELECT * FROM {} x ORDER BY b DESC NULLS FIRST",
@@ -44,7 +44,7 @@ const SETTLED: &[&str] = &[
 ];
 
 /// Shapes whose rows depend on input order.
-const ORDERED: &[&str] = &[
+const ORDER_DEPENDENT: &[&str] = &[
     "SELECT * FROM {} x LIMIT 11 OFFSET 3",
     "SELECT * FROM {} x ORDER BY a DESC LIMIT 8",
     "SELECT DISTINCT ON (b) * FROM {} x",
@@ -66,13 +66,17 @@ const TABLES: &[&str] = &[
 
 pub struct Generator {
     pub random: StdRng,
-    /// Whether to keep to queries that have only one right set of rows in stock DataFusion.
-    pub settled: bool,
+    /// Whether to keep to queries that have only one right set of rows in plain DataFusion.
+    pub order_independent: bool,
 }
 
 impl Generator {
     pub fn query(&mut self, depth: usize) -> String {
-        let shapes = if self.settled || self.random.random_bool(0.6) { SETTLED } else { ORDERED };
+        let shapes = if self.order_independent || self.random.random_bool(0.6) {
+            ORDER_INDEPENDENT
+        } else {
+            ORDER_DEPENDENT
+        };
         let mut parts = shapes.choose(&mut self.random).unwrap().split("{}");
         let mut query = parts.next().unwrap().to_owned();
         for part in parts {

@@ -1,11 +1,11 @@
-//! Input order and the aggregation operator, against stock DataFusion and at scale.
+//! Input order and the aggregation operator, against plain DataFusion and at scale.
 
 pub mod differential;
 pub mod generator;
-mod leaders;
 mod plans;
 mod session;
 mod spilling;
+mod top_n;
 mod tpch;
 
 use arrow::array::RecordBatch;
@@ -16,12 +16,12 @@ use tokio::runtime::Runtime;
 use crate::support::to_json;
 
 /// A DataFusion session that can be used without `await`.
-struct Stock {
+struct DataFusion {
     context: SessionContext,
     runtime: Runtime,
 }
 
-impl Stock {
+impl DataFusion {
     fn new(context: SessionContext) -> Self {
         Self { context, runtime: Runtime::new().unwrap() }
     }

@@ -4,15 +4,15 @@ use datafusion::logical_expr::col;
 use datafusion::prelude::{SessionConfig, SessionContext};
 use serde_json::json;
 
-use super::Stock;
+use super::DataFusion;
 use crate::support::{Folder, to_json};
 
-fn extended() -> Stock {
+fn extended() -> DataFusion {
     let config =
         SessionConfig::new().with_target_partitions(4).with_repartition_file_min_size(1000);
     let context = SessionContext::new_with_config(config);
     tallyql::extend_session(&context).unwrap();
-    Stock::new(context)
+    DataFusion::new(context)
 }
 
 #[test]

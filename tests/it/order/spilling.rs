@@ -86,7 +86,7 @@ fn only_a_single_result_that_cannot_fit_is_an_error() {
 }
 
 #[test]
-fn a_long_list_that_is_finished_in_stretches_keeps_its_order() {
+fn a_long_list_that_is_finished_in_ranges_keeps_its_order() {
     let values = || (0..400_000_i64).map(|i| i * 7919 % 300_007);
     let singles: Vec<_> = values().take(300_007).skip(400_000 - 300_007).collect();
     let sql = "SELECT singles(i * 7919 % 300007) FROM range(400000) r(i)";

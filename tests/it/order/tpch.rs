@@ -1,4 +1,4 @@
-//! The 22 TPC-H queries give stock DataFusion's answers.
+//! The 22 TPC-H queries give plain DataFusion's answers.
 
 use std::fmt::{Display, Write};
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use tpchgen::csv::*;
 use tpchgen::generators::*;
 use tpchgen::q_and_a::queries::query;
 
-use super::{Stock, unordered};
+use super::{DataFusion, unordered};
 use crate::support::{engine, rows};
 
 const SCALE: f64 = 0.01;
@@ -48,13 +48,13 @@ fn statements(number: i32, parameters: &[String]) -> Vec<String> {
 }
 
 #[test]
-fn all_queries_give_the_answers_of_stock_datafusion() {
+fn all_queries_give_the_answers_of_plain_datafusion() {
     macro_rules! table {
         ($name:literal, $generator:ident, $csv:ident) => {
             ($name, batches($csv::header(), $generator::new(SCALE, 1, 1).iter().map($csv::new)))
         };
     }
-    let (ours, stock) = (engine(), Stock::new(SessionContext::new()));
+    let (ours, plain) = (engine(), DataFusion::new(SessionContext::new()));
     for (name, batches) in [
         table!("nation", NationGenerator, NationCsv),
         table!("region", RegionGenerator, RegionCsv),
@@ -68,14 +68,14 @@ fn all_queries_give_the_answers_of_stock_datafusion() {
         let schema = batches[0].schema();
         ours.register_batches(name, Arc::clone(&schema), batches.clone()).unwrap();
         let table = MemTable::try_new(schema, vec![batches]).unwrap();
-        stock.context.register_table(name, Arc::new(table)).unwrap();
+        plain.context.register_table(name, Arc::new(table)).unwrap();
     }
     let parameters = include_str!("../../../benches/tpch_parameters.json");
     let parameters: Vec<Vec<String>> = serde_json::from_str(parameters).unwrap();
     let mut answered = 0;
     for (number, parameters) in (1..).zip(parameters) {
         for sql in statements(number, &parameters) {
-            let expected = unordered(&stock.rows(&sql));
+            let expected = unordered(&plain.rows(&sql));
             assert_eq!(unordered(&rows(&ours, &sql)), expected, "query {number}");
             answered += usize::from(!expected.is_empty());
         }

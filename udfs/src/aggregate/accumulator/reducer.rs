@@ -1,0 +1,191 @@
+//! A call's state for any number of groups.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, ListArray, StructArray, UInt64Array};
+use arrow::buffer::OffsetBuffer;
+use arrow::datatypes::{DataType, Field};
+use datafusion::common::Result;
+use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
+
+use crate::aggregate::call::Call;
+use crate::aggregate::grouped::Grouped;
+use crate::aggregate::state::State;
+use crate::aggregate::state_rows::{StateRows, check_capacity};
+use crate::arrays::selection::selection_vector;
+
+/// The accumulator of every function but `product`. Its partial state is each group's list of rows.
+pub struct Reducer {
+    call: Arc<Call>,
+    state: Box<dyn State>,
+    groups: usize,
+}
+
+pub(crate) fn state_type(call: &Call) -> Result<DataType> {
+    let entry = call.schema.no_rows().to_batch()?.schema().fields().clone();
+    Ok(DataType::new_list(DataType::Struct(entry), true))
+}
+
+impl Reducer {
+    /// An empty state.
+    pub fn new(call: Arc<Call>) -> Self {
+        Self { state: call.new_state(), call, groups: 0 }
+    }
+
+    /// The call that this state serves.
+    pub fn call(&self) -> &Arc<Call> {
+        &self.call
+    }
+
+    /// Takes in rows whose groups are below `groups`.
+    pub fn absorb(&mut self, rows: &StateRows, groups: usize) -> Result<()> {
+        check_capacity(groups)?;
+        self.expect(groups);
+        if rows.is_empty() {
+            return Ok(());
+        }
+        self.state.absorb(rows, self.groups)?;
+        if self.state.needs_compaction() {
+            let live = self.drain()?;
+            self.state.absorb(&live, self.groups)?;
+        }
+        Ok(())
+    }
+
+    /// Notes that there are this many groups, though some may never get a row.
+    pub fn expect(&mut self, groups: usize) {
+        self.groups = self.groups.max(groups);
+    }
+
+    /// Makes room in a tally for about this many distinct keys.
+    pub fn expect_keys(&mut self, keys: usize) {
+        self.state.expect_keys(keys);
+    }
+
+    /// Empties a tally of the keys that it has seen only once, and returns their rows.
+    pub fn evict_singles(&mut self) -> Result<StateRows> {
+        let rows = self.drain()?;
+        let with = |once| {
+            rows.take(selection_vector((0..rows.len()).map(|row| (rows.count(row) == 1) == once)))
+        };
+        self.absorb(&with(false)?, self.groups)?;
+        with(true)
+    }
+
+    /// Takes in the rows of a tally whose keys it has already, and returns the others.
+    pub fn absorb_known(&mut self, rows: &StateRows) -> Result<StateRows> {
+        self.state.absorb_known(rows)
+    }
+
+    /// How many entries a tally or a list has stored.
+    pub fn distinct(&self) -> usize {
+        self.state.distinct()
+    }
+
+    /// Whether the last rows that a tally took in had keys from earlier ones.
+    pub fn saw_earlier_keys(&self) -> bool {
+        self.state.saw_earlier_keys()
+    }
+
+    /// Empties the state, and returns the rows that stand for all it took in.
+    pub fn drain(&mut self) -> Result<StateRows> {
+        std::mem::replace(&mut self.state, self.call.new_state()).drain()
+    }
+
+    /// The rows of a partial state, whose lists belong to `groups`.
+    pub(super) fn rows_of_state(state: &ArrayRef, groups: Option<&[usize]>) -> Result<StateRows> {
+        let lists = state.as_list::<i32>();
+        let offsets = lists.offsets();
+        let (start, end) = (offsets[0] as usize, offsets[lists.len()] as usize);
+        let mut rows =
+            StateRows::from_struct(lists.values().slice(start, end - start).as_struct())?;
+        rows.group = groups.map(|groups| {
+            let mut of_row = Vec::with_capacity(end - start);
+            for (&group, len) in groups.iter().zip(offsets.lengths()) {
+                of_row.extend(std::iter::repeat_n(group as u32, len));
+            }
+            of_row.into()
+        });
+        Ok(rows)
+    }
+
+    /// Removes the first groups' rows, and returns them with the number of groups.
+    fn emit(&mut self, emit_to: EmitTo) -> Result<(StateRows, usize)> {
+        let rows = self.drain()?;
+        let EmitTo::First(emitted) = emit_to else {
+            return Ok((rows, std::mem::take(&mut self.groups)));
+        };
+        let (going, staying) =
+            (0..rows.len() as u32).partition(|&row| rows.group(row as usize) < emitted);
+        let mut staying = rows.take(staying)?;
+        staying.group = staying.group.map(|groups| groups.unary(|group| group - emitted as u32));
+        self.groups -= emitted;
+        self.absorb(&staying, self.groups)?;
+        Ok((rows.take(going)?, emitted))
+    }
+
+    pub(super) fn to_state(&self, rows: &StateRows, groups: usize) -> Result<Vec<ArrayRef>> {
+        let grouped = Grouped::new(rows, (0..rows.len() as u32).collect(), groups);
+        let mut entries = StateRows { group: None, ..rows.clone() }.take(grouped.rows)?;
+        if self.call.is_tally() && entries.count.is_none() {
+            entries.count = Some(UInt64Array::from_value(1, entries.len()));
+        }
+        let entries = StructArray::from(entries.to_batch()?);
+        let item = Arc::new(Field::new_list_field(entries.data_type().clone(), true));
+        let offsets = OffsetBuffer::new(grouped.offsets.into());
+        Ok(vec![Arc::new(ListArray::try_new(item, offsets, Arc::new(entries), None)?)])
+    }
+}
+
+impl GroupsAccumulator for Reducer {
+    fn update_batch(
+        &mut self,
+        values: &[ArrayRef],
+        group_indices: &[usize],
+        opt_filter: Option<&BooleanArray>,
+        total_num_groups: usize,
+    ) -> Result<()> {
+        let narrow = || group_indices.iter().map(|&group| group as u32).collect::<Vec<_>>().into();
+        let groups = (total_num_groups > 1).then(narrow);
+        self.absorb(&self.call.rows(values, groups, opt_filter)?, total_num_groups)
+    }
+
+    fn merge_batch(
+        &mut self,
+        values: &[ArrayRef],
+        group_indices: &[usize],
+        total_num_groups: usize,
+    ) -> Result<()> {
+        let groups = (total_num_groups > 1).then_some(group_indices);
+        self.absorb(&Self::rows_of_state(&values[0], groups)?, total_num_groups)
+    }
+
+    fn evaluate(&mut self, emit_to: EmitTo) -> Result<ArrayRef> {
+        let takes_all = emit_to == EmitTo::All && self.call.function.finalizer.is_none();
+        if takes_all && let Some((values, offsets)) = self.state.lists(self.groups)? {
+            (self.state, self.groups) = (self.call.new_state(), 0);
+            return self.call.shaped(values, offsets, None);
+        }
+        let (rows, groups) = self.emit(emit_to)?;
+        self.call.finish(&rows, groups)
+    }
+
+    fn state(&mut self, emit_to: EmitTo) -> Result<Vec<ArrayRef>> {
+        let (rows, groups) = self.emit(emit_to)?;
+        self.to_state(&rows, groups)
+    }
+
+    fn convert_to_state(
+        &self,
+        values: &[ArrayRef],
+        opt_filter: Option<&BooleanArray>,
+    ) -> Result<Vec<ArrayRef>> {
+        let len = values[0].len();
+        let own_group = (0..len as u32).collect::<Vec<_>>().into();
+        self.to_state(&self.call.rows(values, Some(own_group), opt_filter)?, len)
+    }
+
+    fn size(&self) -> usize {
+        self.state.size()
+    }
+}

@@ -1,0 +1,129 @@
+//! `product`, the one aggregate that keeps a number rather than rows.
+
+mod factors;
+mod state;
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field, FieldRef};
+use datafusion::common::{Result, plan_err};
+use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
+use datafusion::logical_expr::utils::{AggregateOrderSensitivity, format_state_name};
+use datafusion::logical_expr::{
+    Accumulator, AggregateUDF, AggregateUDFImpl, Documentation, GroupsAccumulator, Signature,
+    Volatility,
+};
+
+use self::factors::{Exact, Float};
+use self::state::{Factor, OfDistinct, PRECISION, Products, SCALE, plain_accumulator, scale_of};
+use crate::aggregate::accumulator::{Single, Sliding, state_type};
+use crate::aggregate::call::Call;
+use crate::aggregate::catalog::GROUP_LIST;
+use crate::aggregate::function::Manual;
+use crate::arrays::canonical::plain_type;
+
+const MANUAL: Manual = Manual {
+    syntax: "product(x)",
+    description: "The product of the values. Integers give a BIGINT, and decimals a \
+                  DECIMAL(76, 38), or a DECIMAL(76, 0) if they have no fraction: exact, or an \
+                  overflow error. Floats give a DOUBLE. A zero anywhere gives 0. NULLs are \
+                  ignored, and no values give NULL.",
+    example: "SELECT product(x) FROM generate_series(1, 8) t(x)",
+    answer: "40320",
+};
+
+pub(crate) fn udaf() -> Arc<AggregateUDF> {
+    Arc::new(AggregateUDF::new_from_impl(Product {
+        signature: Signature::any(1, Volatility::Immutable),
+        documentation: MANUAL.documentation(),
+    }))
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Product {
+    signature: Signature,
+    documentation: Documentation,
+}
+
+fn distinct_values(of: &FieldRef) -> Result<Call> {
+    Call::new(&GROUP_LIST, &[of.data_type().clone()], &[], true)
+}
+
+/// A maker of this call's accumulators.
+fn accumulators(args: &AccumulatorArgs) -> Result<impl Fn() -> Box<dyn Accumulator> + use<>> {
+    let result = args.return_type().clone();
+    let distinct = args.is_distinct.then(|| distinct_values(&args.expr_fields[0]));
+    let distinct = distinct.transpose()?.map(Arc::new);
+    Ok(move || match &distinct {
+        None => plain_accumulator(&result),
+        Some(call) => {
+            let values = Box::new(Single::new(Arc::clone(call)));
+            Box::new(OfDistinct { values, result: result.clone() })
+        }
+    })
+}
+
+impl AggregateUDFImpl for Product {
+    fn name(&self) -> &str {
+        "product"
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.signature
+    }
+
+    fn return_type(&self, arg_types: &[DataType]) -> Result<DataType> {
+        let number = arg_types.first().map_or(DataType::Null, plain_type);
+        match scale_of(&number) {
+            Some(scale) => Ok(DataType::Decimal256(PRECISION, if scale > 0 { SCALE } else { 0 })),
+            None if number.is_integer() || number.is_null() => Ok(DataType::Int64),
+            None if number.is_floating() => Ok(DataType::Float64),
+            None => plan_err!("product takes a number, not {number}"),
+        }
+    }
+
+    fn state_fields(&self, args: StateFieldsArgs) -> Result<Vec<FieldRef>> {
+        let types_of = |state: Vec<arrow::array::ArrayRef>| {
+            state.iter().map(|part| part.data_type().clone()).collect()
+        };
+        let types: Vec<DataType> = match args.return_type() {
+            _ if args.is_distinct => vec![state_type(&distinct_values(&args.input_fields[0])?)?],
+            DataType::Float64 => types_of(Float::to_state(&[])),
+            _ => types_of(Exact::to_state(&[])),
+        };
+        let field = |(at, part): (usize, DataType)| {
+            Arc::new(Field::new(format_state_name(args.name, &at.to_string()), part, true))
+        };
+        Ok(types.into_iter().enumerate().map(field).collect())
+    }
+
+    fn accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
+        Ok(accumulators(&args)?())
+    }
+
+    fn create_sliding_accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
+        Ok(Box::new(Sliding::new(accumulators(&args)?)))
+    }
+
+    fn groups_accumulator_supported(&self, args: AccumulatorArgs) -> bool {
+        !args.is_distinct
+    }
+
+    fn create_groups_accumulator(
+        &self,
+        args: AccumulatorArgs,
+    ) -> Result<Box<dyn GroupsAccumulator>> {
+        Ok(match args.return_type().clone() {
+            result @ DataType::Float64 => Box::new(Products::<Float>::new(result, 0)),
+            result => Box::new(Products::<Exact>::new(result, 0)),
+        })
+    }
+
+    fn order_sensitivity(&self) -> AggregateOrderSensitivity {
+        AggregateOrderSensitivity::Insensitive
+    }
+
+    fn documentation(&self) -> Option<&Documentation> {
+        Some(&self.documentation)
+    }
+}

@@ -1,0 +1,77 @@
+//! Putting arrays of any type into the form that the states need.
+
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, make_array};
+use arrow::datatypes::{ArrowPrimitiveType, DataType, Float16Type, Float32Type, Float64Type};
+use datafusion::common::Result;
+
+use crate::arrays::view::{as_ascii, compacted};
+
+/// The type of a function's results for this type of input: no dictionary, and text as views,
+/// which have no 2 GiB limit.
+pub(crate) fn plain_type(data_type: &DataType) -> DataType {
+    match data_type {
+        DataType::Dictionary(_, values) => plain_type(values),
+        DataType::RunEndEncoded(_, values) => plain_type(values.data_type()),
+        DataType::Utf8 | DataType::LargeUtf8 => DataType::Utf8View,
+        DataType::Binary | DataType::LargeBinary => DataType::BinaryView,
+        other => other.clone(),
+    }
+}
+
+pub(crate) fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
+    if array.data_type() == to {
+        return Ok(Arc::clone(array));
+    }
+    let bytes = array.as_binary_view_opt().filter(|_| to == &DataType::Utf8View);
+    if let Some(text) = bytes.and_then(as_ascii) {
+        return Ok(Arc::new(text));
+    }
+    let strict = arrow::compute::CastOptions { safe: false, ..Default::default() };
+    Ok(arrow::compute::cast_with_options(array, to, &strict)?)
+}
+
+/// The array as a function takes it: with no dictionary, and text as views.
+pub fn plain(array: &ArrayRef) -> Result<ArrayRef> {
+    cast(array, &plain_type(array.data_type()))
+}
+
+/// Turns `-0.0` into `0.0` and every NaN into the one that sorts last, at any depth.
+pub fn canonical_floats(array: &ArrayRef) -> Result<ArrayRef> {
+    type Half = <Float16Type as ArrowPrimitiveType>::Native;
+    macro_rules! canonical {
+        ($array:expr, $type:ty, $zero:expr, $nan:expr) => {{
+            let floats = $array.as_primitive::<$type>();
+            Arc::new(floats.unary::<_, $type>(|x| if x.is_nan() { $nan } else { x + $zero }))
+        }};
+    }
+    map_leaves(array, &|leaf| match leaf.data_type() {
+        DataType::Float64 => canonical!(leaf, Float64Type, 0.0, f64::NAN),
+        DataType::Float32 => canonical!(leaf, Float32Type, 0.0, f32::NAN),
+        DataType::Float16 => canonical!(leaf, Float16Type, Half::ZERO, Half::NAN),
+        _ => Arc::clone(leaf),
+    })
+}
+
+/// Copies the text that views point to, so that keeping a few values pins no whole buffer.
+pub fn detach(array: &ArrayRef) -> Result<ArrayRef> {
+    map_leaves(array, &|leaf| match leaf.data_type() {
+        DataType::Utf8View => Arc::new(compacted(leaf.as_string_view())),
+        DataType::BinaryView => Arc::new(compacted(leaf.as_binary_view())),
+        _ => Arc::clone(leaf),
+    })
+}
+
+fn map_leaves(array: &ArrayRef, map: &dyn Fn(&ArrayRef) -> ArrayRef) -> Result<ArrayRef> {
+    let data_type = array.data_type();
+    let encoded = matches!(data_type, DataType::Dictionary(..) | DataType::RunEndEncoded(..));
+    if !encoded && !data_type.is_nested() {
+        return Ok(map(array));
+    }
+    let data = array.to_data();
+    let children = data.child_data().iter();
+    let children = children.map(|child| Ok(map_leaves(&make_array(child.clone()), map)?.to_data()));
+    let children = children.collect::<Result<_>>()?;
+    Ok(make_array(data.into_builder().child_data(children).build()?))
+}

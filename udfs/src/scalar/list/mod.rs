@@ -1,0 +1,3 @@
+//! Functions of list values.
+
+pub(crate) mod array_form;

@@ -1,0 +1,3 @@
+//! The scalar functions, in a folder or a file for each family.
+
+pub(crate) mod list;
