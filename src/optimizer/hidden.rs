@@ -5,10 +5,17 @@ use std::sync::Arc;
 
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 
-use super::{arithmetic, order};
+use super::{arithmetic, nested, order, patterns, simplifier_guard, subquery};
 
 pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
-    let lookups = [arithmetic::hidden_function, order::hidden_function];
+    let lookups = [
+        arithmetic::hidden_function,
+        nested::hidden_function,
+        patterns::hidden_function,
+        simplifier_guard::hidden_function,
+        subquery::hidden_function,
+        order::hidden_function,
+    ];
     lookups.into_iter().find_map(|lookup| lookup(name))
 }
 

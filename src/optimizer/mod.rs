@@ -4,9 +4,15 @@ pub(crate) mod arithmetic;
 mod bucketed_aggregate;
 #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
 mod hidden;
+mod named;
+mod nested;
+mod null_safe_join;
 mod order;
+mod patterns;
 mod rules;
+mod simplifier_guard;
 mod sort_keys;
+pub(crate) mod subquery;
 pub(crate) mod time;
 pub(crate) mod types;
 
@@ -14,4 +20,5 @@ pub(crate) mod types;
 pub(crate) use bucketed_aggregate::BucketedAggregate;
 #[cfg(feature = "cluster")]
 pub(crate) use hidden::{hidden_aggregate, hidden_function};
+pub(crate) use patterns::with_backslash_escape;
 pub(crate) use rules::{Host, install};

@@ -3,14 +3,20 @@
 use std::sync::Arc;
 
 use datafusion::execution::SessionStateBuilder;
-use datafusion::optimizer::{Analyzer, AnalyzerRule};
+use datafusion::optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate;
+use datafusion::optimizer::{Analyzer, AnalyzerRule, Optimizer, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 
 use super::arithmetic::ExactArithmetic;
 use super::bucketed_aggregate::BucketedAggregate;
+use super::nested::{NestedValues, NoListsAsText};
+use super::null_safe_join::NullSafeJoinKeys;
 use super::order::{self, InputOrder};
+use super::patterns::StandardPatterns;
+use super::simplifier_guard::GuardSimplifier;
 use super::sort_keys::PlainSortKeys;
+use super::subquery::Decorrelate;
 use super::time::IntervalsByLength;
 use super::types::{FaithfulCasts, ResultTypes};
 
@@ -25,10 +31,14 @@ pub(crate) enum Host {
 
 /// When a rule runs, relative to DataFusion's own.
 enum Stage {
+    /// On the logical plan, before any rule of DataFusion's.
+    First(Arc<dyn AnalyzerRule + Send + Sync>),
     /// On the logical plan, just before DataFusion coerces types.
     BeforeCoercion(Arc<dyn AnalyzerRule + Send + Sync>),
     /// On the logical plan, once types are coerced and before DataFusion optimizes it.
     AfterCoercion(Arc<dyn AnalyzerRule + Send + Sync>),
+    /// In each pass of DataFusion's optimizer, just before it looks for the keys of joins.
+    BeforeJoinKeys(Arc<dyn OptimizerRule + Send + Sync>),
     /// On the physical plan, before DataFusion's physical rules add repartitions and sorts.
     FirstPhysical(Arc<dyn PhysicalOptimizerRule + Send + Sync>),
 }
@@ -39,12 +49,18 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
     const ALL: &[Host] = &[Host::Engine, Host::Foreign];
     const ENGINE: &[Host] = &[Host::Engine];
     vec![
+        (First(Arc::new(Decorrelate)), ENGINE),
+        (BeforeCoercion(Arc::new(StandardPatterns)), ENGINE),
         (BeforeCoercion(Arc::new(ResultTypes)), ENGINE),
+        (BeforeCoercion(Arc::new(NoListsAsText)), ENGINE),
         (AfterCoercion(Arc::new(FaithfulCasts)), ENGINE),
         (AfterCoercion(Arc::new(IntervalsByLength)), ENGINE),
+        (AfterCoercion(Arc::new(NestedValues)), ENGINE),
+        (AfterCoercion(Arc::new(GuardSimplifier)), ENGINE),
         (AfterCoercion(Arc::new(InputOrder)), ALL),
         (AfterCoercion(Arc::new(ExactArithmetic)), ENGINE),
         (AfterCoercion(Arc::new(PlainSortKeys)), ENGINE),
+        (BeforeJoinKeys(Arc::new(NullSafeJoinKeys)), ENGINE),
         (FirstPhysical(Arc::new(BucketedAggregate)), ALL),
     ]
 }
@@ -55,6 +71,15 @@ pub(crate) fn install(mut builder: SessionStateBuilder, host: Host) -> SessionSt
     let mut physical = 0..;
     for (stage, _) in rules().into_iter().filter(|(_, hosts)| hosts.contains(&host)) {
         match stage {
+            Stage::First(rule) => {
+                builder.analyzer().get_or_insert_with(Analyzer::new).rules.insert(0, rule)
+            }
+            Stage::BeforeJoinKeys(rule) => {
+                let rules = &mut builder.optimizer().get_or_insert_with(Optimizer::new).rules;
+                let keys =
+                    rules.iter().position(|rule| rule.name() == ExtractEquijoinPredicate.name());
+                rules.insert(keys.unwrap_or(0), rule);
+            }
             Stage::BeforeCoercion(rule) => {
                 let rules = &mut builder.analyzer().get_or_insert_with(Analyzer::new).rules;
                 let coercion = rules.iter().position(|rule| rule.name() == "type_coercion");

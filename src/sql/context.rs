@@ -25,6 +25,7 @@ use sqlparser::ast::{self, BinaryOperator, Ident, TableFactor};
 use sqlparser::tokenizer::Span;
 
 use super::names::identifier::resolve_name;
+use super::rewrite::operators::Hooks;
 use crate::error::{ErrorKind, refusal, unknown};
 
 /// Marks a placeholder. No text parses as an operator, or an unquoted name, with a space in it.
@@ -140,7 +141,7 @@ impl<'a> Context<'a> {
     pub fn new(state: &'a SessionState) -> Self {
         let planned = Arc::new(Planned::default());
         let mut expr_planners: Vec<Arc<dyn ExprPlanner>> =
-            vec![planned.clone(), Arc::new(FieldNames)];
+            vec![planned.clone(), Arc::new(Hooks), Arc::new(FieldNames)];
         expr_planners.extend_from_slice(state.expr_planners());
         Self { state, relation_planners: [planned.clone()], planned, expr_planners }
     }

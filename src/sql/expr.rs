@@ -6,9 +6,9 @@ use datafusion::common::{DataFusionError, Result, ScalarValue};
 use datafusion::logical_expr::lit;
 use datafusion::logical_expr::planner::ContextProvider;
 use sqlparser::ast::{
-    AccessExpr, DataType, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident,
-    NamedWindowDefinition, OneOrManyWithParens, Query, Spanned, Subscript, UnaryOperator, Value,
-    ValueWithSpan, VisitMut, VisitorMut,
+    AccessExpr, BinaryOperator, DataType, Expr, Function, FunctionArg, FunctionArgExpr,
+    FunctionArguments, Ident, NamedWindowDefinition, OneOrManyWithParens, Spanned, Subscript,
+    UnaryOperator, Value, ValueWithSpan, VisitMut, VisitorMut,
 };
 use tallyql_udfs::internal::limit_argument;
 
@@ -20,7 +20,7 @@ use super::parameters::{parse_text, whole_number};
 use super::parser::tree;
 use super::parser::tree::cast;
 use super::planner::Planner;
-use super::rewrite::named_window;
+use super::rewrite::{call_clauses, named_window, operators};
 use crate::error::{ErrorKind, refusal, unknown};
 
 /// Counts that DataFusion gives unsigned. Their difference would overflow as soon as it is negative.
@@ -53,8 +53,6 @@ pub(super) struct Binder<'a> {
     lambda_parameters: Vec<String>,
     /// The expressions being visited, the outermost first.
     open: Vec<Open>,
-    /// Subqueries taken out of the tree, so that this visitor does not enter them.
-    subquery: Option<Query>,
 }
 
 #[derive(Default)]
@@ -78,7 +76,6 @@ impl<'a> Planner<'a> {
             windows: &[],
             lambda_parameters: Vec::new(),
             open: Vec::new(),
-            subquery: None,
         }
     }
 }
@@ -98,6 +95,7 @@ impl Binder<'_> {
         } else if let Some(number) = long_integer(expr) {
             *expr = planner.context.planned.expr(lit(number), expr.span());
         }
+        planner.bind_subquery(expr, self.columns, self.scope)?;
         if let Some(path) = self.take_path(expr) {
             *expr = self.path(&path)?;
             open.done = true;
@@ -110,6 +108,9 @@ impl Binder<'_> {
             // DataFusion takes only names and literals in a tuple.
             Expr::Tuple(values) if !values.is_empty() => {
                 *expr = Expr::Struct { values: std::mem::take(values), fields: Vec::new() };
+            }
+            Expr::BinaryOp { op: BinaryOperator::BitwiseXor, .. } => {
+                planner.warn("^ is exclusive or: write power(a, b) for a power, or a XOR b");
             }
             Expr::Lambda(lambda) => {
                 let parameters = match &mut lambda.params {
@@ -134,10 +135,9 @@ impl Binder<'_> {
         if let Expr::Lambda(lambda) = expr {
             self.lambda_parameters.truncate(self.lambda_parameters.len() - lambda.params.len());
         }
-        if let Expr::Subquery(query) = expr {
-            self.planner.allow_no_row(query, &self.scope.within(self.columns))?;
+        if open.aggregate && !self.planner.bind_outer_aggregate(expr, self.columns, self.scope)? {
+            self.aggregates += 1;
         }
-        self.aggregates += usize::from(open.aggregate);
         if !open.texts.is_empty() {
             self.planner.retype(expr, open.texts, self.columns, self.scope);
         }
@@ -146,7 +146,7 @@ impl Binder<'_> {
             let count = std::mem::replace(expr, Expr::value(Value::Null));
             *expr = cast(count, DataType::BigInt(None));
         }
-        Ok(())
+        operators::add_hook(expr)
     }
 
     fn sees_beyond_columns(&self) -> bool {
@@ -239,6 +239,7 @@ impl Binder<'_> {
         if let Some(fault) = misused {
             return Err(refusal(ErrorKind::Plan, format!("{name} {fault}"), span));
         }
+        call_clauses::check(call, aggregate.is_some())?;
         named_window::inline(call, self.windows, self.planner)?;
 
         // An aggregate checks its count when it runs, which is too late for `retype`.
@@ -267,19 +268,6 @@ impl VisitorMut for Binder<'_> {
     fn post_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<DataFusionError> {
         let open = self.open.pop().unwrap_or_default();
         flow(self.leave(expr, open))
-    }
-
-    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<DataFusionError> {
-        let bound = self.planner.bind_query(query, &self.scope.within(self.columns));
-        self.subquery = Some(std::mem::replace(query, *tree::blank()));
-        flow(bound)
-    }
-
-    fn post_visit_query(&mut self, query: &mut Query) -> ControlFlow<DataFusionError> {
-        if let Some(bound) = self.subquery.take() {
-            *query = bound;
-        }
-        ControlFlow::Continue(())
     }
 }
 

@@ -1,7 +1,10 @@
 //! The planner's state, and its ways into DataFusion's.
 
+use std::cell::RefCell;
+use std::collections::HashMap;
+
 use arrow::datatypes::DataType;
-use datafusion::common::{DFSchema, Result, ScalarValue};
+use datafusion::common::{Column, DFSchema, Result, ScalarValue};
 use datafusion::logical_expr::{Expr, ExprSchemable, LogicalPlan};
 use datafusion::sql::planner::{ParserOptions, SqlToRel};
 use sqlparser::ast::{self, Query, Spanned};
@@ -22,6 +25,8 @@ pub(crate) struct Planner<'a> {
     pub(super) parameters: &'a Parameters,
     /// The views being expanded, the outermost first.
     pub(super) views: Vec<String>,
+    /// Aggregates that are written in a subquery but belong outside it, by the reference left there.
+    pub(super) outer_aggregates: RefCell<HashMap<Column, Expr>>,
     /// The message of an error whose place is being searched for.
     pub(super) sought: Option<String>,
 }
@@ -29,7 +34,8 @@ pub(crate) struct Planner<'a> {
 impl<'a> Planner<'a> {
     pub fn new(environment: &'a Environment, parameters: &'a Parameters) -> Self {
         let context = Context::new(&environment.state);
-        Self { environment, context, parameters, views: Vec::new(), sought: None }
+        let (views, outer_aggregates) = Default::default();
+        Self { environment, context, parameters, views, outer_aggregates, sought: None }
     }
 
     /// Fails, with its place, if `expr` is what [`locate`](Self::locate) seeks.

@@ -1,7 +1,7 @@
 //! Binding a query: each of its clauses, in the order in which they apply.
 
 use datafusion::common::Result;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
 use sqlparser::ast::{Query, SetExpr};
 use sqlparser::tokenizer::Span;
 
@@ -30,17 +30,21 @@ impl Planner<'_> {
             query.body = self.placeholder(self.query(query_of(*body), scope)?).body;
         }
         let ranked = RankClauses::take(query, self)?;
-        match &mut *query.body {
+        let sort_only = match &mut *query.body {
             SetExpr::Select(select) => self.bind_select(select, &mut query.order_by, scope)?,
-            body => self.bind_body(body, scope)?,
-        }
+            body => self.bind_body(body, scope).map(|()| 0)?,
+        };
 
-        if ranked.is_none() && pipes.is_empty() {
+        if ranked.is_none() && pipes.is_empty() && sort_only == 0 {
             return Ok(());
         }
         let mut plan = self.plan_bound(Box::new(std::mem::replace(query, *blank())), scope)?;
         if let Some(ranked) = ranked {
             plan = ranked.apply(plan)?;
+        }
+        if sort_only > 0 {
+            let shown = 0..plan.schema().fields().len() - sort_only;
+            plan = LogicalPlanBuilder::from(plan).select(shown)?.build()?;
         }
         for pipe in pipes {
             plan = self.pipe(plan, pipe, scope)?;

@@ -2,18 +2,17 @@
 
 use std::sync::Arc;
 
-use datafusion::common::{DataFusionError, Result, Spans, TableReference, plan_err};
+use datafusion::common::{DataFusionError, Result, TableReference, UnnestOptions, plan_err};
 use datafusion::datasource::{TableProvider, provider_as_source};
-use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, Subquery};
+use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 use datafusion::sql::planner::object_name_to_table_reference;
 use sqlparser::ast::{
-    FunctionArg, FunctionArgExpr, Ident, ObjectName, Query, Spanned, TableAlias, TableFactor,
-    TableFunctionArgs,
+    FunctionArg, FunctionArgExpr, Ident, ObjectName, Spanned, TableFactor, TableFunctionArgs,
 };
 
 use super::names::columns::Columns;
 use super::names::identifier::{bind_name, idents};
-use super::names::relation::{Relation, aliased, renamed};
+use super::names::relation::{Relation, aliased};
 use super::names::scope::Scope;
 use super::parser::tree::select_all;
 use super::planner::Planner;
@@ -33,6 +32,17 @@ impl Planner<'_> {
         if let Some(plan) = self.context.planned.plan_of(&relation) {
             return Ok(plan.into());
         }
+        let is_lateral = !matches!(
+            relation,
+            TableFactor::Derived { lateral: false, .. }
+                | TableFactor::Table { args: None, .. }
+                | TableFactor::NestedJoin { .. }
+        );
+        let scope = &if is_lateral && !earlier.fields().is_empty() {
+            scope.within(earlier)
+        } else {
+            scope.clone()
+        };
         let (plan, alias) = match relation {
             TableFactor::Table { sample: Some(_), .. }
             | TableFactor::Derived { sample: Some(_), .. } => {
@@ -53,16 +63,11 @@ impl Planner<'_> {
             }
             | TableFactor::Function { ref mut name, ref mut alias, ref mut args, .. } => {
                 let alias = alias.take();
-                let plan = self.table_function(name, args, earlier)?;
+                let plan = self.table_function(name, args, earlier, scope)?;
                 (plan.map_or_else(|| self.builtin_relation(relation, scope), Ok)?, alias)
             }
             TableFactor::UNNEST { .. } => (self.builtin_relation(relation, scope)?, None),
-            TableFactor::Derived { lateral: false, subquery, alias, .. } => {
-                (self.query(subquery, scope)?, alias)
-            }
-            TableFactor::Derived { subquery, mut alias, .. } => {
-                (self.lateral(subquery, alias.as_mut(), &scope.within(earlier))?, alias)
-            }
+            TableFactor::Derived { subquery, alias, .. } => (self.query(subquery, scope)?, alias),
             TableFactor::NestedJoin { table_with_joins, alias: None } => {
                 let joined = self.from(vec![*table_with_joins], scope)?;
                 return joined.map_or_else(|| plan_err!("a join needs a table"), Ok);
@@ -76,24 +81,7 @@ impl Planner<'_> {
                 return Err(refusal(ErrorKind::Plan, message, other.span()));
             }
         };
-        alias.into_iter().try_fold(plan, aliased).map(Relation::from)
-    }
-
-    /// Applies the column names of `alias`, since the optimiser knows only this shape.
-    fn lateral(
-        &self,
-        query: Box<Query>,
-        alias: Option<&mut TableAlias>,
-        scope: &Scope,
-    ) -> Result<LogicalPlan> {
-        let names = alias.map(|alias| std::mem::take(&mut alias.columns)).unwrap_or_default();
-        let plan = renamed(self.query(query, scope)?, names.iter().map(|column| &column.name))?;
-        let outer_ref_columns = plan.all_out_ref_exprs();
-        if outer_ref_columns.is_empty() {
-            return Ok(plan);
-        }
-        let (subquery, spans) = (Arc::new(plan), Spans::new());
-        Ok(LogicalPlan::Subquery(Subquery { subquery, outer_ref_columns, spans }))
+        Ok(Relation { is_lateral, ..alias.into_iter().try_fold(plan, aliased)?.into() })
     }
 
     /// Plans a relation whose arguments are expressions, as DataFusion does.
@@ -111,6 +99,7 @@ impl Planner<'_> {
         name: &mut ObjectName,
         args: &mut Vec<FunctionArg>,
         earlier: &Columns,
+        scope: &Scope,
     ) -> Result<Option<LogicalPlan>> {
         let (function, span) = (name.to_string().to_lowercase(), name.span());
         if let Some(reader) = READERS.iter().find(|reader| reader.name == function) {
@@ -121,6 +110,9 @@ impl Planner<'_> {
             let names = builtin.keys().map(String::as_str).chain(READERS.iter().map(|r| r.name));
             return Err(unknown("table function", &function, names, span));
         }
+        if let Some(plan) = self.correlated_series(&function, args, scope)? {
+            return Ok(Some(plan));
+        }
         *name = Ident::with_span(span, function).into();
         for arg in args {
             if let FunctionArg::Unnamed(FunctionArgExpr::Expr(arg)) = arg {
@@ -128,6 +120,33 @@ impl Planner<'_> {
             }
         }
         Ok(None)
+    }
+
+    /// `range` or `generate_series` of outer columns, as the elements of the list of that name.
+    fn correlated_series(
+        &self,
+        function: &str,
+        args: &[FunctionArg],
+        scope: &Scope,
+    ) -> Result<Option<LogicalPlan>> {
+        const VALUE: &str = "value";
+        let Some(list) = self.context.state.scalar_functions().get(function) else {
+            return Ok(None);
+        };
+        let planned = |arg: &FunctionArg| match arg {
+            FunctionArg::Unnamed(FunctionArgExpr::Expr(arg)) => {
+                self.expr(arg.clone(), &Columns::default(), scope).ok()
+            }
+            _ => None,
+        };
+        let args: Option<Vec<_>> = args.iter().map(planned).collect();
+        let Some(args) = args.filter(|args| args.iter().any(Expr::contains_outer)) else {
+            return Ok(None);
+        };
+        let rows = LogicalPlanBuilder::empty(true).project([list.call(args).alias(VALUE)])?;
+        let rows = rows
+            .unnest_column_with_options(VALUE, UnnestOptions::new().with_preserve_nulls(false))?;
+        rows.alias(TableReference::bare(format!("{function}()")))?.build().map(Some)
     }
 
     /// A CTE, a table, a view or a path.

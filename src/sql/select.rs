@@ -1,26 +1,32 @@
 //! Binding one `SELECT`: its list, and the clauses that can see the list's aliases.
 
 use std::collections::HashMap;
+use std::ops::ControlFlow;
 
 use datafusion::common::Result;
 use datafusion::logical_expr::{self as logical, Cast, TryCast};
 use sqlparser::ast::{
     Distinct, Expr, Ident, OrderBy, OrderByKind, Select, SelectItem, TableWithJoins, Value,
+    visit_expressions,
 };
 use sqlparser::tokenizer::Span;
 
 use super::names::columns::Columns;
+use super::names::identifier::{column_names, matches};
 use super::names::relation::Relation;
 use super::names::scope::Scope;
 use super::planner::Planner;
+use super::rewrite::group_by::{complete_grouping, grouped_columns};
+use super::rewrite::subquery;
 
 impl Planner<'_> {
+    /// Returns how many items it added to the end of the list, only to sort by.
     pub(super) fn bind_select(
         &self,
         select: &mut Select,
         order_by: &mut Option<OrderBy>,
         scope: &Scope,
-    ) -> Result<()> {
+    ) -> Result<usize> {
         let from = self.from(std::mem::take(&mut select.from), scope)?;
         let columns = from.as_ref().map(Relation::columns).unwrap_or_default();
         let relations = from.map(|from| self.context.planned.relation(from.plan));
@@ -34,6 +40,7 @@ impl Planner<'_> {
         }
         self.prepare_items(&mut select.projection, &columns)?;
         sort_distinct_by_place(select, order_by);
+        let grouped_columns = grouped_columns(select);
         let (mut aliases, mut of_aggregates) = (Vec::new(), Vec::new());
         for item in &mut select.projection {
             let aggregates = binder.aggregates;
@@ -43,15 +50,45 @@ impl Planner<'_> {
                 of_aggregates.extend((binder.aggregates > aggregates).then(|| alias.value.clone()));
             }
         }
-        self.number_repeats(&mut select.projection, &columns, scope)?;
+        self.name_items(&mut select.projection, &columns, scope)?;
         binder.aliases = &aliases;
         binder.bind(&mut select.group_by)?;
         binder.bind(&mut select.distribute_by)?;
+        let is_grouped = |name: &String| grouped_columns.iter().any(|column| matches(column, name));
+        of_aggregates.retain(|alias| !is_grouped(alias));
         binder.preferred = &of_aggregates;
         binder.bind(&mut select.having)?;
         binder.bind(&mut select.qualify)?;
+        let aggregates = complete_grouping(select, binder.aggregates > 0);
+
+        let Some(OrderBy { kind: OrderByKind::Expressions(keys), .. }) = order_by else {
+            return Ok(0);
+        };
+        // An alias hides a column only where it is the whole key, or the column is out of reach.
+        let in_reach = |alias: &&String| {
+            select.distinct != Some(Distinct::Distinct) && (!aggregates || is_grouped(alias))
+        };
+        let is_column =
+            |alias: &&String| column_names(&columns).any(|name| name.eq_ignore_ascii_case(alias));
+        let hiding: Vec<_> = aliases.iter().filter(in_reach).filter(is_column).collect();
+        let shown = select.projection.len();
         binder.preferred = &aliases;
-        binder.bind(order_by)
+        for key in keys {
+            let mut plain = self.binder(scope, &columns);
+            plain.windows = &windows;
+            let expr = reads_any(&key.expr, &hiding).then(|| key.expr.clone());
+            match expr.and_then(|mut expr| plain.bind(&mut expr).ok().map(|()| expr)) {
+                Some(expr) => {
+                    // DataFusion cannot sort by a column that has the name of an alias.
+                    let alias = Ident::new(format!("sort key {}", select.projection.len()));
+                    key.expr =
+                        self.context.planned.expr(logical::ident(&alias.value), Span::empty());
+                    select.projection.push(SelectItem::ExprWithAlias { expr, alias });
+                }
+                None => binder.bind(key)?,
+            }
+        }
+        Ok(select.projection.len() - shown)
     }
 
     /// Expands wildcards, and names the column of a parameter after it rather than its value.
@@ -71,8 +108,9 @@ impl Planner<'_> {
         self.expand_wildcards(items, columns)
     }
 
-    /// Names the second of two like items `name_1`, and so on. DataFusion would refuse them.
-    fn number_repeats(
+    /// Names the items that have subqueries or outer columns, and the second of two like items
+    /// `name_1`, and so on. DataFusion would refuse those.
+    pub(super) fn name_items(
         &self,
         items: &mut [SelectItem],
         columns: &Columns,
@@ -84,15 +122,20 @@ impl Planner<'_> {
             let bound = std::mem::replace(written, Expr::value(Value::Null));
             let expr =
                 self.datafusion().sql_to_expr(bound, columns, &mut scope.planner_context())?;
+            let own_name = match &expr {
+                logical::Expr::OuterReferenceColumn(_, column) => Some(column.name.clone()),
+                other => subquery::column_name(other)?,
+            };
             let name = match &expr {
+                _ if let Some(name) = &own_name => (None, name.clone()),
                 logical::Expr::Cast(Cast { expr, .. })
                 | logical::Expr::TryCast(TryCast { expr, .. }) => expr.qualified_name(),
                 other => other.qualified_name(),
             };
             let repeat = *repeats.entry(name.clone()).and_modify(|count| *count += 1).or_insert(0);
             *written = self.context.planned.expr(expr, Span::empty());
-            if repeat > 0 {
-                let alias = Ident::new(format!("{}_{repeat}", name.1));
+            if let Some(alias) = (repeat > 0).then(|| format!("{}_{repeat}", name.1)).or(own_name) {
+                let alias = Ident::new(alias);
                 *item = SelectItem::ExprWithAlias { expr: written.clone(), alias };
             }
         }
@@ -110,5 +153,23 @@ fn sort_distinct_by_place(select: &Select, order_by: &mut Option<OrderBy>) {
         if let Some(at) = select.projection.iter().position(is_key) {
             key.expr = Expr::value(Value::Number((at + 1).to_string(), false));
         }
+    }
+}
+
+/// Whether `key` is more than a bare name, and has one of these `names` in it.
+fn reads_any(key: &Expr, names: &[&String]) -> bool {
+    let search = |part: &Expr| {
+        let name = match part {
+            Expr::Identifier(name) => Some(name),
+            Expr::CompoundIdentifier(path) => path.last(),
+            _ => None,
+        };
+        let is_found = name.is_some_and(|name| names.iter().any(|it| matches(name, it)));
+        if is_found { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    match key {
+        Expr::Nested(inner) => reads_any(inner, names),
+        Expr::Identifier(_) => false,
+        _ => !names.is_empty() && visit_expressions(key, search).is_break(),
     }
 }

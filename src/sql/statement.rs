@@ -24,7 +24,11 @@ use crate::formats::input_format::Format;
 
 impl Planner<'_> {
     pub fn plan(&self, text: &str) -> Result<Action> {
-        self.statement(parse(text)?, text)
+        let action = self.statement(parse(text)?, text)?;
+        if let Action::Plan(plan) | Action::Copy(plan, _) | Action::Replace(_, plan) = &action {
+            self.warn_of_slips(plan)?;
+        }
+        Ok(action)
     }
 
     /// Gives a place to an error in `text` that DataFusion reported without one, by planning each

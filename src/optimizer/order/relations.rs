@@ -10,6 +10,7 @@ use datafusion::logical_expr::{Expr, Join, LogicalPlan, Union, Unnest, Values, l
 use super::functions::{opaque, ordinals};
 use super::keys::{Key, Ordered, columns_of, extend, project};
 use super::rewrite::Rewrite;
+use super::unique::matches_one_right_row;
 
 impl Rewrite {
     pub fn values(&mut self, mut values: Values) -> Result<Ordered> {
@@ -27,7 +28,8 @@ impl Rewrite {
             Full, LeftAnti, LeftMark, LeftSemi, Right, RightAnti, RightMark, RightSemi,
         };
         let gives_left = !matches!(join.join_type, RightSemi | RightAnti | RightMark);
-        let gives_right = !matches!(join.join_type, LeftSemi | LeftAnti | LeftMark);
+        let gives_right = !matches!(join.join_type, LeftSemi | LeftAnti | LeftMark)
+            && !matches_one_right_row(&join);
         let mut left = self.rewrite(Arc::unwrap_or_clone(join.left), gives_left)?;
         let right = self.rewrite(Arc::unwrap_or_clone(join.right), gives_right)?;
         let padding_sorts_last = left.is_position()? && !left.keys[0].nulls_first;

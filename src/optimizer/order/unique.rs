@@ -2,9 +2,31 @@
 //!
 //! DataFusion's functional dependencies will not do: they let a unique column hold many NULLs.
 
-use datafusion::logical_expr::{Distinct, Expr, LogicalPlan, SortExpr};
+use datafusion::common::JoinType;
+use datafusion::logical_expr::utils::split_conjunction;
+use datafusion::logical_expr::{BinaryExpr, Distinct, Expr, Join, LogicalPlan, Operator, SortExpr};
 
 use super::keys::as_column;
+
+/// Whether the left rows alone order a join, as when its right side is grouped by the keys.
+pub(super) fn matches_one_right_row(join: &Join) -> bool {
+    let is_left =
+        |expr: &Expr| expr.column_refs().into_iter().all(|it| join.left.schema().has_column(it));
+    let right_key = |condition: &Expr| match condition {
+        Expr::BinaryExpr(BinaryExpr {
+            left,
+            op: Operator::Eq | Operator::IsNotDistinctFrom,
+            right,
+        }) => {
+            let mut sides = [(left, right), (right, left)].into_iter();
+            sides.find(|(ours, _)| is_left(ours)).map(|(_, key)| key.clone().sort(true, false))
+        }
+        _ => None,
+    };
+    let keys: Vec<_> =
+        join.filter.iter().flat_map(split_conjunction).filter_map(right_key).collect();
+    matches!(join.join_type, JoinType::Inner | JoinType::Left) && has_no_ties(&join.right, &keys)
+}
 
 pub(super) fn has_no_ties(plan: &LogicalPlan, keys: &[SortExpr]) -> bool {
     let mut plan = plan;

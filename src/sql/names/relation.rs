@@ -13,11 +13,13 @@ use crate::error::{ErrorKind, refusal};
 pub(crate) struct Relation {
     pub plan: LogicalPlan,
     pub shared: Vec<SharedKey>,
+    /// Whether it may read the columns of the items before it.
+    pub is_lateral: bool,
 }
 
 impl From<LogicalPlan> for Relation {
     fn from(plan: LogicalPlan) -> Self {
-        Self { plan, shared: Vec::new() }
+        Self { plan, shared: Vec::new(), is_lateral: false }
     }
 }
 
@@ -34,7 +36,8 @@ impl Relation {
             return Ok(self);
         }
         let name = TableReference::bare(other.unused_qualifier("subquery"));
-        LogicalPlanBuilder::from(self.plan).alias(name)?.build().map(Self::from)
+        let plan = LogicalPlanBuilder::from(self.plan).alias(name)?.build()?;
+        Ok(Self { is_lateral: self.is_lateral, ..plan.into() })
     }
 }
 

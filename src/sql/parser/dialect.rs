@@ -1,11 +1,13 @@
-//! The generic dialect with lambdas, and without the clauses that DataFusion would ignore.
+//! The generic dialect with lambdas and the usual precedence, and without the clauses that DataFusion would ignore.
 
 use std::any::TypeId;
 use std::cell::Cell;
 
 use sqlparser::ast::Expr;
-use sqlparser::dialect::{Dialect, GenericDialect};
+use sqlparser::dialect::{Dialect, GenericDialect, Precedence};
+use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
+use sqlparser::tokenizer::Token;
 
 #[derive(Debug)]
 pub(crate) struct Tallyql {
@@ -19,6 +21,10 @@ impl Tallyql {
     pub fn new(text: &str) -> Self {
         Self { fuel: Cell::new(100_000 + 8 * text.len()) }
     }
+}
+
+fn is_isnull(token: &Token) -> bool {
+    matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("isnull"))
 }
 
 macro_rules! enable {
@@ -48,6 +54,61 @@ impl Dialect for Tallyql {
         exhausted.then_some(Err(ParserError::RecursionLimitExceeded))
     }
 
+    /// As in PostgreSQL and DuckDB. The generic dialect has `||` bind as tightly as `*`, `@>` more
+    /// loosely than `=`, `LIKE` more loosely than `=`, and `&` more tightly than `|`.
+    fn prec_value(&self, precedence: Precedence) -> u8 {
+        use Precedence::{Ampersand, Between, Caret, Eq, Like, PgOther, Pipe, Xor};
+        match precedence {
+            Eq => GenericDialect.prec_value(Precedence::Is) + 1,
+            Between | Like => GenericDialect.prec_value(Between),
+            Ampersand | Caret | Pipe | PgOther | Xor => GenericDialect.prec_value(Caret),
+            other => GenericDialect.prec_value(other),
+        }
+    }
+
+    fn get_next_precedence(&self, parser: &Parser) -> Option<Result<u8, ParserError>> {
+        use Token::*;
+        let precedence = match &parser.peek_token_ref().token {
+            StringConcat => Precedence::PgOther,
+            Tilde
+            | TildeAsterisk
+            | ExclamationMarkTilde
+            | ExclamationMarkTildeAsterisk
+            | DoubleTilde
+            | DoubleTildeAsterisk
+            | ExclamationMarkDoubleTilde
+            | ExclamationMarkDoubleTildeAsterisk => Precedence::Like,
+            other if is_isnull(other) => Precedence::Is,
+            _ => return None,
+        };
+        Some(Ok(self.prec_value(precedence)))
+    }
+
+    /// The parser would take all that follows `IS DISTINCT FROM`, and `ISNULL` for an alias.
+    fn parse_infix(
+        &self,
+        parser: &mut Parser,
+        left: &Expr,
+        precedence: u8,
+    ) -> Option<Result<Expr, ParserError>> {
+        use Keyword::{DISTINCT, FROM, IS, NOT};
+        let test = if is_isnull(&parser.peek_token_ref().token) {
+            parser.advance_token();
+            return Some(Ok(Expr::IsNull(Box::new(left.clone()))));
+        } else if parser.parse_keywords(&[IS, DISTINCT, FROM]) {
+            Expr::IsDistinctFrom
+        } else if parser.parse_keywords(&[IS, NOT, DISTINCT, FROM]) {
+            Expr::IsNotDistinctFrom
+        } else {
+            return None;
+        };
+        Some(
+            parser
+                .parse_subexpr(precedence)
+                .map(|right| test(Box::new(left.clone()), Box::new(right))),
+        )
+    }
+
     enable! {
         allow_extract_custom
         allow_extract_single_quotes
@@ -69,6 +130,7 @@ impl Dialect for Tallyql {
         supports_limit_comma
         supports_named_fn_args_with_assignment_operator
         supports_nested_comments
+        supports_notnull_operator
         supports_numeric_literal_underscores
         supports_parens_around_table_factor
         supports_pipe_operator

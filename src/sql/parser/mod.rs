@@ -8,3 +8,4 @@ pub(super) mod parse;
 pub(super) mod shorthand;
 pub(super) mod split;
 pub(super) mod tree;
+pub(super) mod unsupported;

@@ -2,17 +2,17 @@
 
 use datafusion::common::{DataFusionError, Result};
 use datafusion::sql::parser::{DFParser, DFParserBuilder, Statement};
-use sqlparser::ast::Query;
+use sqlparser::ast::{Query, Visit, VisitMut};
 use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
 
 use super::copy::Copy;
 use super::dialect::Tallyql;
-use super::limits;
 use super::shorthand;
 use super::shorthand::keyword;
 use super::tree::select_all;
+use super::{limits, unsupported};
 use crate::error::{ErrorKind, refusal};
 
 pub(crate) enum Parsed {
@@ -31,6 +31,7 @@ pub(crate) fn parse(text: &str) -> Result<Parsed> {
     })?;
     tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
     limits::check_tokens(&tokens)?;
+    unsupported::check_tokens(&tokens)?;
     let end = tokens.last().map_or(Span::empty(), |last| Span::new(last.span.end, last.span.end));
     let mut parser = DFParserBuilder::new(shorthand::expand(tokens))
         .with_dialect(&dialect)
@@ -38,20 +39,25 @@ pub(crate) fn parse(text: &str) -> Result<Parsed> {
         .build()?;
     let mut parsed = statement(&mut parser).map_err(|error| syntax_error(error, end))?;
     match &mut parsed {
-        Parsed::DataFusion(statement) => check_depth(statement)?,
-        Parsed::Describe(query) | Parsed::Summarize(query) => limits::check_depth(query)?,
-        Parsed::Copy(copy) => limits::check_depth(&mut copy.source)?,
+        Parsed::DataFusion(statement) => check_statement(statement)?,
+        Parsed::Describe(query) | Parsed::Summarize(query) => check_tree(query)?,
+        Parsed::Copy(copy) => check_tree(&mut copy.source)?,
     }
     Ok(parsed)
 }
 
-fn check_depth(statement: &mut Statement) -> Result<()> {
+fn check_tree(tree: &mut (impl Visit + VisitMut)) -> Result<()> {
+    limits::check_depth(tree)?;
+    unsupported::check_tree(tree)
+}
+
+fn check_statement(statement: &mut Statement) -> Result<()> {
     match statement {
-        Statement::Statement(statement) => limits::check_depth(statement),
-        Statement::Explain(explain) => check_depth(&mut explain.statement),
+        Statement::Statement(statement) => check_tree(statement),
+        Statement::Explain(explain) => check_statement(&mut explain.statement),
         Statement::CreateExternalTable(table) => {
-            limits::check_depth(&mut table.columns)?;
-            limits::check_depth(&mut table.order_exprs)
+            check_tree(&mut table.columns)?;
+            check_tree(&mut table.order_exprs)
         }
         Statement::CopyTo(_) | Statement::Reset(_) => Ok(()),
     }

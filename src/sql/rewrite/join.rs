@@ -13,6 +13,7 @@ use sqlparser::ast::{
 use sqlparser::tokenizer::Span;
 
 use crate::error::{ErrorKind, refusal};
+use crate::optimizer::subquery::{join, lateral_join, outer_references};
 use crate::sql::names::columns::SharedKey;
 use crate::sql::names::identifier::{column_names, idents, matches};
 use crate::sql::names::relation::Relation;
@@ -65,6 +66,7 @@ impl Planner<'_> {
     ) -> Result<Relation> {
         use JoinOperator as J;
         let span = join.relation.span();
+        let says_cross = matches!(join.join_operator, J::CrossJoin(_));
         let (kind, constraint) = match join.join_operator {
             J::Join(on) | J::Inner(on) | J::CrossJoin(on) => (JoinType::Inner, on),
             J::Left(on) | J::LeftOuter(on) => (JoinType::Left, on),
@@ -77,6 +79,7 @@ impl Planner<'_> {
             _ => return Err(refusal(ErrorKind::Plan, "this kind of join is not supported", span)),
         };
         let columns = left.columns();
+        let is_cross = (kind, &constraint) == (JoinType::Inner, &JoinConstraint::None);
         if let TableFactor::UNNEST {
             array_exprs,
             alias,
@@ -87,23 +90,23 @@ impl Planner<'_> {
         {
             let list = |list: &ast::Expr| self.expr(list.clone(), &columns, scope);
             let lists = array_exprs.iter().map(list).collect::<Result<Vec<_>>>()?;
-            if lists.iter().any(Expr::any_column_refs) {
-                if (kind, &constraint) != (JoinType::Inner, &JoinConstraint::None) {
-                    let message = "unnest of a column can follow only a comma or CROSS JOIN";
-                    return Err(refusal(ErrorKind::Plan, message, span));
-                }
+            if lists.iter().any(Expr::any_column_refs) && is_cross {
                 return Ok(Relation { plan: unnest(left.plan, lists, alias.as_ref())?, ..left });
             }
         }
+        let earlier = before.map(Relation::columns).unwrap_or_default().merged(&columns);
+        let right = self.relation(join.relation, &earlier, scope)?;
+        let is_correlated = right.is_lateral
+            && outer_references(&right.plan)?.iter().any(|(_, column)| earlier.has_column(column));
         let keeps_right = !matches!(
             kind,
             JoinType::Inner | JoinType::Left | JoinType::LeftSemi | JoinType::LeftAnti
         );
-        if keeps_right && matches!(join.relation, TableFactor::Derived { lateral: true, .. }) {
+        if keeps_right && is_correlated {
             return Err(refusal(ErrorKind::Plan, "a RIGHT or FULL join cannot be LATERAL", span));
+        } else if constraint == JoinConstraint::None && !says_cross && !is_correlated {
+            self.warn("a JOIN with no ON or USING pairs every row with every row: add the condition, or write CROSS JOIN");
         }
-        let earlier = before.map(Relation::columns).unwrap_or_default().merged(&columns);
-        let right = self.relation(join.relation, &earlier, scope)?;
         self.combine(left, right, kind, constraint, scope)
     }
 
@@ -146,12 +149,11 @@ impl Planner<'_> {
             JoinType::RightSemi | JoinType::RightAnti => right.shared,
             _ => both.shared,
         };
-        let rows = LogicalPlanBuilder::from(left.plan);
-        let rows = match (kind, conditions.is_empty()) {
-            (JoinType::Inner, true) => rows.cross_join(right.plan)?,
-            _ => rows.join_on(right.plan, kind, conditions)?,
+        let plan = match right.is_lateral {
+            true => lateral_join(left.plan, kind, right.plan, conditions, scope.outer().count())?,
+            false => join(left.plan, kind, right.plan, conditions)?,
         };
-        Ok(Relation { plan: rows.build()?, shared })
+        Ok(Relation { plan, shared, is_lateral: left.is_lateral || right.is_lateral })
     }
 }
 

@@ -1,16 +1,20 @@
 //! One file for each construct that DataFusion lacks, or would plan wrongly.
 
+pub(super) mod call_clauses;
 pub(super) mod copy;
 pub(super) mod cte;
 pub(super) mod dml;
+pub(super) mod group_by;
 pub(super) mod join;
 pub(super) mod limit;
 pub(super) mod named_window;
+pub(super) mod operators;
 pub(super) mod parameter;
 pub(super) mod pipe;
 pub(super) mod readers;
-pub(super) mod scalar_subquery;
 pub(super) mod set_operation;
+pub(super) mod slips;
 pub(super) mod stored;
+pub(super) mod subquery;
 pub(super) mod summarize;
 pub(super) mod wildcard;

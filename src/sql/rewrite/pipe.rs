@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
-use sqlparser::ast::PipeOperator;
+use sqlparser::ast::{PipeOperator, Query, SetOperator};
 
+use super::set_operation::intersect_or_except;
 use crate::sql::names::columns::Columns;
 use crate::sql::names::scope::Scope;
 use crate::sql::planner::Planner;
@@ -25,15 +26,30 @@ impl Planner<'_> {
         }
         let columns = Columns::from(Arc::clone(input.schema()));
         let mut binder = self.binder(scope, &columns);
+        let op = match pipe {
+            PipeOperator::Intersect { .. } => SetOperator::Intersect,
+            _ => SetOperator::Except,
+        };
         match &mut pipe {
-            PipeOperator::Union { queries, .. }
-            | PipeOperator::Intersect { queries, .. }
-            | PipeOperator::Except { queries, .. } => {
+            PipeOperator::Intersect { queries, set_quantifier }
+            | PipeOperator::Except { queries, set_quantifier } => {
+                let step = |left, query: Query| {
+                    intersect_or_except(
+                        left,
+                        op,
+                        *set_quantifier,
+                        self.query(Box::new(query), scope)?,
+                    )
+                };
+                return std::mem::take(queries).into_iter().try_fold(input, step);
+            }
+            PipeOperator::Union { queries, .. } => {
                 queries.iter_mut().try_for_each(|query| self.bind_query(query, scope))?;
             }
             PipeOperator::Select { exprs } | PipeOperator::Extend { exprs } => {
                 self.prepare_items(exprs, &columns)?;
                 binder.bind(exprs)?;
+                self.name_items(exprs, &columns, scope)?;
             }
             PipeOperator::Limit { expr, offset } => {
                 std::iter::once(expr)

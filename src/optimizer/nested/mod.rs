@@ -1,0 +1,13 @@
+//! NULLs in and around lists and structs.
+//!
+//! - Arrow lets a NULL struct hold any values, and DataFusion shows them as its fields.
+//! - DataFusion takes a NULL inside a list or a struct as the least value in some places and the
+//!   greatest in others. It is the greatest everywhere, as it is outside them.
+//! - DataFusion finds NULL in common between two lists.
+//! - It turns a list into text for any function that takes text.
+
+mod functions;
+mod rules;
+
+pub(super) use functions::hidden_function;
+pub(super) use rules::{NestedValues, NoListsAsText};
