@@ -29,8 +29,8 @@ pub use {arrow, datafusion};
 #[cfg(feature = "cluster")]
 pub use cluster::{Executor, ExecutorBuilder, Scheduler};
 pub use engine::{
-    BatchReader, BatchStream, Engine, EngineBuilder, FunctionInfo, FunctionKind, Query, TableInfo,
-    Value, extend_session,
+    BatchReader, BatchStream, Engine, EngineBuilder, FunctionInfo, FunctionKind, PreparedQuery,
+    Query, TableInfo, Value, extend_session,
 };
 pub use error::{Error, ErrorKind, Result, SqlPlace, Warning};
 pub use formats::{Format, WriteOptions, Writer, printable};

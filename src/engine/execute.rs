@@ -6,17 +6,20 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::{self, DataFusionError};
-use datafusion::execution::SendableRecordBatchStream;
+use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::{DdlStatement, LogicalPlan};
 use futures::channel::mpsc::Sender;
 use futures::{FutureExt, SinkExt, TryStreamExt};
 
 use super::job::Job;
+use super::plan_cache::{CachedPlan, PlanCache};
 use super::session::Session;
 use super::{copy, tables};
 use crate::error::{Error, ErrorKind, Result, needs_replan};
 use crate::runtime::{QueryHandle, memory, unblock};
-use crate::sql::{Action, Environment, Files, Parameters, Planner, split_statements};
+use crate::sql::{
+    Action, Environment, Files, Parameters, Planner, has_bare_placeholder, split_statements,
+};
 
 /// Each new plan follows the widening of some column, so only a file that keeps changing gets here.
 const MAX_PLANS: usize = 1000;
@@ -30,22 +33,37 @@ pub(super) enum Event {
 
 type Events = Sender<Result<Event>>;
 
+/// Statements, and what they run with.
+#[derive(Debug)]
+pub(super) struct Script {
+    pub sql: String,
+    pub parameters: Parameters,
+    /// The plans of a prepared statement.
+    pub plans: Option<Arc<PlanCache>>,
+}
+
 pub(super) async fn script(
     session: Arc<Session>,
-    sql: String,
-    parameters: Parameters,
+    Script { sql, parameters, plans }: Script,
     handle: QueryHandle,
     mut events: Events,
 ) {
     let run = async {
+        check_placeholders(&sql)?;
         let parameters = Arc::new(parameters);
         let mut statements = split_statements(&sql).peekable();
         while let Some(statement) = statements.next() {
             let execution = Execution {
                 text: statement.text.into(),
                 files: session.files(),
-                job: Job { session: Arc::clone(&session), handle: handle.clone() },
+                job: Job {
+                    session: Arc::clone(&session),
+                    handle: handle.clone(),
+                    is_optimized: false,
+                },
                 parameters: Arc::clone(&parameters),
+                // A cluster optimizes each plan itself.
+                plans: plans.clone().filter(|_| session.settings.cluster.is_none()),
                 hash_joins: true,
             };
             let caller = statements.peek().is_none().then_some(&mut events);
@@ -64,6 +82,17 @@ pub(super) async fn script(
     events.send(end).await.ok();
 }
 
+/// Each statement numbers its `?` from 1, so two that have one would take the same values.
+fn check_placeholders(sql: &str) -> Result<()> {
+    let statements = || split_statements(sql).map(|statement| statement.text);
+    let may_clash = sql.contains('?') && statements().nth(1).is_some();
+    if may_clash && statements().filter(|text| has_bare_placeholder(text)).nth(1).is_some() {
+        let message = "only one statement of a script can use ?: write ?1, ?2 or names instead";
+        return Err(Error::new(ErrorKind::Plan, message));
+    }
+    Ok(())
+}
+
 /// One statement, which may be planned several times.
 #[derive(Clone)]
 struct Execution {
@@ -71,6 +100,7 @@ struct Execution {
     text: Arc<str>,
     parameters: Arc<Parameters>,
     files: Arc<Files>,
+    plans: Option<Arc<PlanCache>>,
     hash_joins: bool,
 }
 
@@ -107,14 +137,56 @@ impl Execution {
     /// Plans the statement and runs it: to its end, or to its first rows if they are `wanted`.
     async fn attempt(&self, wanted: bool) -> common::Result<Option<Started>> {
         self.job.handle.report.restart_progress();
-        let (this, job) = (self.clone(), &self.job);
+        let cached = self.cached_plan().await;
+        if let Some(plan) = cached.as_ref().and_then(|cached| cached.reusable.as_ref()) {
+            if let Some(lookup) = plan.lookup.as_ref().filter(|_| wanted)
+                && let Some(mut rows) = lookup.start(&self.parameters, &self.job.handle).await?
+            {
+                return Ok(Some((next_rows(&mut rows).await?, rows)));
+            }
+            let job = Job { is_optimized: true, ..self.job.clone() };
+            let (action, state) = (plan.action(&self.parameters)?, self.environment().state);
+            return self.carry_out(action, &job, state, wanted).await;
+        }
+        let this = self.clone();
         let (action, state) = unblock(move || {
             let (environment, _catalog) = (this.environment(), this.job.session.catalog.read());
             let action = Planner::new(&environment, &this.parameters).plan(&this.text);
             (action, environment.state)
         })
         .await;
-        match action? {
+        let action = action?;
+        let redefines =
+            matches!(action, Action::Plan(LogicalPlan::Statement(_) | LogicalPlan::Ddl(_)));
+        let started = self.carry_out(action, &self.job, state, wanted).await;
+        if redefines {
+            self.job.session.outdate_plans();
+        }
+        started
+    }
+
+    /// A prepared statement's plan for these parameters, made now if there is none.
+    async fn cached_plan(&self) -> Option<Arc<CachedPlan>> {
+        let (plans, version) = (self.plans.as_ref()?, self.job.session.version());
+        if let Some(plan) = plans.get(version, &self.parameters) {
+            return Some(plan);
+        }
+        let (this, plans) = (self.clone(), Arc::clone(plans));
+        unblock(move || {
+            let (environment, _catalog) = (this.environment(), this.job.session.catalog.read());
+            plans.add(version, &this.text, &this.parameters, &environment)
+        })
+        .await
+    }
+
+    async fn carry_out(
+        &self,
+        action: Action,
+        job: &Job,
+        state: SessionState,
+        wanted: bool,
+    ) -> common::Result<Option<Started>> {
+        match action {
             Action::Nothing => {}
             Action::Register(name, table) => self.job.session.register(name, table)?,
             Action::Copy(input, target) => copy::copy(job, input, target, state).await?,
@@ -126,7 +198,7 @@ impl Execution {
                 self.job.session.context.execute_logical_plan(definition).await?.collect().await?;
             }
             Action::Plan(LogicalPlan::Dml(insert)) => tables::insert(job, insert, state).await?,
-            Action::Replace(table, rows) => tables::replace(job, &*table, rows, state).await?,
+            Action::Replace(table, rows) => tables::replace(job, &table, rows, state).await?,
             Action::Plan(query) if wanted => {
                 let mut rows = job.start(query, state).await?;
                 return Ok(Some((next_rows(&mut rows).await?, rows)));

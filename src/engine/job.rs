@@ -18,6 +18,8 @@ use crate::runtime::{QueryHandle, unblock};
 pub(super) struct Job {
     pub session: Arc<Session>,
     pub handle: QueryHandle,
+    /// Whether they come from a prepared statement's cache, and need no optimizing.
+    pub is_optimized: bool,
 }
 
 impl Job {
@@ -30,14 +32,12 @@ impl Job {
         if let Some(cluster) = &self.session.settings.cluster {
             return cluster.start(plan, state).await;
         }
-        let (handle, context) = (self.handle.clone(), state.task_ctx());
+        let (job, context) = (self.clone(), state.task_ctx());
         let physical = unblock(move || {
-            let physical = Handle::current().block_on(state.create_physical_plan(&plan))?;
-            match plan {
-                // These show the plan, and the checks are no part of it.
-                LogicalPlan::Explain(_) | LogicalPlan::Analyze(_) => Ok(physical),
-                _ => cancellation::with_checks(physical, &handle),
-            }
+            let plan = if job.is_optimized { plan } else { state.optimize(&plan)? };
+            let plan = cancellation::with_window_checks(plan, &job.handle)?;
+            let physical = state.query_planner().create_physical_plan(&plan, &state);
+            cancellation::with_checks(Handle::current().block_on(physical)?, &job.handle)
         });
         execute_stream(physical.await?, context)
     }

@@ -1,6 +1,11 @@
 //! A query before it runs.
 
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::execute::Script;
 use super::instance::Engine;
+use super::plan_cache::PlanCache;
 use super::results::{BatchReader, BatchStream};
 use super::value::Value;
 use crate::error::Result;
@@ -20,8 +25,8 @@ use crate::sql::Parameters;
 #[must_use = "a query does nothing until it is run"]
 pub struct Query {
     engine: Engine,
-    sql: String,
-    parameters: Parameters,
+    script: Script,
+    timeout: Option<Duration>,
     handle: QueryHandle,
 }
 
@@ -34,7 +39,13 @@ impl Engine {
 
 impl Query {
     fn new(engine: Engine, sql: String) -> Self {
-        Self { engine, sql, parameters: Parameters::default(), handle: QueryHandle::new() }
+        let script = Script { sql, parameters: Parameters::default(), plans: None };
+        Self { engine, script, timeout: None, handle: QueryHandle::new() }
+    }
+
+    pub(super) fn with_plans(mut self, plans: Arc<PlanCache>) -> Self {
+        self.script.plans = Some(plans);
+        self
     }
 
     /// Binds `$name` to a value, which is never read as SQL. `$1` is named `"1"`.
@@ -42,7 +53,14 @@ impl Query {
     /// Text takes the type that its place asks for, so `"5"` serves in `x > $n` and `LIMIT $n`.
     /// A parameter that the SQL does not mention is ignored.
     pub fn param(mut self, name: &str, value: impl Into<Value>) -> Self {
-        self.parameters.bind(name, value.into().0);
+        self.script.parameters.bind(name, value.into().0);
+        self
+    }
+
+    /// Stops the query with [`ErrorKind::Timeout`](crate::ErrorKind::Timeout) if it has not given
+    /// its last row this long after it was started. Time that it waits for its reader counts too.
+    pub fn timeout(mut self, limit: Duration) -> Self {
+        self.timeout = Some(limit);
         self
     }
 
@@ -61,11 +79,21 @@ impl Query {
         block_on(self.run_async()).map(BatchReader::new)
     }
 
+    /// Runs the query to its end, and tells how many rows it inserted, updated or deleted.
+    ///
+    /// # Errors
+    /// If a statement fails. The statements after it do not run.
+    pub fn execute(self) -> Result<u64> {
+        let mut result = self.run()?;
+        result.try_for_each(|batch| batch.map(drop))?;
+        Ok(result.changed_rows())
+    }
+
     /// [`run`](Self::run) for async code, under any executor. Dropping the future stops the query.
     ///
     /// # Errors
     /// As `run`.
     pub async fn run_async(self) -> Result<BatchStream> {
-        BatchStream::start(self.engine, self.sql, self.parameters, self.handle).await
+        BatchStream::start(self.engine, self.script, self.timeout, self.handle).await
     }
 }

@@ -4,22 +4,22 @@ use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
+use std::time::Duration;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use futures::channel::mpsc;
 use futures::stream::BoxStream;
-use futures::{Stream, StreamExt, TryStreamExt};
+use futures::{FutureExt, Stream, StreamExt, TryStreamExt};
 use serde::de::DeserializeOwned;
 
 use super::execute;
-use super::execute::Event;
+use super::execute::{Event, Script};
 use super::instance::Engine;
 use super::value;
 use crate::error::{Error, Result};
 use crate::runtime::QueryHandle;
 use crate::runtime::block_on;
-use crate::sql::Parameters;
 
 /// A result as an async [`Stream`] of Arrow batches. Dropping it stops the query.
 pub struct BatchStream {
@@ -35,13 +35,15 @@ pub struct BatchStream {
 impl BatchStream {
     pub(super) async fn start(
         engine: Engine,
-        sql: String,
-        parameters: Parameters,
+        script: Script,
+        timeout: Option<Duration>,
         handle: QueryHandle,
     ) -> Result<Self> {
         let (sender, events) = mpsc::channel(1);
         let session = Arc::clone(&engine.session);
-        engine.workers.spawn(execute::script(session, sql, parameters, handle.clone(), sender));
+        let timer = timeout.map(|limit| handle.cancel_after(limit)).transpose()?;
+        let run = execute::script(session, script, handle.clone(), sender);
+        engine.workers.spawn(run.map(|()| drop(timer)));
         let events = events.take_until(handle.clone().cancel_timeout()).boxed();
         let mut stream = Self { schema: None, events: Some(events), handle, _engine: engine };
         if let Some(Event::Columns(schema)) = std::future::poll_fn(|cx| stream.poll(cx)).await? {
@@ -57,7 +59,7 @@ impl BatchStream {
         if matches!(event, Ok(Event::Done) | Err(_)) {
             self.events = None;
         }
-        Poll::Ready(event.map(Some))
+        Poll::Ready(event.map(Some).map_err(|error| self.handle.or_timeout(error)))
     }
 
     /// The result's columns: none for a statement without rows.
@@ -69,6 +71,11 @@ impl BatchStream {
     /// `COPY`, `SET` and the like, which have finished by now.
     pub fn returns_rows(&self) -> bool {
         self.schema.is_some()
+    }
+
+    /// How many rows the statements inserted, updated or deleted, all together.
+    pub fn changed_rows(&self) -> u64 {
+        self.handle.changed_rows()
     }
 
     /// The query's handle, for its warnings and progress.
@@ -139,6 +146,11 @@ impl BatchReader {
     /// See [`BatchStream::returns_rows`].
     pub fn returns_rows(&self) -> bool {
         self.0.returns_rows()
+    }
+
+    /// See [`BatchStream::changed_rows`].
+    pub fn changed_rows(&self) -> u64 {
+        self.0.changed_rows()
     }
 
     /// See [`BatchStream::handle`].

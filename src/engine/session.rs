@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use datafusion::common::{self, TableReference};
 use datafusion::datasource::TableProvider;
@@ -15,6 +16,8 @@ use parking_lot::{Mutex, RwLock};
 
 use super::budget;
 use super::extend::extended;
+use super::keys::KeyIndex;
+use super::per_table::PerTable;
 use super::settings::Settings;
 use crate::catalog::{self, Request};
 use crate::error::{Error, ErrorKind, Result, Warning};
@@ -30,10 +33,11 @@ pub(super) struct Session {
     /// Held for reading while a statement is planned, so that none sees a table half replaced.
     pub catalog: RwLock<()>,
     /// Held while a table in memory changes, so that no change is lost to another.
-    pub changing: tokio::sync::Mutex<()>,
+    pub changing: tokio::sync::Mutex<PerTable<KeyIndex>>,
     pub settings: Settings,
     pub spill_folder: Arc<SpillFolder>,
     prepared: Arc<Mutex<HashMap<String, Prepared>>>,
+    version: AtomicU64,
 }
 
 impl Session {
@@ -52,12 +56,21 @@ impl Session {
         let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime);
         let state = extended(builder.with_default_features(), Host::Engine)?;
         let context = SessionContext::new_with_state(state);
-        let (catalog, changing, prepared) = Default::default();
-        Ok(Self { context, pool, catalog, changing, settings, spill_folder, prepared })
+        let (catalog, changing, prepared, version) = Default::default();
+        Ok(Self { context, pool, catalog, changing, settings, spill_folder, prepared, version })
     }
 
     pub fn state(&self) -> SessionState {
         self.context.state()
+    }
+
+    /// Rises whenever a table, view, function or setting is made, changed or dropped.
+    pub fn version(&self) -> u64 {
+        self.version.load(SeqCst)
+    }
+
+    pub fn outdate_plans(&self) {
+        self.version.fetch_add(1, SeqCst);
     }
 
     pub fn files(&self) -> Arc<Files> {
@@ -79,6 +92,7 @@ impl Session {
         table: Arc<dyn TableProvider>,
     ) -> common::Result<()> {
         let _replacing = self.catalog.write();
+        self.outdate_plans();
         self.context.deregister_table(name.clone())?;
         self.context.register_table(name, table).map(drop)
     }

@@ -1,13 +1,13 @@
 //! Making and changing tables in memory. A statement that fails leaves them as they were.
 
-use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::compute::concat_batches;
 use arrow::datatypes::SchemaRef;
-use arrow::row::{RowConverter, SortField};
+use datafusion::common::cast::{as_boolean_array, as_uint64_array};
 use datafusion::common::utils::memory::RecordBatchMemoryCounter;
-use datafusion::common::{Constraint, Constraints, Result, exec_err, internal_err};
+use datafusion::common::{Result, exec_err, internal_err};
 use datafusion::datasource::{MemTable, TableProvider, source_as_provider};
 use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
@@ -16,8 +16,16 @@ use datafusion::logical_expr::{CreateMemoryTable, DmlStatement, LogicalPlan, Wri
 use futures::TryStreamExt;
 
 use super::job::Job;
+use super::keys::KeyIndex;
+use super::session::Session;
 use crate::error::already_exists;
 use crate::sql::{nullable, table_schema};
+
+/// Small batches are merged up to this many rows, so that a table filled row by row scans quickly.
+const MERGED_ROWS: usize = 4096;
+
+/// Batches larger than this are not merged, which also keeps their offsets from overflowing.
+const MERGED_BYTES: usize = 16 << 20;
 
 pub(super) async fn create(job: &Job, table: CreateMemoryTable, state: SessionState) -> Result<()> {
     let CreateMemoryTable { name, input, constraints, column_defaults, .. } = table;
@@ -29,8 +37,8 @@ pub(super) async fn create(job: &Job, table: CreateMemoryTable, state: SessionSt
     let rows = job.start(Arc::unwrap_or_clone(input), state).await?;
     // That a query gave no NULL does not forbid one later.
     let schema = if is_query { nullable(rows.schema().fields()) } else { declared };
-    let rows = collect(job, rows, &schema).await?;
-    check_keys(Some(&constraints), &rows)?;
+    let rows = fit(collect(job, rows).await?, &schema)?;
+    KeyIndex::default().extend(Some(&constraints), &rows)?;
     let table = MemTable::try_new(schema, vec![rows])?
         .with_constraints(constraints)
         .with_column_defaults(column_defaults.into_iter().collect());
@@ -39,74 +47,105 @@ pub(super) async fn create(job: &Job, table: CreateMemoryTable, state: SessionSt
 
 pub(super) async fn insert(job: &Job, insert: DmlStatement, state: SessionState) -> Result<()> {
     let target = source_as_provider(&insert.target)?;
-    let (Some(table), WriteOp::Insert(InsertOp::Append)) =
-        (target.downcast_ref::<MemTable>(), &insert.op)
-    else {
-        return job.finish(LogicalPlan::Dml(insert), state).await;
-    };
+    if !target.is::<MemTable>() || !matches!(insert.op, WriteOp::Insert(InsertOp::Append)) {
+        let counts = collect(job, job.start(LogicalPlan::Dml(insert), state).await?).await?;
+        for count in counts {
+            let count: u64 = as_uint64_array(count.column(0))?.iter().flatten().sum();
+            job.handle.count_changed_rows(count as usize);
+        }
+        return Ok(());
+    }
     let rows = job.start(Arc::unwrap_or_clone(insert.input), state).await?;
-    let added = collect(job, rows, &table.schema()).await?;
-    let _alone = job.session.changing.lock().await;
-    let mut rows = table.batches[0].write().await;
-    check_keys(table.constraints(), rows.iter().chain(&added))?;
-    rows.extend(added);
+    job.handle.count_changed_rows(append(&job.session, &target, collect(job, rows).await?).await?);
     Ok(())
 }
 
+/// Adds rows, whose columns have the table's types, to its end. Tells how many there were.
+pub(super) async fn append(
+    session: &Session,
+    table: &Arc<dyn TableProvider>,
+    added: Vec<RecordBatch>,
+) -> Result<usize> {
+    let added = fit(added, &table.schema())?;
+    let mut indexes = session.changing.lock().await;
+    let mut rows = in_memory(table)?.batches[0].write().await;
+    match indexes.get_mut(table) {
+        Some(index) => index.extend(table.constraints(), &added)?,
+        None => {
+            let mut index = KeyIndex::default();
+            index.extend(table.constraints(), &[&rows[..], &added].concat())?;
+            indexes.insert(table, index);
+        }
+    }
+    let count = row_count(&added);
+    for batch in added {
+        rows.push(batch);
+        merge_last(&mut rows);
+    }
+    Ok(count)
+}
+
+/// Puts `rows` in place of the table's own. After its columns, the rows of an `UPDATE` have one
+/// more, which tells whether they were updated.
 pub(super) async fn replace(
     job: &Job,
-    table: &dyn TableProvider,
+    table: &Arc<dyn TableProvider>,
     rows: LogicalPlan,
     state: SessionState,
 ) -> Result<()> {
-    let Some(table) = table.downcast_ref::<MemTable>() else {
-        return internal_err!("only a table in memory can be changed");
-    };
-    let _alone = job.session.changing.lock().await;
-    let rows = collect(job, job.start(rows, state).await?, &table.schema()).await?;
-    check_keys(table.constraints(), &rows)?;
-    *table.batches[0].write().await = rows;
-    Ok(())
-}
-
-/// DataFusion plans as if `PRIMARY KEY` and `UNIQUE` held, but does not see to it.
-fn check_keys<'a>(
-    constraints: Option<&Constraints>,
-    batches: impl IntoIterator<Item = &'a RecordBatch> + Clone,
-) -> Result<()> {
-    for constraint in constraints.into_iter().flat_map(|all| all.iter()) {
-        let (Constraint::PrimaryKey(columns) | Constraint::Unique(columns)) = constraint;
-        let mut seen = HashSet::new();
-        for batch in batches.clone() {
-            let key = batch.project(columns)?;
-            let fields = key.schema_ref().fields();
-            let names =
-                || fields.iter().map(|field| &**field.name()).collect::<Vec<_>>().join(", ");
-            let types = fields.iter().map(|field| SortField::new(field.data_type().clone()));
-            let values = RowConverter::new(types.collect())?.convert_columns(key.columns())?;
-            for (row, value) in values.iter().enumerate() {
-                let has_null = key.columns().iter().any(|column| column.is_null(row));
-                if has_null && matches!(constraint, Constraint::PrimaryKey(_)) {
-                    return exec_err!("the primary key ({}) cannot hold NULL", names());
-                } else if !has_null && !seen.insert(value.data().to_vec()) {
-                    return exec_err!("two rows have the same key ({})", names());
-                }
-            }
-        }
+    let (schema, mut indexes) = (table.schema(), job.session.changing.lock().await);
+    let mut rows = collect(job, job.start(rows, state).await?).await?;
+    let mut updated = 0;
+    for batch in rows.iter_mut().filter(|batch| batch.num_columns() > schema.fields().len()) {
+        updated += as_boolean_array(&batch.remove_column(schema.fields().len()))?.true_count();
     }
+    let (rows, mut index) = (fit(rows, &schema)?, KeyIndex::default());
+    index.extend(table.constraints(), &rows)?;
+    let mut held = in_memory(table)?.batches[0].write().await;
+    job.handle.count_changed_rows(updated + row_count(&held).abs_diff(row_count(&rows)));
+    *held = rows;
+    indexes.insert(table, index);
     Ok(())
 }
 
-/// All of `rows`, as batches of a table's `schema`, within the memory limit.
-async fn collect(
-    job: &Job,
-    mut rows: SendableRecordBatchStream,
-    schema: &SchemaRef,
-) -> Result<Vec<RecordBatch>> {
+fn in_memory(table: &Arc<dyn TableProvider>) -> Result<&MemTable> {
+    table.downcast_ref().map_or_else(|| internal_err!("only a table in memory can be changed"), Ok)
+}
+
+fn row_count(batches: &[RecordBatch]) -> usize {
+    batches.iter().map(RecordBatch::num_rows).sum()
+}
+
+/// Merges the last two batches while they are alike in size, so that each row is copied only a
+/// logarithmic number of times.
+fn merge_last(batches: &mut Vec<RecordBatch>) {
+    while let [.., older, newer] = &batches[..]
+        && older.num_rows() < 2 * newer.num_rows()
+        && older.num_rows() + newer.num_rows() <= MERGED_ROWS
+        && older.get_array_memory_size() + newer.get_array_memory_size() <= MERGED_BYTES
+        // Two dictionaries may have more values together than their keys can number.
+        && let Ok(merged) = concat_batches(newer.schema_ref(), [older, newer])
+    {
+        batches.truncate(batches.len() - 2);
+        batches.push(merged);
+    }
+}
+
+/// All of `rows`, within the memory limit.
+async fn collect(job: &Job, mut rows: SendableRecordBatchStream) -> Result<Vec<RecordBatch>> {
     let reservation = MemoryConsumer::new("the table").register(&(job.session.pool.clone() as _));
     let (mut batches, mut counter) = (Vec::new(), RecordBatchMemoryCounter::new());
     while let Some(batch) = rows.try_next().await? {
         reservation.try_grow(counter.count_batch(&batch))?;
+        batches.push(batch);
+    }
+    job.handle.check_cancelled()?;
+    Ok(batches)
+}
+
+/// The batches that have rows, as batches of a table's `schema`.
+fn fit(batches: Vec<RecordBatch>, schema: &SchemaRef) -> Result<Vec<RecordBatch>> {
+    let fit = |batch: RecordBatch| {
         let mut columns = schema.fields().iter().zip(batch.columns());
         if let Some((field, _)) =
             columns.find(|(f, data)| !f.is_nullable() && data.null_count() > 0)
@@ -115,8 +154,7 @@ async fn collect(
         }
         let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
         let columns = batch.columns().to_vec();
-        batches.push(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?);
-    }
-    job.handle.check_cancelled()?;
-    Ok(batches)
+        Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
+    };
+    batches.into_iter().filter(|batch| batch.num_rows() > 0).map(fit).collect()
 }

@@ -88,7 +88,7 @@ impl From<DataFusionError> for Error {
             DataFusionError::Diagnostic(diagnostic, _) => diagnostic.span,
             _ => None,
         });
-        plain
+        plain.caused_by(error)
     }
 }
 

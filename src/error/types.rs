@@ -1,14 +1,15 @@
 //! The one error type, and its kinds.
 
 use std::any::Any;
+use std::error::Error as StdError;
 use std::fmt;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
-use datafusion::common::Span;
+use datafusion::common::{DataFusionError, Span};
 
-use super::cause::panic_text;
+use super::cause::{causes, panic_text};
 use super::place::SqlPlace;
 
 /// A result whose error is tallyql's [`Error`].
@@ -42,6 +43,8 @@ pub enum ErrorKind {
     Cluster,
     /// A fault in tallyql or one of its dependencies. The engine still works.
     Internal,
+    /// The query ran past its [`timeout`](crate::Query::timeout).
+    Timeout,
 }
 
 /// Why a statement or a file failed.
@@ -68,6 +71,8 @@ pub(super) struct Details {
     pub path: Option<PathBuf>,
     pub line: Option<u64>,
     pub column: Option<String>,
+    /// It is only ever read, so a panic cannot leave it half changed.
+    cause: Option<AssertUnwindSafe<Box<dyn StdError + Send + Sync>>>,
 }
 
 impl Error {
@@ -80,11 +85,20 @@ impl Error {
             path: None,
             line: None,
             column: None,
+            cause: None,
         }))
     }
 
     pub(crate) fn io(what: &str, cause: &io::Error) -> Self {
-        Self::new(ErrorKind::File, format!("{what}: {cause}"))
+        let copy = cause.raw_os_error().map(io::Error::from_raw_os_error);
+        let copy = copy.unwrap_or_else(|| io::Error::new(cause.kind(), cause.to_string()));
+        Self::new(ErrorKind::File, format!("{what}: {cause}")).caused_by(copy)
+    }
+
+    /// Keeps `cause` for [`source`](StdError::source).
+    pub(crate) fn caused_by(mut self, cause: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
+        self.0.cause = Some(AssertUnwindSafe(cause.into()));
+        self
     }
 
     pub(crate) fn cancelled() -> Self {
@@ -153,7 +167,17 @@ impl fmt::Debug for Error {
     }
 }
 
-impl std::error::Error for Error {}
+/// The source is the error of the system, of Arrow or of the program's own function, if one of
+/// those failed, and otherwise DataFusion's.
+impl StdError for Error {
+    fn source(&self) -> Option<&(dyn StdError + 'static)> {
+        let cause: &(dyn StdError + 'static) = &*self.0.cause.as_ref()?.0;
+        let only_carries = |cause: &&(dyn StdError + 'static)| {
+            cause.is::<Self>() || (cause.is::<DataFusionError>() && cause.source().is_some())
+        };
+        causes(cause).find(|cause| !only_carries(cause))
+    }
+}
 
 /// Runs `work`, turning a panic into an error.
 pub(crate) fn catch_panic<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {

@@ -1,13 +1,15 @@
 //! The handle that watches a running query, and cancels it.
 
-use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use futures::channel::oneshot;
 use tokio::sync::watch;
 
 use super::report::Report;
-use crate::error::{Error, Result, Warning};
+use crate::error::{Error, ErrorKind, Result, Warning};
 
 /// How long a caller waits for a cancelled query to confirm that it has stopped and cleaned up.
 /// It leaves a margin within the second that a person will wait after Ctrl-C.
@@ -18,16 +20,35 @@ const CANCEL_TIMEOUT: Duration = Duration::from_millis(500);
 pub struct QueryHandle {
     pub(crate) report: Arc<Report>,
     cancelled: watch::Sender<bool>,
+    status: Arc<Status>,
+}
+
+#[derive(Debug, Default)]
+struct Status {
+    /// A copy of `cancelled` that takes no lock, since a window reads it for every row.
+    is_cancelled: AtomicBool,
+    timed_out_after: OnceLock<Duration>,
+    changed_rows: AtomicU64,
+}
+
+/// Calls off a timeout when it is dropped.
+pub(crate) struct Timer {
+    _running: mpsc::Sender<()>,
 }
 
 impl QueryHandle {
     pub(crate) fn new() -> Self {
-        Self { report: Arc::default(), cancelled: watch::Sender::new(false) }
+        Self {
+            report: Arc::default(),
+            cancelled: watch::Sender::new(false),
+            status: Arc::default(),
+        }
     }
 
     /// Stops the query, which fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
     /// A table or file that it was writing stays as it was.
     pub fn cancel(&self) {
+        self.status.is_cancelled.store(true, Relaxed);
         self.cancelled.send_replace(true);
     }
 
@@ -42,7 +63,42 @@ impl QueryHandle {
     }
 
     pub(crate) fn check_cancelled(&self) -> Result<()> {
-        if *self.cancelled.borrow() { Err(Error::cancelled()) } else { Ok(()) }
+        if self.status.is_cancelled.load(Relaxed) { Err(Error::cancelled()) } else { Ok(()) }
+    }
+
+    pub(crate) fn count_changed_rows(&self, rows: usize) {
+        self.status.changed_rows.fetch_add(rows as u64, Relaxed);
+    }
+
+    pub(crate) fn changed_rows(&self) -> u64 {
+        self.status.changed_rows.load(Relaxed)
+    }
+
+    /// Cancels the query after `limit`, from a thread of its own: the workers may all be busy.
+    pub(crate) fn cancel_after(&self, limit: Duration) -> Result<Timer> {
+        let ((running, ended), handle) = (mpsc::channel(), self.clone());
+        let timer = std::thread::Builder::new().spawn(move || {
+            if ended.recv_timeout(limit) == Err(RecvTimeoutError::Timeout) {
+                handle.status.timed_out_after.get_or_init(|| limit);
+                handle.cancel();
+                // A thread must not end before it is detached: see `Workers`.
+                ended.recv().ok();
+            }
+        });
+        timer.map_err(|cause| {
+            Error::new(ErrorKind::Internal, "cannot start the timeout's thread").caused_by(cause)
+        })?;
+        Ok(Timer { _running: running })
+    }
+
+    /// `error`, or that the time ran out if that is why the query was cancelled.
+    pub(crate) fn or_timeout(&self, error: Error) -> Error {
+        match self.status.timed_out_after.get() {
+            Some(limit) if error.kind() == ErrorKind::Cancelled => {
+                Error::new(ErrorKind::Timeout, format!("the query took longer than {limit:?}"))
+            }
+            _ => error,
+        }
     }
 
     pub(crate) async fn cancelled(&self) {

@@ -87,6 +87,9 @@ impl Binder<'_> {
 
     fn enter(&mut self, expr: &mut Expr) -> Result<Open> {
         let (planner, mut open) = (self.planner, Open::default());
+        if self.preferred.is_empty() && self.lambda_parameters.is_empty() {
+            planner.defer_operands(expr, self.columns, self.scope);
+        }
         if let Some(value) = planner.parameter(expr)? {
             *expr = planner.context.planned.expr(lit(value.clone()), expr.span());
             if let Some((parent, parsed)) = self.open.last_mut().zip(parse_text(value)) {
@@ -141,6 +144,7 @@ impl Binder<'_> {
         if !open.texts.is_empty() {
             self.planner.retype(expr, open.texts, self.columns, self.scope);
         }
+        self.planner.expand_list_parameters(expr, self.columns, self.scope)?;
         self.planner.check_sought(expr, self.columns, self.scope)?;
         if matches!(expr, Expr::Function(call) if COUNTS.contains(&&*function_name(call))) {
             let count = std::mem::replace(expr, Expr::value(Value::Null));

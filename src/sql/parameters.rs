@@ -1,29 +1,79 @@
-//! Values bound to `$name`.
+//! Values bound to `$name` and `:name`.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
+use arrow::datatypes::DataType;
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Result, ScalarValue};
+use datafusion::logical_expr::{Expr, lit};
+use parking_lot::Mutex;
 use sqlparser::tokenizer::Span;
 
 use crate::error::{ErrorKind, did_you_mean, refusal};
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Parameters(BTreeMap<String, ScalarValue>);
+pub(crate) struct Parameters {
+    values: BTreeMap<String, ScalarValue>,
+    /// While a reusable plan is made, the names whose values it depends on.
+    read: Option<Arc<Mutex<BTreeSet<String>>>>,
+}
 
 impl Parameters {
     pub fn bind(&mut self, name: &str, value: ScalarValue) {
-        self.0.insert(name.strip_prefix('$').unwrap_or(name).to_owned(), value);
+        self.values.insert(without_sign(name).to_owned(), value);
     }
 
     /// The value of a placeholder, `$` included.
     pub(super) fn get(&self, placeholder: &str, span: Span) -> Result<&ScalarValue> {
-        let name = placeholder.strip_prefix('$').unwrap_or(placeholder);
-        self.0.get(name).ok_or_else(|| {
-            let hint = did_you_mean(name, self.0.keys().map(String::as_str));
+        let name = without_sign(placeholder);
+        if let Some(read) = &self.read {
+            read.lock().insert(name.to_owned());
+        }
+        self.values.get(name).ok_or_else(|| {
+            let hint = did_you_mean(name, self.values.keys().map(String::as_str));
             let message = format!("no value was given for the parameter {placeholder}{hint}");
             refusal(ErrorKind::Plan, message, span)
         })
     }
+
+    /// The type of a placeholder's value, unless that is NULL or missing.
+    pub(super) fn type_of(&self, placeholder: &str) -> Option<DataType> {
+        let value = self.values.get(without_sign(placeholder));
+        value.filter(|value| !value.is_null()).map(ScalarValue::data_type)
+    }
+
+    /// The names and values, by name.
+    pub fn iter(&self) -> impl Iterator<Item = (&str, &ScalarValue)> {
+        self.values.iter().map(|(name, value)| (name.as_str(), value))
+    }
+
+    /// A copy that notes which of its values are read.
+    pub fn watched(&self) -> Self {
+        Self { values: self.values.clone(), read: Some(Arc::default()) }
+    }
+
+    pub(super) fn are_watched(&self) -> bool {
+        self.read.is_some()
+    }
+
+    pub fn was_read(&self, name: &str) -> bool {
+        self.read.as_ref().is_some_and(|read| read.lock().contains(name))
+    }
+
+    /// Puts the values in place of the placeholders of a reusable plan's expression.
+    pub fn fill(&self, expr: Expr) -> Result<Transformed<Expr>> {
+        expr.transform_up(|expr| match expr {
+            Expr::Placeholder(placeholder) => {
+                Ok(Transformed::yes(lit(self.get(&placeholder.id, Span::empty())?.clone())))
+            }
+            other => Ok(Transformed::no(other)),
+        })
+    }
+}
+
+fn without_sign(name: &str) -> &str {
+    name.strip_prefix(['$', ':', '?']).unwrap_or(name)
 }
 
 /// The number or boolean that a text value spells, for a place that has no use for text.

@@ -5,6 +5,7 @@ pub(super) mod copy;
 pub(super) mod dialect;
 pub(super) mod limits;
 pub(super) mod parse;
+pub(super) mod placeholders;
 pub(super) mod shorthand;
 pub(super) mod split;
 pub(super) mod tree;

@@ -9,6 +9,7 @@ use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
 
 use super::copy::Copy;
 use super::dialect::Tallyql;
+use super::placeholders;
 use super::shorthand;
 use super::shorthand::keyword;
 use super::tree::select_all;
@@ -31,6 +32,7 @@ pub(crate) fn parse(text: &str) -> Result<Parsed> {
     })?;
     tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
     limits::check_tokens(&tokens)?;
+    placeholders::number(&mut tokens);
     unsupported::check_tokens(&tokens)?;
     let end = tokens.last().map_or(Span::empty(), |last| Span::new(last.span.end, last.span.end));
     let mut parser = DFParserBuilder::new(shorthand::expand(tokens))

@@ -79,6 +79,7 @@ impl Planner<'_> {
         }
         let rows =
             self.joined_with_matches(rows, update.selection.take(), values, JoinType::Left)?;
+        next.push(matched(ROW).is_not_null().alias("was updated"));
         Ok(Action::Replace(table, rows.project(next)?.build()?))
     }
 

@@ -7,6 +7,7 @@ pub(super) mod dml;
 pub(super) mod group_by;
 pub(super) mod join;
 pub(super) mod limit;
+pub(super) mod list_parameter;
 pub(super) mod named_window;
 pub(super) mod operators;
 pub(super) mod parameter;
