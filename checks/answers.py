@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
@@ -110,7 +111,7 @@ def shown(value: object) -> str:
 def describe(answer: Answer, other: Answer, most: int = 5) -> str:
     """The answer, or as much of it as shows how it differs from the other."""
     if answer.error is not None:
-        return answer.error
+        return textwrap.shorten(answer.error, 400)
     own = surplus(answer.rows, other.rows) if other.error is None else []
     rows = own or answer.rows
     listed = " ".join(map(shown, rows[:most])) + (" …" if len(rows) > most else "")

@@ -18,7 +18,7 @@ from random import Random
 from engines import DuckDB, Engine, Mode, Postgres, Tallyql
 from families import FAMILIES, generate
 from shrink import shrink
-from tables import write_tables
+from tables import SCHEMAS, write_tables
 from tree import Dialect, Query
 from verdicts import FINDINGS, Outcome, Verdict, judge
 
@@ -59,9 +59,8 @@ class Run:
                 stack.enter_context(closing(engine))
             peers = engines[1:] if options.binary else engines[1:2]
             for index in queries:
-                query = generate(
-                    Random(f"{options.seed} query {index}"), options.only or [*FAMILIES]
-                )
+                random = Random(f"{options.seed} query {index}")
+                query = generate(random, options.only or [*FAMILIES], options.schema)
                 self.check(index, query, engines[0], peers)
 
     def check(self, index: int, query: Query, engine: Engine, peers: Sequence[Engine]) -> None:
@@ -115,6 +114,7 @@ def parse_options() -> argparse.Namespace:
     add("--start", type=int, default=0, metavar="N", help="the number of the first (default: 0)")
     add("--postgres", metavar="DSN", help="a server to ask where DuckDB differs or fails")
     add("--only", action="append", choices=FAMILIES, metavar="FAMILY", help=", ".join(FAMILIES))
+    add("--schema", choices=SCHEMAS, help="run every query over these tables")
     add("--keep", type=Path, metavar="DIR", help="write the tables here, and leave them")
     add("--show", type=int, default=5, metavar="N", help="wrong answers shown for each family")
     add("--shrink", type=int, default=30, metavar="N", help="attempts to shorten each finding")

@@ -208,9 +208,10 @@ FAMILIES: dict[str, tuple[int, list[str], Callable[[Selects], Query]]] = {
 }
 
 
-def generate(random: Random, among: list[str]) -> Query:
+def generate(random: Random, among: list[str], schema: str | None) -> Query:
+    """A query of one of these families, over the schema if one is given."""
     family = random.choices(among, [FAMILIES[name][0] for name in among])[0]
     _, schemas, make = FAMILIES[family]
-    schema = random.choice(schemas)
+    schema = schema or random.choice(schemas)
     zone = random.choice(ZONES) if schema == "zones" else "UTC"
     return replace(make(Selects(random, schema)), family=family, zone=zone)

@@ -27,6 +27,12 @@ def extraction(field: str, type: str) -> Form:
     return Form("int", f"extract(<{field}> FROM <{type}>)", "CAST(extract($0 FROM $1) AS BIGINT)")
 
 
+def extreme(function: str, operator: str) -> Form:
+    """DuckDB's own functions rank intervals field by field, unlike its comparisons."""
+    duckdb = f"coalesce(CASE WHEN $0 {operator} $1 THEN $0 ELSE $1 END, $0)"
+    return Form("T", f"{function}(<T>, <T>)", duckdb, f"{function}($0, $1)")
+
+
 def similar_to(pattern: str, regex: str) -> Form:
     """DuckDB's SIMILAR TO takes a regular expression, and not the standard's pattern."""
     return Form(
@@ -68,9 +74,9 @@ COMMON = [
         "nullif(<T>, <T>)",
         "(CASE WHEN <bool> THEN <T> ELSE <T> END)",
         "(CASE WHEN <bool> THEN <T> END)",
-        "greatest(<T>, <T>)",
-        "least(<T>, <T>)",
     ),
+    extreme("greatest", ">="),
+    extreme("least", "<="),
     *forms(
         "int",
         "(<int> <sign> <int>)",
