@@ -14,8 +14,9 @@ use futures::{FutureExt, SinkExt, TryStreamExt};
 use super::job::Job;
 use super::plan_cache::{CachedPlan, PlanCache};
 use super::session::Session;
-use super::{copy, tables};
+use super::{copy, tables, tentative};
 use crate::error::{Error, ErrorKind, Result, needs_replan};
+use crate::optimizer::types::Attempt;
 use crate::runtime::{QueryHandle, memory, unblock};
 use crate::sql::{
     Action, Environment, Files, Parameters, Planner, has_bare_placeholder, split_statements,
@@ -65,6 +66,7 @@ pub(super) async fn script(
                 // A cluster optimizes each plan itself.
                 plans: plans.clone().filter(|_| session.settings.cluster.is_none()),
                 hash_joins: true,
+                types: Attempt::default(),
             };
             let caller = statements.peek().is_none().then_some(&mut events);
             execution.run(caller).await.map_err(|error| error.placed(&sql, statement.offset))?;
@@ -102,6 +104,8 @@ struct Execution {
     files: Arc<Files>,
     plans: Option<Arc<PlanCache>>,
     hash_joins: bool,
+    /// How much room the types of timestamps and decimal quotients leave.
+    types: Attempt,
 }
 
 /// A result whose first batch has been read, so that its columns can no longer change.
@@ -118,7 +122,10 @@ impl Execution {
                 Err(error) if self.hash_joins && memory::is_hash_join_failure(&error) => {
                     self.hash_joins = false
                 }
-                Err(error) => return Err(self.explain(error).await),
+                Err(error) => match self.types.after(&error) {
+                    Some(roomier) => self.types = roomier,
+                    None => return Err(self.explain(error).await),
+                },
             }
         };
         let Some(((mut next, mut rest), caller)) = started.zip(caller) else { return Ok(()) };
@@ -201,6 +208,9 @@ impl Execution {
             Action::Replace(table, rows) => tables::replace(job, &table, rows, state).await?,
             Action::Plan(query) if wanted => {
                 let mut rows = job.start(query, state).await?;
+                if self.types.is_tentative() {
+                    rows = tentative::read_ahead(rows).await?;
+                }
                 return Ok(Some((next_rows(&mut rows).await?, rows)));
             }
             Action::Plan(query) => job.finish(query, state).await?,
@@ -211,6 +221,7 @@ impl Execution {
     fn environment(&self) -> Environment {
         let mut environment = self.job.session.environment(&self.job.handle.report, &self.files);
         let options = environment.state.config_mut().options_mut();
+        options.extensions.insert(self.types.clone());
         if !self.hash_joins {
             options.optimizer.prefer_hash_join = false;
             // DataFusion plans a merge join only for two partitions or more.

@@ -24,6 +24,7 @@ mod session;
 mod set;
 mod settings;
 mod tables;
+mod tentative;
 mod value;
 
 pub use builder::EngineBuilder;

@@ -1,17 +1,17 @@
 //! `SET` and `RESET`.
 
-use arrow::array::timezone::Tz;
 use datafusion::common::{self, plan_err};
 use datafusion::logical_expr::{LogicalPlan, Statement};
 use datafusion::prelude::SessionContext;
 
 use super::session::Session;
 use super::settings::{MAX_BATCH_SIZE, MAX_THREADS, within};
+use crate::optimizer::time::zone::zone_name;
 use crate::storage::probe;
 
 impl Session {
     /// Runs `SET`, `RESET` or another statement that changes only the session.
-    pub async fn change(&self, statement: Statement) -> common::Result<()> {
+    pub async fn change(&self, mut statement: Statement) -> common::Result<()> {
         let (name, value) = match &statement {
             Statement::SetVariable(set) => (set.variable.as_str(), Some(set.value.as_str())),
             Statement::ResetVariable(reset) => (reset.variable.as_str(), None),
@@ -26,10 +26,8 @@ impl Session {
             _ => {}
         }
         let is_zone = execution == Some("time_zone") || ["timezone", "time.zone"].contains(&name);
-        if let Some(zone) = value.filter(|zone| is_zone && zone.parse::<Tz>().is_err()) {
-            return plan_err!(
-                "'{zone}' is no time zone: give one such as '+02:00' or 'Asia/Tokyo'"
-            );
+        if let (true, Statement::SetVariable(set)) = (is_zone, &mut statement) {
+            set.value = zone_name(&set.value)?.to_owned();
         }
         self.context.execute_logical_plan(LogicalPlan::Statement(statement)).await.map(drop)
     }

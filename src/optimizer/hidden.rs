@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 
-use super::{arithmetic, nested, order, patterns, simplifier_guard, subquery};
+use super::{arithmetic, nested, order, patterns, simplifier_guard, subquery, time};
 
 pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
     let lookups = [
@@ -14,6 +14,7 @@ pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
         patterns::hidden_function,
         simplifier_guard::hidden_function,
         subquery::hidden_function,
+        time::hidden_function,
         order::hidden_function,
     ];
     lookups.into_iter().find_map(|lookup| lookup(name))

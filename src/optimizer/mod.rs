@@ -1,9 +1,11 @@
 //! The rules that we add to DataFusion's. `rules` lists them in the order in which they run.
 
-pub(crate) mod arithmetic;
+mod arithmetic;
 mod bucketed_aggregate;
+mod expressions;
 #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
 mod hidden;
+mod kernel;
 mod named;
 mod nested;
 mod null_safe_join;

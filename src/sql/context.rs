@@ -1,5 +1,6 @@
 //! What DataFusion's planner sees of the session, and of the parts that are planned already.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, SchemaRef};
@@ -27,6 +28,8 @@ use sqlparser::tokenizer::Span;
 use super::names::identifier::resolve_name;
 use super::rewrite::operators::Hooks;
 use crate::error::{ErrorKind, refusal, unknown};
+use crate::optimizer::time::zone::UNSET;
+use crate::optimizer::types::{OperatorPlanner, Types};
 
 /// Marks a placeholder. No text parses as an operator, or an unquoted name, with a space in it.
 const PLACEHOLDER: &str = "planned ";
@@ -133,6 +136,9 @@ impl ExprPlanner for FieldNames {
 pub(super) struct Context<'a> {
     pub state: &'a SessionState,
     pub planned: Arc<Planned>,
+    pub types: Types,
+    /// The session's, but always with a time zone, so that a `TIMESTAMPTZ` has one in its type.
+    options: Cow<'a, ConfigOptions>,
     expr_planners: Vec<Arc<dyn ExprPlanner>>,
     relation_planners: [Arc<dyn RelationPlanner>; 1],
 }
@@ -140,10 +146,19 @@ pub(super) struct Context<'a> {
 impl<'a> Context<'a> {
     pub fn new(state: &'a SessionState) -> Self {
         let planned = Arc::new(Planned::default());
-        let mut expr_planners: Vec<Arc<dyn ExprPlanner>> =
-            vec![planned.clone(), Arc::new(Hooks), Arc::new(FieldNames)];
+        let mut options = Cow::Borrowed(&**state.config_options());
+        let types = Types::new(&options);
+        if options.execution.time_zone.is_none() {
+            options.to_mut().execution.time_zone = Some(UNSET.to_owned());
+        }
+        let mut expr_planners: Vec<Arc<dyn ExprPlanner>> = vec![
+            planned.clone(),
+            Arc::new(Hooks),
+            Arc::new(OperatorPlanner(types.clone())),
+            Arc::new(FieldNames),
+        ];
         expr_planners.extend_from_slice(state.expr_planners());
-        Self { state, relation_planners: [planned.clone()], planned, expr_planners }
+        Self { state, relation_planners: [planned.clone()], planned, types, options, expr_planners }
     }
 
     pub fn table(&self, name: &TableReference) -> Result<Option<Arc<dyn TableProvider>>> {
@@ -162,8 +177,7 @@ impl<'a> Context<'a> {
                 )
                 .build(),
         );
-        let coerced = simplifier.coerce(expr.unalias_nested().data, &schema)?;
-        let exact = crate::optimizer::arithmetic::make_exact(coerced, &schema)?.data;
+        let exact = self.types.constant(expr.unalias_nested().data, &simplifier)?;
         match simplifier.simplify(exact)? {
             Expr::Literal(value, _) => Ok(value),
             other => {
@@ -211,7 +225,10 @@ impl ContextProvider for Context<'_> {
     }
 
     fn get_function_meta(&self, name: &str) -> Option<Arc<ScalarUDF>> {
-        self.state.scalar_functions().get(name).cloned()
+        let function = self.state.scalar_functions().get(name)?;
+        // `now()` and `to_timestamp` have the zone in their type.
+        let zoned = function.inner().with_updated_config(&self.options);
+        Some(zoned.map_or_else(|| Arc::clone(function), Arc::new))
     }
 
     fn get_higher_order_meta(&self, name: &str) -> Option<Arc<HigherOrderUDF>> {
@@ -231,7 +248,7 @@ impl ContextProvider for Context<'_> {
     }
 
     fn options(&self) -> &ConfigOptions {
-        self.state.config_options()
+        &self.options
     }
 
     fn udf_names(&self) -> Vec<String> {

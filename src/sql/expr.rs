@@ -8,7 +8,7 @@ use datafusion::logical_expr::planner::ContextProvider;
 use sqlparser::ast::{
     AccessExpr, BinaryOperator, DataType, Expr, Function, FunctionArg, FunctionArgExpr,
     FunctionArguments, Ident, NamedWindowDefinition, OneOrManyWithParens, Spanned, Subscript,
-    UnaryOperator, Value, ValueWithSpan, VisitMut, VisitorMut,
+    Value, VisitMut, VisitorMut,
 };
 use tallyql_udfs::internal::limit_argument;
 
@@ -16,7 +16,7 @@ use super::names::columns::Columns;
 use super::names::identifier::{function_name, idents};
 use super::names::resolve::{Names, Referent};
 use super::names::scope::Scope;
-use super::parameters::{parse_text, whole_number};
+use super::parameters::parse_text;
 use super::parser::tree;
 use super::parser::tree::cast;
 use super::planner::Planner;
@@ -95,9 +95,8 @@ impl Binder<'_> {
             if let Some((parent, parsed)) = self.open.last_mut().zip(parse_text(value)) {
                 parent.texts.push((expr.clone(), parsed));
             }
-        } else if let Some(number) = long_integer(expr) {
-            *expr = planner.context.planned.expr(lit(number), expr.span());
         }
+        planner.bind_long_number(expr);
         planner.bind_subquery(expr, self.columns, self.scope)?;
         if let Some(path) = self.take_path(expr) {
             *expr = self.path(&path)?;
@@ -138,6 +137,7 @@ impl Binder<'_> {
         if let Expr::Lambda(lambda) = expr {
             self.lambda_parameters.truncate(self.lambda_parameters.len() - lambda.params.len());
         }
+        self.planner.bind_time(expr, self.columns, self.scope);
         if open.aggregate && !self.planner.bind_outer_aggregate(expr, self.columns, self.scope)? {
             self.aggregates += 1;
         }
@@ -282,18 +282,4 @@ fn flow(result: Result<()>) -> ControlFlow<DataFusionError> {
 fn field_access(field: &Ident) -> AccessExpr {
     let name = Value::SingleQuotedString(field.value.clone());
     AccessExpr::Dot(Expr::Value(name.with_span(field.span)))
-}
-
-/// An integer literal that DataFusion would round to a float.
-fn long_integer(expr: &Expr) -> Option<ScalarValue> {
-    const DIGITS_OF_ANY_BIGINT: usize = 18;
-    let (sign, unsigned) = match expr {
-        Expr::UnaryOp { op: UnaryOperator::Minus, expr } => ("-", &**expr),
-        _ => ("", expr),
-    };
-    let Expr::Value(ValueWithSpan { value: Value::Number(digits, _), .. }) = unsigned else {
-        return None;
-    };
-    (digits.len() > DIGITS_OF_ANY_BIGINT)
-        .then(|| whole_number(&format!("{sign}{}", digits.replace('_', ""))))?
 }

@@ -14,7 +14,7 @@ use super::rewrite::limit::RankClauses;
 impl Planner<'_> {
     pub(super) fn query(&self, mut query: Box<Query>, scope: &Scope) -> Result<LogicalPlan> {
         self.bind_query(&mut query, scope)?;
-        self.plan_bound(query, scope)
+        self.context.types.query(self.plan_bound(query, scope)?)
     }
 
     /// Leaves `query` in a form that DataFusion can plan with no other context than `scope`.

@@ -18,6 +18,7 @@ use super::names::scope::Scope;
 use super::planner::Planner;
 use super::rewrite::group_by::{complete_grouping, grouped_columns};
 use super::rewrite::subquery;
+use crate::optimizer::types::without_time_zone;
 
 impl Planner<'_> {
     /// Returns how many items it added to the end of the list, only to sort by.
@@ -126,7 +127,7 @@ impl Planner<'_> {
                 logical::Expr::OuterReferenceColumn(_, column) => Some(column.name.clone()),
                 other => subquery::column_name(other)?,
             };
-            let name = match &expr {
+            let name = match without_time_zone(&expr) {
                 _ if let Some(name) = &own_name => (None, name.clone()),
                 logical::Expr::Cast(Cast { expr, .. })
                 | logical::Expr::TryCast(TryCast { expr, .. }) => expr.qualified_name(),

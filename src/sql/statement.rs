@@ -28,7 +28,7 @@ impl Planner<'_> {
         if let Action::Plan(plan) | Action::Copy(plan, _) | Action::Replace(_, plan) = &action {
             self.warn_of_slips(plan)?;
         }
-        Ok(action)
+        self.with_final_types(action)
     }
 
     /// Gives a place to an error in `text` that DataFusion reported without one, by planning each
@@ -45,9 +45,14 @@ impl Planner<'_> {
         let scope = &Scope::default();
         let plan = match parsed {
             Parsed::Copy(copy) => return self.copy(*copy),
-            Parsed::Summarize(query) => summarize(self.query(query, scope)?, self.context.state)?,
+            Parsed::Summarize(query) => summarize(
+                self.context.types.result(self.query(query, scope)?)?,
+                self.context.state,
+            )?,
             Parsed::Describe(query) => LogicalPlan::DescribeTable(DescribeTable {
-                schema: Arc::clone(self.query(query, scope)?.schema().inner()),
+                schema: Arc::clone(
+                    self.context.types.result(self.query(query, scope)?)?.schema().inner(),
+                ),
                 output_schema: Arc::new(LogicalPlan::describe_schema().try_into()?),
             }),
             Parsed::DataFusion(mut statement) => {

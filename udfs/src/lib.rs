@@ -77,7 +77,7 @@ pub mod internal {
     pub use crate::aggregate::interner::KeyInterner;
     pub use crate::aggregate::state_rows::StateRows;
     pub use crate::aggregate::udaf::{follows_order, internal_aggregate, limit_argument};
-    pub use crate::arrays::canonical::{canonical_floats, detach, plain};
+    pub use crate::arrays::canonical::{canonical_floats, canonical_intervals, detach, plain};
     pub use crate::arrays::key::{KeyCodec, SortCodec};
     pub use crate::arrays::selection::selection_vector;
     pub use crate::arrays::sortedness::Sortedness;

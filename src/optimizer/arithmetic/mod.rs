@@ -3,38 +3,65 @@
 //! DataFusion's `+`, `-`, `*`, negation and `sum` wrap around. Once types are settled, a rule swaps
 //! each for a function that checks, under the same column name. Being named functions, they survive
 //! in a plan that is sent elsewhere. Floats are left alone, and so are decimals with digits to
-//! spare. DataFusion's integer division, `abs` and `avg` check already.
+//! spare. DataFusion's integer division and `abs` check already.
+//!
+//! Decimal quotients and averages are rounded, and `types` decides to how many places.
 
+pub(super) mod average;
+pub(super) mod cast;
 mod integer;
 mod operator;
+mod overflow;
+mod rounded;
 mod sum;
 mod totals;
+
+use std::sync::Arc;
 
 use arrow::datatypes::DataType;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{DFSchema, DataFusionError, Result};
+use datafusion::common::{DFSchema, Result, internal_err};
 use datafusion::functions_aggregate::sum::Sum;
-use datafusion::logical_expr::expr_rewriter::NamePreserver;
-use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{
-    AggregateUDF, BinaryExpr, Expr, ExprSchemable, LogicalPlan, WindowFunctionDefinition,
+    AggregateUDF, BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, ScalarUDF,
+    WindowFunctionDefinition,
 };
 use datafusion::optimizer::AnalyzerRule;
 
 use self::operator::Operation;
-use crate::error::{Error, ErrorKind};
+pub(super) use self::rounded::digits;
+use super::expressions::rewrite_expressions;
+use super::kernel::Kernel;
 
-/// The checked operator that a decoded plan means by this name.
-pub(crate) fn hidden_function(name: &str) -> Option<datafusion::logical_expr::ScalarUDF> {
-    use Operation::{Add, Divide, Multiply, Negate, Subtract};
-    let all = [Add, Subtract, Multiply, Divide, Negate];
-    all.into_iter().map(Operation::function).find(|function| function.name() == name)
+/// The function that a decoded plan means by this name.
+pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
+    use Operation::{Add, Multiply, Negate, Subtract};
+    let all = [Add, Subtract, Multiply, Negate];
+    let checked = all.into_iter().map(Operation::function).find(|function| function.name() == name);
+    checked
+        .or_else(|| Kernel::find(&rounded::KERNELS.map(|(_, kernel)| kernel), name))
+        .or_else(|| Kernel::find(&[cast::CAST, cast::TRY_CAST, cast::TO_DOUBLE], name))
 }
 
-/// The checked aggregate that a decoded plan means by this name.
-pub(crate) fn hidden_aggregate(name: &str) -> Option<std::sync::Arc<AggregateUDF>> {
-    Some(sum::function()).filter(|function| function.name() == name)
+/// The aggregate that a decoded plan means by this name.
+pub(crate) fn hidden_aggregate(name: &str) -> Option<Arc<AggregateUDF>> {
+    Some(sum::function())
+        .filter(|function| function.name() == name)
+        .or_else(|| average::named(name))
+}
+
+/// `left operator right`, rounded to the decimal type `result`.
+pub(super) fn rounded(
+    left: Expr,
+    operator: Operator,
+    right: Expr,
+    result: &DataType,
+) -> Result<Expr> {
+    match rounded::KERNELS.iter().find(|(of, _)| *of == operator) {
+        Some((_, kernel)) => kernel.call(vec![left, right], result),
+        None => internal_err!("{operator} is not arithmetic"),
+    }
 }
 
 #[derive(Debug)]
@@ -47,23 +74,14 @@ impl AnalyzerRule for ExactArithmetic {
 
     fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
         let rewritten = plan.transform_up_with_subqueries(|node| {
-            let mut schema = merge_schema(&node.inputs());
-            if let LogicalPlan::TableScan(scan) = &node {
-                let (name, columns) = (scan.table_name.clone(), scan.source.schema());
-                schema.merge(&DFSchema::try_from_qualified_schema(name, &columns)?);
-            }
-            let names = NamePreserver::new(&node);
-            node.map_expressions(|expr| {
-                let name = names.save(&expr);
-                Ok(make_exact(expr, &schema)?.update_data(|expr| name.restore(expr)))
-            })
+            rewrite_expressions(node, |expr, schema| Ok(make_exact(expr, schema)?.data))
         })?;
         Ok(rewritten.data)
     }
 }
 
 /// Swaps every operation in `expr` that could wrap. Its types must be coerced already.
-pub(crate) fn make_exact(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+pub(super) fn make_exact(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     // From the top, so that types are asked of plain operators, which answer much sooner.
     expr.transform_down(|mut expr| {
         let operation = match &expr {
@@ -107,17 +125,4 @@ fn is_stock_sum(function: &AggregateUDF) -> bool {
 
 fn is_exact(data_type: &DataType) -> bool {
     data_type.is_integer() || data_type.is_decimal()
-}
-
-fn overflow(what: impl std::fmt::Display, data_type: &DataType) -> DataFusionError {
-    let advice = match data_type {
-        DataType::UInt8 | DataType::UInt16 | DataType::UInt32 | DataType::UInt64 => {
-            "it has no sign, so cast to BIGINT or DECIMAL(38, 0)"
-        }
-        DataType::Int64 => "cast to DECIMAL(38, 0) or DOUBLE",
-        small if small.is_integer() => "cast to BIGINT",
-        _ => "cast to a wider DECIMAL or to DOUBLE",
-    };
-    let message = format!("overflow: {what} does not fit in {data_type}; {advice}");
-    Error::new(ErrorKind::Overflow, message).into()
 }

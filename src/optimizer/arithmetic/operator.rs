@@ -1,4 +1,4 @@
-//! `+`, `-`, `*`, `/` and negation as functions that check.
+//! `+`, `-`, `*` and negation as functions that check.
 
 use std::sync::Arc;
 
@@ -19,20 +19,19 @@ use datafusion::logical_expr::{
 };
 
 use super::integer::Integer;
-use super::overflow;
+use super::overflow::overflow;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Operation {
     Add,
     Subtract,
     Multiply,
-    Divide,
     Negate,
 }
 
 impl Operation {
     pub fn of(operator: Operator) -> Option<Self> {
-        let binary = [Self::Add, Self::Subtract, Self::Multiply, Self::Divide];
+        let binary = [Self::Add, Self::Subtract, Self::Multiply];
         binary.into_iter().find(|operation| operation.operator() == operator)
     }
 
@@ -41,7 +40,6 @@ impl Operation {
             Self::Add => Operator::Plus,
             Self::Subtract | Self::Negate => Operator::Minus,
             Self::Multiply => Operator::Multiply,
-            Self::Divide => Operator::Divide,
         }
     }
 
@@ -53,7 +51,7 @@ impl Operation {
             DataType::Decimal64(digits, _) => digits == Decimal64Type::MAX_PRECISION,
             DataType::Decimal128(digits, _) => digits == Decimal128Type::MAX_PRECISION,
             DataType::Decimal256(digits, _) => digits == Decimal256Type::MAX_PRECISION,
-            _ => return result.is_integer() && self != Self::Divide,
+            _ => return result.is_integer(),
         };
         at_most_digits && self != Self::Negate
     }
@@ -76,7 +74,6 @@ impl ScalarUDFImpl for Exact {
             Operation::Add => "exact_add",
             Operation::Subtract => "exact_subtract",
             Operation::Multiply => "exact_multiply",
-            Operation::Divide => "exact_divide",
             Operation::Negate => "exact_negate",
         }
     }
@@ -163,7 +160,6 @@ where
             combine::<T>(left, '-', right, Integer::subtract)
         }
         Operation::Multiply => combine::<T>(left, '*', right, Integer::multiply),
-        Operation::Divide => internal_err!("integer division needs no check of ours"),
     }
 }
 
@@ -214,7 +210,6 @@ fn decimals<T: DecimalType>(
         Operation::Add => numeric::add,
         Operation::Subtract | Operation::Negate => numeric::sub,
         Operation::Multiply => numeric::mul,
-        Operation::Divide => numeric::div,
     };
     let too_large = || overflow(format_args!("the result of {}", operation.operator()), result);
     let values = kernel(&*left.datum(), &*right.datum()).map_err(|error| match error {

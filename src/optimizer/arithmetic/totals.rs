@@ -10,7 +10,7 @@ use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 use datafusion::physical_expr::NullState;
 
 use super::integer::Integer;
-use super::overflow;
+use super::overflow::overflow;
 
 /// The type of a sum.
 #[derive(Debug)]

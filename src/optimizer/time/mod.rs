@@ -1,19 +1,47 @@
-//! Dates, timestamps and intervals.
+//! Computing with dates, timestamps and intervals.
+//!
+//! Arrow's kernels read a timestamp in the zone of its type, fail where a clock change skips or
+//! repeats an hour, and work in nanoseconds, which reach only from 1677 to 2262. These take their
+//! zone as an argument and work in the unit of the data. `types` decides where each is called.
+//!
+//! A *point* is a date or a timestamp. A *span* is an interval or a Duration.
 
-use datafusion::common::Result;
-use datafusion::common::config::ConfigOptions;
-use datafusion::logical_expr::LogicalPlan;
-use datafusion::optimizer::AnalyzerRule;
+pub(super) mod arithmetic;
+mod calendar;
+pub(super) mod convert;
+pub(super) mod date_part;
+mod epoch;
+mod intervals;
+mod parse;
+pub(super) mod ticks;
+pub(super) mod truncate;
+pub(crate) mod zone;
 
-#[derive(Debug)]
-pub(super) struct IntervalsByLength;
+use datafusion::logical_expr::ScalarUDF;
 
-impl AnalyzerRule for IntervalsByLength {
-    fn name(&self) -> &str {
-        "intervals_by_length"
-    }
+pub(super) use self::epoch::{FROM_SECONDS, TO_TIMESTAMP};
+pub(super) use self::intervals::{IntervalsByLength, compare_by_length};
+use super::kernel::Kernel;
 
-    fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        Ok(plan)
-    }
+/// The function that a decoded plan means by this name.
+pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
+    let kernels = [
+        arithmetic::ADD,
+        arithmetic::SUBTRACT,
+        arithmetic::DIFFERENCE,
+        arithmetic::MULTIPLY,
+        arithmetic::DIVIDE,
+        convert::CAST,
+        convert::TRY_CAST,
+        convert::FLOOR,
+        convert::CEIL,
+        convert::NANOSECONDS,
+        epoch::FROM_SECONDS,
+        epoch::TO_TIMESTAMP,
+        intervals::NORMALIZE,
+        truncate::TRUNCATE,
+        truncate::BIN,
+    ];
+    Kernel::find(&kernels, name)
+        .or_else(|| Some(date_part::function()).filter(|f| f.name() == name))
 }

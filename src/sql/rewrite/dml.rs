@@ -9,7 +9,7 @@ use datafusion::common::{Column, Result, TableReference, plan_err};
 use datafusion::datasource::{MemTable, TableProvider, provider_as_source};
 use datafusion::functions_window::expr_fn::row_number;
 use datafusion::logical_expr::{
-    Expr, ExprSchemable, JoinType, LogicalPlan, LogicalPlanBuilder, cast, col, ident, lit, when,
+    Expr, ExprSchemable, JoinType, LogicalPlan, LogicalPlanBuilder, col, ident, lit, when,
 };
 use sqlparser::ast::{
     self, Assignment, AssignmentTarget, Delete, FromTable, ObjectName, TableFactor, TableWithJoins,
@@ -73,7 +73,8 @@ impl Planner<'_> {
             let place = columns.index_of_column(&Column::from_name(&name.value))?;
             let (old, new) = (next[place].clone(), format!("value {place}"));
             let value = self.expr(value, &columns, &Scope::default())?;
-            values.push(cast(value, old.get_type(&*columns)?).alias(&new));
+            let value = self.context.types.assigned(value, &columns, &old.get_type(&*columns)?)?;
+            values.push(value.alias(&new));
             next[place] =
                 when(matched(ROW).is_null(), old).otherwise(matched(&new))?.alias(name.value);
         }

@@ -8,6 +8,7 @@ use sqlparser::ast::{
     Value, ValueWithSpan,
 };
 
+use crate::optimizer::types::{decimal_literal, float_literal};
 use crate::sql::names::columns::Columns;
 use crate::sql::names::identifier::function_name;
 use crate::sql::names::scope::Scope;
@@ -49,7 +50,7 @@ impl Planner<'_> {
 
     /// Gives the text parameters among the operands of `expr` their other reading, where they are
     /// compared with a number or a boolean, or `expr` cannot take text. `texts` holds each one's
-    /// placeholder and reading.
+    /// placeholder and reading. A number keeps its digits, and in arithmetic with a decimal is one.
     pub(crate) fn retype(
         &self,
         expr: &Expr,
@@ -60,6 +61,9 @@ impl Planner<'_> {
         let type_of = |expr: &Expr| self.type_of(expr, columns, scope).ok();
         let typed = |expr| type_of(expr).is_some_and(|t| t.is_numeric() || t == DataType::Boolean);
         let compared = peers(expr).into_iter().any(typed);
+        let is_decimal = |expr| type_of(expr).is_some_and(|of| of.is_decimal());
+        let is_exact = is_arithmetic(expr) && peers(expr).into_iter().any(is_decimal);
+        let with_digits = if is_exact { decimal_literal } else { float_literal };
         let planned = &self.context.planned;
         let mut replaced = Vec::new();
         // A function's numbers tend to follow its text, so start from the end.
@@ -67,8 +71,13 @@ impl Planner<'_> {
             if !compared && type_of(expr).is_some() {
                 return;
             }
-            replaced
-                .extend(planned.replace(&placeholder, lit(parsed)).map(|text| (placeholder, text)));
+            let is_float = parsed.data_type().is_floating();
+            let Some(text) = planned.replace(&placeholder, lit(parsed)) else { continue };
+            let digits = text.as_literal().and_then(|text| text.try_as_str()?).filter(|_| is_float);
+            if let Some(number) = digits.and_then(|digits| with_digits(digits.trim())) {
+                planned.replace(&placeholder, number);
+            }
+            replaced.push((placeholder, text));
         }
         // What cannot be typed either way involves an alias or a lambda parameter. DataFusion
         // compares those with text as it should, but does no arithmetic on it.

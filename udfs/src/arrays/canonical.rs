@@ -3,7 +3,11 @@
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, make_array};
-use arrow::datatypes::{ArrowPrimitiveType, DataType, Float16Type, Float32Type, Float64Type};
+use arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Float16Type, Float32Type, Float64Type, IntervalDayTime,
+    IntervalDayTimeType, IntervalMonthDayNano, IntervalMonthDayNanoType, IntervalUnit,
+};
+use arrow::temporal_conversions::{MILLISECONDS_IN_DAY, NANOSECONDS_IN_DAY};
 use datafusion::common::Result;
 
 use crate::arrays::view::{as_ascii, compacted};
@@ -50,6 +54,35 @@ pub fn canonical_floats(array: &ArrayRef) -> Result<ArrayRef> {
         DataType::Float64 => canonical!(leaf, Float64Type, 0.0, f64::NAN),
         DataType::Float32 => canonical!(leaf, Float32Type, 0.0, f32::NAN),
         DataType::Float16 => canonical!(leaf, Float16Type, Half::ZERO, Half::NAN),
+        _ => Arc::clone(leaf),
+    })
+}
+
+/// Gives equally long intervals one form, at any depth, whose fields compare as the lengths do:
+/// under 30 days, under 24 hours, and only the months negative.
+pub fn canonical_intervals(array: &ArrayRef) -> Result<ArrayRef> {
+    /// Moves as many whole `units` as fit from `lower` to `upper`.
+    fn carry(upper: i32, lower: i64, unit: i64) -> (i32, i64) {
+        let sum = i64::from(upper) + lower.div_euclid(unit);
+        let fitted = sum.clamp(i32::MIN.into(), i32::MAX.into());
+        (fitted as i32, lower.rem_euclid(unit) + (sum - fitted) * unit)
+    }
+    map_leaves(array, &|leaf| match leaf.data_type() {
+        DataType::Interval(IntervalUnit::MonthDayNano) => {
+            let intervals = leaf.as_primitive::<IntervalMonthDayNanoType>();
+            Arc::new(intervals.unary::<_, IntervalMonthDayNanoType>(|it| {
+                let (days, nanoseconds) = carry(0, it.nanoseconds, NANOSECONDS_IN_DAY);
+                let (months, days) = carry(it.months, i64::from(it.days) + i64::from(days), 30);
+                IntervalMonthDayNano::new(months, days as i32, nanoseconds)
+            }))
+        }
+        DataType::Interval(IntervalUnit::DayTime) => {
+            let intervals = leaf.as_primitive::<IntervalDayTimeType>();
+            Arc::new(intervals.unary::<_, IntervalDayTimeType>(|it| {
+                let (days, rest) = carry(it.days, it.milliseconds.into(), MILLISECONDS_IN_DAY);
+                IntervalDayTime::new(days, rest as i32)
+            }))
+        }
         _ => Arc::clone(leaf),
     })
 }

@@ -12,7 +12,7 @@ use arrow::datatypes::{DataType, Float64Type, UInt64Type};
 use arrow::row::{RowConverter, SortField};
 use datafusion::common::{Result, exec_err};
 
-use crate::arrays::canonical::{canonical_floats, cast, plain, plain_type};
+use crate::arrays::canonical::{canonical_floats, canonical_intervals, cast, plain, plain_type};
 use crate::arrays::words::{fits, narrow, widen};
 
 const SIGN: u64 = 1 << 63;
@@ -180,7 +180,8 @@ fn positions(column: &UInt64Array, options: SortOptions) -> Result<ScalarBuffer<
 }
 
 fn encode_rows(converter: &RowConverter, columns: &[ArrayRef]) -> Result<ArrayRef> {
-    let columns = columns.iter().map(|column| canonical_floats(&plain(column)?));
+    let columns =
+        columns.iter().map(|column| canonical_intervals(&canonical_floats(&plain(column)?)?));
     let rows = converter.convert_columns(&columns.collect::<Result<Vec<_>>>()?)?;
     Ok(Arc::new(BinaryViewArray::from(&rows.try_into_binary()?)))
 }

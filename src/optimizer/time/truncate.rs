@@ -1,0 +1,130 @@
+//! `date_trunc` and `date_bin` of timestamps in any unit.
+
+use arrow::array::{Array, ArrayRef, new_null_array};
+use chrono::{Datelike, NaiveDate};
+use datafusion::common::{Result, ScalarValue, exec_err, internal_datafusion_err};
+
+use super::calendar::{add_months, date, days};
+use super::convert::nanoseconds;
+use super::ticks::{
+    DAY, MICROSECOND, Rounding, SECOND, from_ticks, length, map_ticks, tick_of, ticks,
+};
+use super::zone::Zone;
+use crate::optimizer::kernel::{Call, Kernel};
+
+/// Takes the name of a [`Period`], a timestamp of the result's type, and a zone.
+pub(in crate::optimizer) const TRUNCATE: Kernel = Kernel::new("time_truncate", truncate);
+
+/// Takes a constant interval, a timestamp of the result's type, and a constant origin.
+pub(in crate::optimizer) const BIN: Kernel = Kernel::new("time_bin", bin);
+
+/// What `date_trunc` can go back to the start of.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Period {
+    /// Less than a day, in nanoseconds.
+    Time(i64),
+    Day,
+    Week,
+    Months(i32),
+}
+
+impl Period {
+    pub fn named(name: &str) -> Option<Self> {
+        let name = name.to_ascii_lowercase();
+        Some(match name.strip_suffix('s').unwrap_or(&name) {
+            "microsecond" => Self::Time(MICROSECOND),
+            "millisecond" => Self::Time(1_000 * MICROSECOND),
+            "second" => Self::Time(SECOND),
+            "minute" => Self::Time(60 * SECOND),
+            "hour" => Self::Time(3_600 * SECOND),
+            "day" => Self::Day,
+            "week" => Self::Week,
+            "month" => Self::Months(1),
+            "quarter" => Self::Months(3),
+            "year" => Self::Months(12),
+            "decade" => Self::Months(120),
+            _ => return None,
+        })
+    }
+}
+
+fn truncate(call: &Call) -> Result<ArrayRef> {
+    let period = Period::named(call.text(0)?);
+    let period = period.ok_or_else(|| internal_datafusion_err!("no such period was planned"))?;
+    let (times, tick) = (ticks(&call.column(1)?)?, tick_of(call.result)?);
+    let (zone, per_day) = (Zone::named(call.text(2)?)?, DAY / tick);
+    let starts = match period {
+        // The offset stays, so that the two hours that read the same remain two.
+        Period::Time(length) => {
+            let step = (length / tick).max(1);
+            map_ticks(&times, call.result, |time| {
+                time.checked_sub(zone.local(time, tick)?.rem_euclid(step))
+            })
+        }
+        _ => map_ticks(&times, call.result, |time| {
+            let first = first_day(period, zone.local(time, tick)?.div_euclid(per_day))?;
+            zone.instant(first.checked_mul(per_day)?, tick)
+        }),
+    };
+    from_ticks(&starts?, call.result)
+}
+
+#[inline]
+fn first_day(period: Period, day: i64) -> Option<i64> {
+    /// Weeks start on Monday, and 1970 started on a Thursday.
+    const EPOCH_WEEKDAY: i64 = 3;
+    match period {
+        Period::Time(_) | Period::Day => Some(day),
+        Period::Week => Some(day - (day + EPOCH_WEEKDAY).rem_euclid(7)),
+        Period::Months(1) => Some(day - i64::from(date(day)?.day0())),
+        Period::Months(count) => {
+            let first = month_number(day)?.div_euclid(count) * count;
+            let (year, month) = (first.div_euclid(12), first.rem_euclid(12) as u32 + 1);
+            NaiveDate::from_ymd_opt(year, month, 1).map(days)
+        }
+    }
+}
+
+/// Months since the start of year 0.
+fn month_number(day: i64) -> Option<i32> {
+    date(day).map(|date| date.year() * 12 + date.month0() as i32)
+}
+
+fn bin(call: &Call) -> Result<ArrayRef> {
+    let (Some(ScalarValue::IntervalMonthDayNano(stride)), Some(origin)) =
+        (call.constant(0), call.constant(2))
+    else {
+        return exec_err!("date_bin takes a constant interval and a constant origin");
+    };
+    let origin = nanoseconds(&origin.to_array()?)?;
+    let Some(stride) = stride.filter(|_| origin.is_valid(0)) else {
+        return Ok(new_null_array(call.result, call.rows));
+    };
+    if stride.months != 0 && (stride.days != 0 || stride.nanoseconds != 0) {
+        return exec_err!("the interval of date_bin cannot mix months with days or time");
+    } else if length(stride) <= 0 {
+        return exec_err!("the interval of date_bin must be greater than zero");
+    }
+    let (times, tick) = (ticks(&call.column(1)?)?, tick_of(call.result)?);
+    let (origin, length) = (origin.value(0), length(stride));
+    let starts = map_ticks(&times, call.result, |time| {
+        let time = i128::from(time) * i128::from(tick);
+        let start = match stride.months {
+            0 => time - (time - origin).rem_euclid(length),
+            months => start_of_months(time, origin, months)?,
+        };
+        Rounding::Down.ticks_in(start, tick)
+    });
+    from_ticks(&starts?, call.result)
+}
+
+/// The last time up to `time` that is a multiple of `months` from `origin`, all in nanoseconds.
+fn start_of_months(time: i128, origin: i128, months: i32) -> Option<i128> {
+    let (day, first) = (Rounding::Down.ticks_in(time, DAY)?, Rounding::Down.ticks_in(origin, DAY)?);
+    let after = |months: i64| {
+        Some(origin + i128::from(add_months(first, months)? - first) * i128::from(DAY))
+    };
+    let (apart, months) = (i64::from(month_number(day)? - month_number(first)?), i64::from(months));
+    let whole = apart - apart.rem_euclid(months);
+    after(whole).filter(|start| *start <= time).or_else(|| after(whole - months))
+}

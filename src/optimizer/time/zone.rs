@@ -1,0 +1,80 @@
+//! Time zones: from an instant to the reading of a local clock, and back.
+
+use arrow::array::timezone::Tz;
+use chrono::{DateTime, LocalResult, NaiveDateTime, Offset, TimeDelta, TimeZone};
+use datafusion::common::{Result, plan_err};
+
+use super::ticks::SECOND;
+
+pub(crate) const UTC: &str = "UTC";
+
+/// The zone in the type of a `TIMESTAMPTZ` while the session has none. In RFC 3339 it means an
+/// instant whose local offset is unknown. Results show it as a timestamp without a zone.
+pub(crate) const UNSET: &str = "-00:00";
+
+pub(crate) fn is_utc(name: &str) -> bool {
+    [UTC, UNSET, "+00:00", "+00", "+0000", "Etc/UTC"].contains(&name)
+}
+
+/// The spelling that Arrow knows for a zone that is named in any letter case.
+pub(crate) fn zone_name(name: &str) -> Result<&str> {
+    if name == UNSET {
+        return Ok("+00:00");
+    } else if name.parse::<Tz>().is_ok() {
+        return Ok(name);
+    } else if name.eq_ignore_ascii_case("z") {
+        return Ok(UTC);
+    }
+    let mut known = chrono_tz::TZ_VARIANTS.iter().map(|zone| zone.name());
+    match known.find(|known| known.eq_ignore_ascii_case(name)) {
+        Some(known) => Ok(known),
+        None => plan_err!("'{name}' is no time zone: give one such as '+02:00' or 'Asia/Tokyo'"),
+    }
+}
+
+/// `None` is UTC, which needs no look-up.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Zone(Option<Tz>);
+
+impl Zone {
+    pub fn named(name: &str) -> Result<Self> {
+        Ok(Self(if is_utc(name) { None } else { Some(zone_name(name)?.parse()?) }))
+    }
+
+    pub fn is_utc(self) -> bool {
+        self.0.is_none()
+    }
+
+    /// What local clocks read at `instant`. Both count ticks of at most a second.
+    #[inline]
+    pub fn local(self, instant: i64, tick: i64) -> Option<i64> {
+        let Some(zone) = self.0 else { return Some(instant) };
+        let offset = zone.offset_from_utc_datetime(&datetime(instant, tick)?);
+        instant.checked_add(seconds(offset) * (SECOND / tick))
+    }
+
+    /// When local clocks read `local`. As in DuckDB and PostgreSQL, a reading that comes twice is
+    /// the later one, and one that is skipped has the offset from before the change.
+    #[inline]
+    pub fn instant(self, local: i64, tick: i64) -> Option<i64> {
+        let Some(zone) = self.0 else { return Some(local) };
+        let reading = datetime(local, tick)?;
+        let offset = match zone.offset_from_local_datetime(&reading) {
+            LocalResult::Single(offset) => seconds(offset),
+            LocalResult::Ambiguous(one, other) => seconds(one).min(seconds(other)),
+            LocalResult::None => {
+                let before = reading.checked_sub_signed(TimeDelta::days(1))?;
+                seconds(zone.offset_from_utc_datetime(&before))
+            }
+        };
+        local.checked_sub(offset * (SECOND / tick))
+    }
+}
+
+fn datetime(ticks: i64, tick: i64) -> Option<NaiveDateTime> {
+    DateTime::from_timestamp(ticks.div_euclid(SECOND / tick), 0).map(|time| time.naive_utc())
+}
+
+fn seconds(offset: impl Offset) -> i64 {
+    offset.fix().local_minus_utc().into()
+}

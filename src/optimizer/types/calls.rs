@@ -1,0 +1,186 @@
+//! The types of calls of DataFusion's functions, where those would lose a value or miss the zone.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, TimeUnit};
+use datafusion::common::{Result, ScalarValue};
+use datafusion::functions::datetime::date_part::DatePartFunc;
+use datafusion::functions_aggregate::average::Avg;
+use datafusion::functions_aggregate::sum::Sum;
+use datafusion::logical_expr::expr::ScalarFunction;
+use datafusion::logical_expr::{AggregateUDF, Expr, lit};
+
+use super::attempt::Microseconds;
+use super::cast::{Failure, converted, in_microseconds};
+use super::common::{decimal_type, most_digits};
+use super::typer::{Operand, Typer};
+use crate::optimizer::arithmetic::{average, digits};
+use crate::optimizer::kernel::is_kernel;
+use crate::optimizer::time::convert::{self, INTERVAL};
+use crate::optimizer::time::ticks::{MICROSECOND, is_point, is_span, is_zoned, tick};
+use crate::optimizer::time::truncate::{BIN, Period, TRUNCATE};
+use crate::optimizer::time::zone::UTC;
+use crate::optimizer::time::{FROM_SECONDS, TO_TIMESTAMP, date_part};
+
+/// Functions whose arguments share a type, which their result has or holds.
+const CHOOSERS: &[&str] = &["coalesce", "greatest", "least", "make_array", "nullif", "nvl"];
+
+const TO_TIMESTAMPS: &[&str] = &[
+    "to_timestamp",
+    "to_timestamp_micros",
+    "to_timestamp_millis",
+    "to_timestamp_nanos",
+    "to_timestamp_seconds",
+];
+
+/// Functions that ask about a timestamp's own zone.
+const OF_OWN_ZONE: &[&str] = &["arrow_cast", "arrow_try_cast", "to_local_time"];
+
+const NANOSECONDS: DataType = DataType::Timestamp(TimeUnit::Nanosecond, None);
+
+impl Typer<'_> {
+    /// The call, whose arguments are settled already.
+    pub fn scalar_call(&self, call: ScalarFunction) -> Result<Expr> {
+        if is_kernel(&call.func) {
+            return Ok(Expr::ScalarFunction(call));
+        }
+        let ScalarFunction { func, args } = call;
+        let (name, mut args): (_, Vec<_>) =
+            (func.name(), args.into_iter().map(|arg| self.operand(arg)).collect());
+        let exprs = |args: &[Operand]| args.iter().map(|arg| arg.expr.clone()).collect::<Vec<_>>();
+        let special = match (name, &args[..]) {
+            ("date_trunc", [period, value]) => self.truncate(period, value)?,
+            ("date_bin", [stride, value, origin @ ..]) => self.bin(stride, value, origin)?,
+            ("date_part", [part, value]) if func.inner().is::<DatePartFunc>() => {
+                self.date_part(part, value)?
+            }
+            ("arrow_typeof", [value]) => {
+                let shown = self.types.shown_type(&value.data_type);
+                Some(func.call(vec![self.cast(value.clone(), &shown)?]))
+            }
+            (_, [_, ..]) if TO_TIMESTAMPS.contains(&name) => {
+                self.parse_timestamp(name, &args, &self.type_of(&func.call(exprs(&args))))?
+            }
+            _ => None,
+        };
+        if let Some(special) = special {
+            return Ok(special);
+        } else if CHOOSERS.contains(&name) {
+            args = self.unify(args)?;
+        } else if args.iter().any(|arg| self.types.in_session_zone(&arg.data_type).is_some()) {
+            // A result that is no timestamp, nor holds one, may tell what the clocks read.
+            let result = self.type_of(&func.call(exprs(&args)));
+            if !is_zoned(&result) && !result.is_nested() && !OF_OWN_ZONE.contains(&name) {
+                args =
+                    args.into_iter().map(|arg| self.in_session_zone(arg)).collect::<Result<_>>()?;
+            }
+        }
+        Ok(func.call(args.into_iter().map(|arg| arg.expr).collect()))
+    }
+
+    pub fn in_session_zone(&self, value: Operand) -> Result<Operand> {
+        match self.types.in_session_zone(&value.data_type) {
+            Some(data_type) => Ok(Operand { expr: self.cast(value, &data_type)?, data_type }),
+            None => Ok(value),
+        }
+    }
+
+    /// A date, a timestamp or text, as a timestamp.
+    fn timestamp(&self, value: &Operand) -> Result<Option<Operand>> {
+        match &value.data_type {
+            DataType::Timestamp(..) => Ok(Some(value.clone())),
+            of if is_point(of) || of.is_string() => {
+                self.to_timestamp(value.clone(), &NANOSECONDS, Failure::Error).map(Some)
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn truncate(&self, period: &Operand, value: &Operand) -> Result<Option<Expr>> {
+        let name = period.value().and_then(|name| Some(name.try_as_str()??.to_owned()));
+        let Some(name) = name.filter(|name| Period::named(name).is_some()) else { return Ok(None) };
+        let Some(time) = self.timestamp(value)? else { return Ok(None) };
+        let Operand { expr, data_type } = self.in_session_zone(time)?;
+        let zone = if is_zoned(&data_type) { self.types.zone() } else { UTC };
+        TRUNCATE.call(vec![lit(name), expr, lit(zone)], &data_type).map(Some)
+    }
+
+    fn bin(&self, stride: &Operand, value: &Operand, origin: &[Operand]) -> Result<Option<Expr>> {
+        let is_stride = is_span(&stride.data_type) || stride.data_type.is_string();
+        let Some(time) = self.timestamp(value)?.filter(|_| is_stride) else { return Ok(None) };
+        let origin = match (origin, &time.data_type) {
+            ([], _) => lit(ScalarValue::TimestampSecond(Some(0), None)),
+            ([origin], DataType::Timestamp(_, zone))
+                if is_point(&origin.data_type) || origin.data_type.is_string() =>
+            {
+                let to = DataType::Timestamp(TimeUnit::Nanosecond, zone.clone());
+                self.to_timestamp(origin.clone(), &to, Failure::Error)?.expr
+            }
+            _ => return Ok(None),
+        };
+        let stride = self.cast(stride.clone(), &INTERVAL)?;
+        BIN.call(vec![stride, time.expr, origin], &time.data_type).map(Some)
+    }
+
+    fn date_part(&self, part: &Operand, value: &Operand) -> Result<Option<Expr>> {
+        let value = match &value.data_type {
+            span if is_span(span) => self.cast(value.clone(), &INTERVAL)?,
+            DataType::Timestamp(..) => self.in_session_zone(value.clone())?.expr,
+            _ => return Ok(None),
+        };
+        Ok(Some(date_part::function().call(vec![part.expr.clone(), value])))
+    }
+
+    /// `to_timestamp` or a sibling, whose result has the type `to`.
+    fn parse_timestamp(&self, name: &str, args: &[Operand], to: &DataType) -> Result<Option<Expr>> {
+        let zone = lit(self.types.zone());
+        Ok(Some(match args {
+            _ if !is_zoned(to) => return Ok(None),
+            [value] if is_point(&value.data_type) || value.data_type.is_string() => {
+                self.to_timestamp_in(convert::FLOOR, value.clone(), zone, to)?.expr
+            }
+            [seconds] if name == "to_timestamp" && seconds.data_type.is_numeric() => {
+                let from_seconds = |to: &DataType| {
+                    let expr = FROM_SECONDS.call(vec![seconds.expr.clone()], to)?;
+                    Result::<_>::Ok(Operand { expr, data_type: to.clone() })
+                };
+                let wide = from_seconds(&in_microseconds(to))?;
+                if self.needs_microseconds(&wide) { wide.expr } else { from_seconds(to)?.expr }
+            }
+            _ => {
+                let args = args.iter().map(|arg| arg.expr.clone());
+                TO_TIMESTAMP.call([lit(name), zone].into_iter().chain(args).collect(), to)?
+            }
+        }))
+    }
+
+    /// Swaps `avg` of decimals, and `avg` and `sum` of Durations, for ours.
+    pub fn aggregate_call(
+        &self,
+        function: &mut Arc<AggregateUDF>,
+        args: &mut [Expr],
+    ) -> Result<()> {
+        let (is_average, is_sum) = (function.inner().is::<Avg>(), function.inner().is::<Sum>());
+        let ([arg], true) = (args, is_average || is_sum) else { return Ok(()) };
+        let value = self.operand(arg.clone());
+        if let DataType::Duration(_) = value.data_type {
+            let needs_other_unit = match tick(&value.data_type) {
+                Some(1) => is_sum && self.types.attempt.widens(Microseconds::ForArithmetic),
+                tick => is_average && tick > Some(MICROSECOND),
+            };
+            if needs_other_unit {
+                let to = DataType::Duration(TimeUnit::Microsecond);
+                *arg = converted(convert::CAST, value, lit(UTC), &to)?.expr;
+            }
+            *function = if is_sum { average::duration_sum() } else { average::average(0) };
+        } else if is_average
+            && let Some(((whole, places), most)) =
+                digits(&value.data_type).zip(most_digits([&value.data_type]))
+        {
+            let result = self.quotient_type(whole, places, most);
+            *function = average::average(digits(&result).map_or(0, |(_, places)| places as i8));
+            *arg = self.cast(value, &decimal_type(whole, places, most))?;
+        }
+        Ok(())
+    }
+}

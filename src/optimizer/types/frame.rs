@@ -1,0 +1,76 @@
+//! Windows that are ordered by time, and the offsets of their `RANGE` frames.
+
+use arrow::compute::kernels::cast_utils::{
+    IntervalParseConfig, IntervalUnit, parse_interval_month_day_nano_config,
+};
+use arrow::datatypes::IntervalMonthDayNano;
+use datafusion::common::{Result, ScalarValue, plan_err};
+use datafusion::logical_expr::expr::WindowFunctionParams;
+use datafusion::logical_expr::{WindowFrame, WindowFrameBound, WindowFrameUnits};
+
+use super::typer::Typer;
+use crate::optimizer::time::convert::{COUNT, NANOSECONDS};
+use crate::optimizer::time::ticks::{DAY, is_date, is_point, is_span, is_time, length};
+
+impl Typer<'_> {
+    /// The key changes whatever the frame is, since windows with equal keys share one sort.
+    pub fn window(&self, window: &mut WindowFunctionParams) -> Result<()> {
+        let Some(key) = window.order_by.first_mut() else { return Ok(()) };
+        let value = self.operand(key.expr.clone());
+        let frame = &mut window.window_frame;
+        if is_span(&value.data_type) || is_time(&value.data_type) {
+            // DataFusion has no `RANGE` over these, not even the default frame.
+            key.expr = NANOSECONDS.call(vec![value.expr], &COUNT)?;
+            map_offsets(frame, |offset, _| Ok(length(interval(offset)?).to_string()))
+        } else if is_date(&value.data_type) {
+            map_offsets(frame, in_whole_days)
+        } else if is_point(&value.data_type) {
+            key.expr = self.in_session_zone(value)?.expr;
+            map_offsets(frame, |offset, _| interval(offset).map(|_| offset.to_owned()))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// Rewrites the text of each offset. `map` is told whether the frame ends before the current row,
+/// or starts after it, by that offset.
+fn map_offsets(frame: &mut WindowFrame, map: impl Fn(&str, bool) -> Result<String>) -> Result<()> {
+    if frame.units != WindowFrameUnits::Range {
+        return Ok(());
+    }
+    for (bound, is_start) in [(&mut frame.start_bound, true), (&mut frame.end_bound, false)] {
+        let (offset, is_gap) = match bound {
+            WindowFrameBound::Preceding(offset) => (offset, !is_start),
+            WindowFrameBound::Following(offset) => (offset, is_start),
+            WindowFrameBound::CurrentRow => continue,
+        };
+        if let ScalarValue::Utf8(Some(text)) = offset {
+            *text = map(text, is_gap)?;
+        }
+    }
+    Ok(())
+}
+
+fn interval(offset: &str) -> Result<IntervalMonthDayNano> {
+    // Arrow would take a bare number for months.
+    if offset.parse::<f64>().is_ok_and(|number| number != 0.0) {
+        return plan_err!("a RANGE over time takes an interval such as INTERVAL '{offset} days'");
+    }
+    let config = IntervalParseConfig::new(IntervalUnit::Second);
+    Ok(parse_interval_month_day_nano_config(offset, config)?)
+}
+
+/// The offset that takes in the same dates and has no part of a day. A bare number counts days.
+fn in_whole_days(offset: &str, is_gap: bool) -> Result<String> {
+    if let Ok(days) = offset.parse::<u32>() {
+        return Ok(format!("{days} days"));
+    }
+    let interval = interval(offset)?;
+    let rest = i64::from(is_gap && interval.nanoseconds.rem_euclid(DAY) > 0);
+    let days = i64::from(interval.days) + interval.nanoseconds.div_euclid(DAY) + rest;
+    Ok(match interval.nanoseconds {
+        0 => offset.to_owned(),
+        _ => format!("{} months {days} days", interval.months),
+    })
+}
