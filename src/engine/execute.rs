@@ -123,7 +123,8 @@ impl Execution {
                     self.hash_joins = false
                 }
                 Err(error) => match self.types.after(&error) {
-                    Some(roomier) => self.types = roomier,
+                    // A prepared statement keeps only the plan of its first attempt.
+                    Some(roomier) => (self.types, self.plans) = (roomier, None),
                     None => return Err(self.explain(error).await),
                 },
             }
@@ -146,10 +147,11 @@ impl Execution {
         self.job.handle.report.restart_progress();
         let cached = self.cached_plan().await;
         if let Some(plan) = cached.as_ref().and_then(|cached| cached.reusable.as_ref()) {
+            self.types.reuse(&plan.types);
             if let Some(lookup) = plan.lookup.as_ref().filter(|_| wanted)
-                && let Some(mut rows) = lookup.start(&self.parameters, &self.job.handle).await?
+                && let Some(rows) = lookup.start(&self.parameters, &self.job.handle).await?
             {
-                return Ok(Some((next_rows(&mut rows).await?, rows)));
+                return self.first_rows(rows).await.map(Some);
             }
             let job = Job { is_optimized: true, ..self.job.clone() };
             let (action, state) = (plan.action(&self.parameters)?, self.environment().state);
@@ -207,15 +209,18 @@ impl Execution {
             Action::Plan(LogicalPlan::Dml(insert)) => tables::insert(job, insert, state).await?,
             Action::Replace(table, rows) => tables::replace(job, &table, rows, state).await?,
             Action::Plan(query) if wanted => {
-                let mut rows = job.start(query, state).await?;
-                if self.types.is_tentative() {
-                    rows = tentative::read_ahead(rows).await?;
-                }
-                return Ok(Some((next_rows(&mut rows).await?, rows)));
+                return self.first_rows(job.start(query, state).await?).await.map(Some);
             }
             Action::Plan(query) => job.finish(query, state).await?,
         }
         Ok(None)
+    }
+
+    async fn first_rows(&self, mut rows: SendableRecordBatchStream) -> common::Result<Started> {
+        if self.types.is_tentative() {
+            rows = tentative::read_ahead(rows).await?;
+        }
+        Ok((next_rows(&mut rows).await?, rows))
     }
 
     fn environment(&self) -> Environment {

@@ -12,6 +12,7 @@ use datafusion::logical_expr::{DmlStatement, Expr, LogicalPlan, TableScan, Volat
 use parking_lot::Mutex;
 
 use super::lookup::Lookup;
+use crate::optimizer::types::Attempt;
 use crate::runtime::block_on;
 use crate::sql::{Action, Environment, Parameters, Planner};
 
@@ -37,6 +38,8 @@ pub(super) struct Reusable {
     rows: LogicalPlan,
     effect: Effect,
     pub lookup: Option<Lookup>,
+    /// The attempt that made it, which knows whether an overflow calls for another.
+    pub types: Attempt,
 }
 
 /// What is done with the rows.
@@ -109,7 +112,8 @@ impl Reusable {
         }
         let lookup = matches!(effect, Effect::Return).then(|| Lookup::new(&rows, state));
         let lookup = lookup.transpose()?.flatten();
-        Ok(Some(Self { rows: state.optimize(&rows)?, effect, lookup }))
+        let types = Attempt::of(state.config_options());
+        Ok(Some(Self { rows: state.optimize(&rows)?, effect, lookup, types }))
     }
 
     /// What to do for these values. Its plan is optimized already.

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
-use datafusion::common::config::{ConfigEntry, ConfigExtension, ExtensionOptions};
+use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
 use datafusion::common::{DataFusionError, Result, plan_err};
 
 use crate::optimizer::time::ticks::NEEDS_MICROSECONDS;
@@ -60,6 +60,17 @@ struct Seen {
 }
 
 impl Attempt {
+    pub fn of(options: &ConfigOptions) -> Self {
+        options.extensions.get::<Self>().cloned().unwrap_or_default()
+    }
+
+    /// Notes that this attempt runs the plan that an `earlier` one made.
+    pub fn reuse(&self, earlier: &Self) {
+        let (seen, earlier) = (&self.seen, &earlier.seen);
+        seen.tentative_time.fetch_or(earlier.tentative_time.load(Relaxed), Relaxed);
+        seen.tentative_decimal.fetch_or(earlier.tentative_decimal.load(Relaxed), Relaxed);
+    }
+
     /// Whether an overflow could lead to another attempt, with other column types.
     pub fn is_tentative(&self) -> bool {
         self.seen.tentative_time.load(Relaxed) || self.seen.tentative_decimal.load(Relaxed)

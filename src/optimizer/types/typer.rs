@@ -23,8 +23,7 @@ pub(crate) struct Types {
 
 impl Types {
     pub fn new(options: &ConfigOptions) -> Self {
-        let attempt = options.extensions.get::<Attempt>().cloned().unwrap_or_default();
-        Self { set_zone: options.execution.time_zone.clone(), attempt }
+        Self { set_zone: options.execution.time_zone.clone(), attempt: Attempt::of(options) }
     }
 
     /// The zone in which instants and local times meet.
