@@ -17,7 +17,7 @@ use tokens::Tokens;
 
 const CHUNK: usize = 128 << 10;
 const COMMAS: Dialect =
-    Dialect { delimiter: Some(b','), quote: Some(b'"'), escape: None, padded: false };
+    Dialect { delimiter: Some(b','), quote: Some(b'"'), ..Dialect::PLAIN };
 
 /// `read` takes some whole lines, and returns the bytes and the fields of the rows in them.
 fn time(name: &str, file: &[u8], mut read: impl FnMut(&[u8]) -> (usize, usize)) {

@@ -12,6 +12,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         quote: bit(1).then_some(b'"'),
         escape: bit(2).then_some(b'\\'),
         padded: bit(3),
+        ..Dialect::PLAIN
     };
     checks::tokenizers_agree(bytes, dialect);
 

@@ -18,6 +18,7 @@ pub mod formats {
         pub mod parser;
         pub mod profile;
         pub mod scalar_type;
+        pub mod skipped;
         pub mod spellings;
     }
 }

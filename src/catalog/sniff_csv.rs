@@ -76,10 +76,10 @@ pub(crate) fn describe(
 fn describe_file<'a>(file: &'a CsvFile) -> Result<Description<'a>> {
     let layout = &*file.sniffed.layout;
     let mark = |mark: Option<u8>| mark.map(char::from).into_iter().collect();
-    let column = |(name, column): (&'a String, &'a ColumnParser)| ColumnDescription {
+    let column = |(at, name): (usize, &'a String)| ColumnDescription {
         name,
-        r#type: column.kind.to_string(),
-        spelling: spelling(column),
+        r#type: file.types[at].to_string(),
+        spelling: spelling(&file.parsers[at]),
     };
     Ok(Description {
         file: &file.input.name,
@@ -90,7 +90,7 @@ fn describe_file<'a>(file: &'a CsvFile) -> Result<Description<'a>> {
         escape: mark(layout.dialect.escape.or(layout.dialect.quote)),
         skip: layout.skip as i64,
         header: layout.has_header,
-        columns: layout.names.iter().zip(&file.columns).map(column).collect(),
+        columns: layout.names.iter().enumerate().map(column).collect(),
     })
 }
 
@@ -101,7 +101,10 @@ fn spelling(column: &ColumnParser) -> Option<&str> {
                 DateOrder::DayFirst => "day first",
                 DateOrder::MonthFirst => "month first",
             });
-            column.spellings.date_format.as_deref().or(order)
+            let formats = &column.spellings.formats;
+            let timestamp =
+                formats.timestamp.as_deref().filter(|_| column.kind != ScalarType::Date);
+            timestamp.or(formats.date.as_deref()).or(order)
         }
         ScalarType::Text | ScalarType::Boolean | ScalarType::Time => None,
         _ => (column.style.decimal == b',').then_some("decimal comma"),

@@ -3,8 +3,7 @@
 use std::fmt;
 use std::io::Read;
 
-use serde::de::IgnoredAny;
-
+use super::json::is_json;
 use crate::error::{FileError, FileResult};
 use crate::storage::input::Input;
 
@@ -79,7 +78,7 @@ impl Format {
                 Self::Arrow
             }
             (_, Some(expected)) => expected,
-            _ if is_json(text) => Self::Json,
+            _ if is_json(&head) => Self::Json,
             _ => Self::Csv,
         };
         match file.compression().filter(|_| matches!(found, Self::Parquet | Self::Arrow)) {
@@ -89,19 +88,5 @@ impl Format {
             ))),
             None => Ok(Some(found)),
         }
-    }
-}
-
-/// Whether `text` starts with an object or an array of objects, and no separator follows that.
-fn is_json(text: &[u8]) -> bool {
-    let is_array = |rest: &[u8]| matches!(rest.trim_ascii_start(), [b'{' | b']', ..]);
-    if !text.starts_with(b"{") && !text.strip_prefix(b"[").is_some_and(is_array) {
-        return false;
-    }
-    let mut values = serde_json::Deserializer::from_slice(text).into_iter::<IgnoredAny>();
-    match values.next() {
-        Some(Ok(_)) => matches!(text[values.byte_offset()..].trim_ascii(), [] | [b'{' | b'[', ..]),
-        // Damaged JSON is still JSON, and `{id},{name}` is not.
-        _ => text.iter().find(|it| !b"[{ \t\r\n".contains(it)) == Some(&b'"'),
     }
 }

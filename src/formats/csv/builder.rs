@@ -1,155 +1,68 @@
-//! Cells into Arrow arrays, a column at a time.
+//! The builder for a CSV column of any type.
 
-use std::mem::{replace, take};
 use std::ops::Range;
-use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BooleanArray, BooleanBufferBuilder, PrimitiveArray, StringViewArray};
-use arrow::buffer::{Buffer, NullBuffer, ScalarBuffer};
-use arrow::datatypes::*;
-use tallyql_udfs::internal::{INLINE, head, view};
+use arrow::array::{ArrayRef, AsArray, new_empty_array};
+use arrow::compute::concat;
+use arrow::error::ArrowError;
 
 use super::delimited::Records;
-use crate::formats::text::arrow_type::data_type;
-use crate::formats::text::cell::Cell;
+use crate::formats::text::builder::{self, Builder};
+use crate::formats::text::convert::Converter;
 use crate::formats::text::parser::ColumnParser;
+use crate::formats::text::spellings::Spellings;
+use crate::formats::text::value_type::ValueType;
 
-pub(super) trait Builder: Send {
-    /// Appends a column's cells in `rows`. If one does not fit the type, stops and returns its row.
-    fn append(&mut self, records: &Records, column: usize, rows: Range<usize>) -> Option<usize>;
-
-    fn finish(&mut self) -> ArrayRef;
+pub(super) struct ColumnBuilder {
+    pub column: usize,
+    cells: Box<dyn Builder<Records>>,
+    /// For a type such as a list, whose cells are first read as text.
+    conversion: Option<Conversion>,
 }
 
-pub(super) fn of(column: &ColumnParser) -> Box<dyn Builder> {
-    fn narrow<T: TryFrom<i64>>(column: &ColumnParser, cell: Cell) -> Option<T> {
-        column.integer(cell)?.try_into().ok()
-    }
-    fn single(column: &ColumnParser, cell: Cell) -> Option<f32> {
-        let double = column.float(cell)?;
-        Some(double as f32).filter(|single| single.is_finite() == double.is_finite())
-    }
-    match data_type(column.kind) {
-        DataType::Boolean => parsed(column, ColumnParser::boolean, |values, nulls, _| {
-            Arc::new(BooleanArray::new(values.into(), nulls))
-        }),
-        DataType::Int8 => parsed(column, narrow, array::<Int8Type>),
-        DataType::Int16 => parsed(column, narrow, array::<Int16Type>),
-        DataType::Int32 => parsed(column, narrow, array::<Int32Type>),
-        DataType::Int64 => parsed(column, ColumnParser::integer, array::<Int64Type>),
-        DataType::Float32 => parsed(column, single, array::<Float32Type>),
-        DataType::Float64 => parsed(column, ColumnParser::float, array::<Float64Type>),
-        DataType::Decimal128(..) => parsed(column, ColumnParser::decimal, array::<Decimal128Type>),
-        DataType::Date32 => parsed(column, ColumnParser::date, array::<Date32Type>),
-        DataType::Time64(_) => parsed(column, ColumnParser::time, array::<Time64NanosecondType>),
-        DataType::Timestamp(TimeUnit::Nanosecond, _) => {
-            parsed(column, ColumnParser::timestamp, array::<TimestampNanosecondType>)
-        }
-        DataType::Timestamp(..) => {
-            parsed(column, ColumnParser::timestamp, array::<TimestampMicrosecondType>)
-        }
-        _ => Box::<Text>::default(),
-    }
+struct Conversion {
+    target: ValueType,
+    spellings: Spellings,
+    arrays: Vec<ArrayRef>,
 }
 
-type ToArray<T> = fn(Vec<T>, Option<NullBuffer>, DataType) -> ArrayRef;
-
-fn array<T: ArrowPrimitiveType>(
-    values: Vec<T::Native>,
-    nulls: Option<NullBuffer>,
-    data_type: DataType,
-) -> ArrayRef {
-    Arc::new(PrimitiveArray::<T>::new(values.into(), nulls).with_data_type(data_type))
-}
-
-fn parsed<T: Default + Clone + Send + 'static>(
-    column: &ColumnParser,
-    parse: impl Fn(&ColumnParser, Cell) -> Option<T> + Send + 'static,
-    to_array: ToArray<T>,
-) -> Box<dyn Builder> {
-    Box::new(Parsed { column: column.clone(), parse, to_array, values: vec![], null_rows: vec![] })
-}
-
-struct Parsed<T, P> {
-    column: ColumnParser,
-    parse: P,
-    to_array: ToArray<T>,
-    values: Vec<T>,
-    null_rows: Vec<usize>,
-}
-
-impl<T: Default + Clone + Send, P: Fn(&ColumnParser, Cell) -> Option<T> + Send> Builder
-    for Parsed<T, P>
-{
-    fn append(&mut self, records: &Records, column: usize, rows: Range<usize>) -> Option<usize> {
-        let (mut row, Self { column: reading, parse, values, null_rows, .. }) =
-            (self.values.len(), self);
-        values.resize(row + rows.len(), T::default());
-        let values = values.as_mut_slice();
-        records.visit(column, rows, |cell| {
-            match parse(reading, cell) {
-                Some(value) => values[row] = value,
-                None if reading.is_null(cell) => null_rows.push(row),
-                None => return false,
-            }
-            row += 1;
-            true
-        })
-    }
-
-    fn finish(&mut self) -> ArrayRef {
-        let length = self.values.len();
-        let nulls = (!self.null_rows.is_empty()).then(|| {
-            let mut valid = BooleanBufferBuilder::new(length);
-            valid.append_n(length, true);
-            self.null_rows.drain(..).for_each(|row| valid.set_bit(row, false));
-            NullBuffer::new(valid.finish())
+impl ColumnBuilder {
+    pub fn new(column: usize, parser: &ColumnParser, target: &ValueType) -> Self {
+        let conversion = (!matches!(target, ValueType::Scalar(_))).then(|| Conversion {
+            target: target.clone(),
+            spellings: parser.spellings.clone(),
+            arrays: vec![],
         });
-        let values = replace(&mut self.values, Vec::with_capacity(length));
-        (self.to_array)(values, nulls, data_type(self.column.kind))
-    }
-}
-
-#[derive(Default)]
-struct Text {
-    views: Vec<u128>,
-    /// The longer values, up to `used`. It is kept from batch to batch.
-    data: Vec<u8>,
-    used: usize,
-}
-
-impl Builder for Text {
-    fn append(&mut self, records: &Records, column: usize, rows: Range<usize>) -> Option<usize> {
-        let (mut row, mut used) = (self.views.len(), self.used);
-        self.views.resize(row + rows.len(), 0);
-        let (views, data) = (self.views.as_mut_slice(), &mut self.data);
-        // Short and long values often alternate at random, so both take the same steps.
-        let refused = records.visit(column, rows, |cell| {
-            let (length, prefix) = (cell.text().len(), cell.prefix());
-            if data.len() < used + length + Cell::SLACK {
-                data.resize((used + length + Cell::SLACK).next_power_of_two(), 0);
-            }
-            data[used..][..Cell::SLACK].copy_from_slice(prefix);
-            if length > Cell::SLACK {
-                data[used..][..length].copy_from_slice(cell.text());
-            }
-            views[row] = view(head(prefix), length, 0, used as u32);
-            (row, used) = (row + 1, used + length * usize::from(length > INLINE));
-            true
-        });
-        self.used = used;
-        refused
+        Self { column, cells: builder::of(parser), conversion }
     }
 
-    fn finish(&mut self) -> ArrayRef {
-        let length = self.views.len();
-        let views = ScalarBuffer::from(replace(&mut self.views, Vec::with_capacity(length)));
-        let nulls = views.contains(&0).then(|| views.iter().map(|&view| view != 0).collect());
-        let data = &self.data[..take(&mut self.used)];
-        let buffers: Vec<_> = (!data.is_empty()).then(|| Buffer::from(data)).into_iter().collect();
-        debug_assert!(StringViewArray::try_new(views.clone(), buffers.clone(), None).is_ok());
-        // SAFETY: cells are valid UTF-8, and each view was made for its value in buffer 0. A batch
-        // is cut long before its offsets would need more than 32 bits.
-        Arc::new(unsafe { StringViewArray::new_unchecked(views, buffers, nulls) })
+    /// Appends the cells in `rows`. One that does not fit is NULL, and its row a mismatch.
+    pub fn append(
+        &mut self,
+        records: &Records,
+        rows: Range<usize>,
+        mismatches: &mut Vec<usize>,
+    ) -> Result<(), ArrowError> {
+        self.cells.append(records, self.column, rows.clone(), mismatches);
+        let Some(Conversion { target, spellings, arrays }) = &mut self.conversion else {
+            return Ok(());
+        };
+        let texts = self.cells.finish();
+        let cells = texts.as_string_view().iter().map(|text| Some(text?.as_bytes().trim_ascii()));
+        let values: Vec<_> = cells.map(|it| it.filter(|text| !spellings.is_null(text))).collect();
+        let mut own = Vec::new();
+        arrays.push(Converter { spellings, is_json: false }.convert(&values, target, &mut own)?);
+        mismatches.extend(own.into_iter().map(|row| rows.start + row));
+        Ok(())
+    }
+
+    pub fn finish(&mut self) -> Result<ArrayRef, ArrowError> {
+        let Some(Conversion { target, arrays, .. }) = &mut self.conversion else {
+            return Ok(self.cells.finish());
+        };
+        match &std::mem::take(arrays)[..] {
+            [] => Ok(new_empty_array(&target.data_type())),
+            arrays => concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>()),
+        }
     }
 }

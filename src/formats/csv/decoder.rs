@@ -4,16 +4,19 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::array::{BooleanArray, RecordBatch, RecordBatchOptions};
+use arrow::compute::filter_record_batch;
 use arrow::datatypes::SchemaRef;
+use arrow::error::ArrowError;
 
-use super::builder::{self, Builder};
+use super::builder::ColumnBuilder;
 use super::delimited::{Cause, CsvError, CsvLayout, Records};
-use super::file::{CsvFile, EMPTY_ROWS, guessed_encoding, located};
+use super::file::{COMMENTS, CsvFile, EMPTY_ROWS, guessed_encoding, located};
 use crate::error::{FileError, FileResult, Warning};
 use crate::formats::reader::{BATCH_BYTES, Decoder, Wanted};
-use crate::formats::text::cell::excerpt;
+use crate::formats::text::cell::{Cells, excerpt};
 use crate::formats::text::encoding::Charset;
+use crate::formats::text::skipped::Skipped;
 use crate::storage::range::RangeReader;
 
 pub(super) struct CsvDecoder {
@@ -22,7 +25,11 @@ pub(super) struct CsvDecoder {
     range: Range<u64>,
     wanted: Wanted,
     schema: SchemaRef,
-    builders: Vec<Box<dyn Builder>>,
+    /// For the wanted columns, and then for those that only decide whether a row is dropped.
+    builders: Vec<ColumnBuilder>,
+    /// The rows of the batch that `ignore_errors` drops for their types, and all those so far.
+    rows_to_drop: Vec<usize>,
+    pub dropped: Skipped,
     records: Records,
     /// The rows that have been taken from the chunk, and from the whole part.
     chunk_taken: usize,
@@ -36,13 +43,20 @@ pub(super) struct CsvDecoder {
 impl CsvDecoder {
     pub fn new(file: Arc<CsvFile>, part: usize, wanted: Wanted) -> FileResult<Self> {
         let (input, layout) = (&file.input, &file.sniffed.layout);
-        let content = input.open()?;
+        let content = wanted.file.clone();
+        let unwanted =
+            file.checked_columns().filter(|it| wanted.columns.binary_search(it).is_err());
+        let columns = wanted.columns.iter().copied().chain(unwanted);
+        let builders =
+            columns.map(|at| ColumnBuilder::new(at, &file.parsers[at], &file.types[at])).collect();
         let range = file.sniffed.range(&content, part).map_err(|it| located(input, it))?;
         let records = Records::new(&content, layout, range.clone(), layout.sizes.chunk);
         Ok(Self {
             records: records.map_err(|error| located(input, error))?,
             schema: Arc::new(file.schema.project(&wanted.columns).map_err(|it| input.failure(it))?),
-            builders: wanted.columns.iter().map(|&it| builder::of(&file.columns[it])).collect(),
+            builders,
+            rows_to_drop: vec![],
+            dropped: Skipped::default(),
             chunk_taken: 0,
             part_taken: 0,
             is_late_charset: false,
@@ -102,32 +116,69 @@ impl CsvDecoder {
         Ok(false)
     }
 
-    /// Appends some of the chunk's rows to the builders, and returns how many of them fit the types.
-    fn append(&mut self, rows: Range<usize>) -> usize {
-        let columns = self.builders.iter_mut().zip(&self.wanted.columns);
-        let mismatches = columns.filter_map(|(builder, &column)| {
-            Some((builder.append(&self.records, column, rows.clone())?, column))
-        });
-        let Some((row, column)) = mismatches.min() else { return rows.len() };
+    /// Appends some of the chunk's rows to a batch that has `appended` so far. Returns how many of
+    /// them come before the first error.
+    fn append(&mut self, rows: Range<usize>, appended: usize) -> Result<usize, ArrowError> {
+        let (mut mismatches, mut first) = (Vec::new(), None);
+        for builder in &mut self.builders {
+            let known = mismatches.len();
+            builder.append(&self.records, rows.clone(), &mut mismatches)?;
+            let own = mismatches[known..].iter().map(|&row| (row, builder.column));
+            first = own.chain(first).min();
+        }
+        let Some((row, column)) = first else { return Ok(rows.len()) };
+        if !self.file.sniffed.layout.ignore_errors {
+            self.error = Some(self.mismatch(row, column));
+            return Ok(row - rows.start);
+        }
+        mismatches.sort_unstable();
+        mismatches.dedup();
+        for row in mismatches {
+            self.dropped.add(|| self.records.line(row));
+            self.rows_to_drop.push(appended + (row - rows.start));
+        }
+        Ok(rows.len())
+    }
+
+    fn mismatch(&self, row: usize, column: usize) -> CsvError {
         let mut cell = String::new();
         self.records.visit(column, row..row + 1, |it| {
             cell = excerpt(it.text());
             true
         });
-        let reading = &self.file.columns[column];
-        let (name, kind) = (&self.file.sniffed.layout.names[column], reading.kind);
-        let why = match reading.is_forced {
-            true => {
-                format!("{cell} is not {kind}; change types, or set {}", kind.spelling_options())
-            }
+        let (layout, parser) = (&self.file.sniffed.layout, &self.file.parsers[column]);
+        let (name, value_type) = (&layout.names[column], &self.file.types[column]);
+        let why = match parser.is_forced {
+            true => format!(
+                "{cell} is not {value_type}; change its type, set {}, or drop such rows with ignore_errors",
+                parser.kind.spelling_options()
+            ),
             false => format!(
-                "{cell} does not fit {kind}, which a sample of the file suggested; \
+                "{cell} does not fit {value_type}, which a sample of the file suggested; \
                  set types, such as types => {{{name:?}: 'VARCHAR'}}"
             ),
         };
-        let line = self.records.line(row);
-        self.error = Some(self.file.sniffed.layout.error(Cause::Other(why), line, Some(column)));
-        row - rows.start
+        layout.error(Cause::Other(why), self.records.line(row), Some(column))
+    }
+
+    /// The first `rows` in the builders, less those to be dropped.
+    fn finish(&mut self, rows: usize) -> Result<RecordBatch, ArrowError> {
+        let columns = self.builders.iter_mut().map(|it| Ok(it.finish()?.slice(0, rows)));
+        let mut columns = columns.collect::<Result<Vec<_>, ArrowError>>()?;
+        columns.truncate(self.wanted.columns.len());
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options)?;
+        if self.rows_to_drop.is_empty() {
+            return Ok(batch);
+        }
+        let mut is_kept = vec![true; rows];
+        self.rows_to_drop.drain(..).for_each(|row| is_kept[row] = false);
+        filter_record_batch(&batch, &BooleanArray::from(is_kept))
+    }
+
+    /// The lines that have been read: at the end, all of the part's.
+    pub fn lines(&self) -> u64 {
+        self.records.lines()
     }
 
     /// The number in the file of one of this part's lines.
@@ -140,7 +191,7 @@ impl CsvDecoder {
     }
 
     /// Fills the builders, and returns the number of rows before the first error.
-    fn gather(&mut self) -> usize {
+    fn gather(&mut self) -> Result<usize, ArrowError> {
         let (mut rows, enough_bytes) = (0, self.records.bytes() + BATCH_BYTES as u64);
         while rows < self.wanted.batch_size && self.error.is_none() {
             let at_hand = self.records.rows() - self.chunk_taken;
@@ -154,30 +205,34 @@ impl CsvDecoder {
                 continue;
             }
             let count = at_hand.min(self.wanted.batch_size - rows);
-            let count = self.append(self.chunk_taken..self.chunk_taken + count);
+            let count = self.append(self.chunk_taken..self.chunk_taken + count, rows)?;
             self.chunk_taken += count;
             self.part_taken += count;
             rows += count;
         }
-        rows
+        Ok(rows)
     }
 }
 
 impl Decoder for CsvDecoder {
     fn next_batch(&mut self) -> FileResult<Option<RecordBatch>> {
-        let rows = self.gather();
-        let CsvFile { input, has_warned_of_empty_rows, .. } = &*self.file;
-        if self.records.first_skipped().is_some() && !has_warned_of_empty_rows.swap(true, Relaxed) {
-            self.warn(input.error(EMPTY_ROWS));
+        let file = Arc::clone(&self.file);
+        let rows = self.gather().map_err(|error| file.input.failure(error))?;
+        let skipped = self.records.skipped();
+        for (skipped, has_warned, text) in [
+            (skipped.empty, &file.has_warned_of_empty_rows, EMPTY_ROWS),
+            (skipped.comments, &file.has_warned_of_comments, COMMENTS),
+        ] {
+            if skipped.count > 0 && !has_warned.swap(true, Relaxed) {
+                self.warn(file.input.error(text));
+            }
         }
         if rows == 0 {
             let Some(error) = self.error.take() else { return Ok(None) };
-            return Err(located(input, CsvError { line: self.line_in_file(error.line), ..error }));
+            let line = self.line_in_file(error.line);
+            return Err(located(&file.input, CsvError { line, ..error }));
         }
-        let columns = self.builders.iter_mut().map(|it| it.finish().slice(0, rows)).collect();
-        let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options);
-        batch.map(Some).map_err(|error| input.failure(error))
+        self.finish(rows).map(Some).map_err(|error| file.input.failure(error))
     }
 
     fn memory(&self) -> usize {

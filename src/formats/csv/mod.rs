@@ -9,6 +9,7 @@ mod file;
 mod open;
 mod options;
 mod reader;
+mod warnings;
 pub(super) mod writer;
 
 pub(crate) use file::CsvFile;

@@ -1,65 +1,63 @@
-//! The types of JSON values. Numbers are judged by their text, so that none loses a digit, which
-//! a parser that hands over doubles would not allow.
+//! Type inference for JSON. A [`Shape`] is what all the values in one position have in common.
+//! Numbers are typed by their text, so that none loses a digit.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::mem::{replace, take};
 
-use arrow::datatypes::{DataType, Field, Fields};
+use foldhash::HashMap;
 
+use super::syntax::word_at;
 use crate::formats::names::MAX_COLUMNS;
-use crate::formats::text::arrow_type::data_type;
-use crate::formats::text::number::{Number, NumberStyle};
+use crate::formats::text::datetime::DateTime;
+use crate::formats::text::literal;
+use crate::formats::text::number::NumberStyle;
 use crate::formats::text::profile::NumberStats;
 use crate::formats::text::scalar_type::ScalarType;
+use crate::formats::text::spellings::Spellings;
+use crate::formats::text::value_type::ValueType;
 
-const MAX_DEPTH: usize = 64;
-
-/// Why a value has no place in the table, and the keys that lead to it.
-pub(super) struct Clash {
-    pub cause: String,
-    pub path: Vec<String>,
+/// Where a value is: in which of a table's files, and on which line if that is known.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Location {
+    pub file: usize,
+    pub line: Option<u64>,
 }
 
 #[derive(Default)]
-enum Shape {
+pub(super) enum Shape {
     #[default]
     Null,
     Boolean,
     Number(NumberStats),
-    /// Strings, or a mix of strings, numbers and booleans.
-    Text,
+    /// Strings, with their type. It is text unless they fit a date format that the user gave.
+    String(ScalarType),
     List(Box<Shape>),
     Object(Members),
+    /// Strings, numbers and booleans, of which a second kind first came here.
+    MixedScalars(Location),
+    /// Lists or objects, and values of another kind.
+    Mixed(Location),
 }
 
 /// The keys of objects, in the order in which they were first seen.
 #[derive(Default)]
 pub(super) struct Members {
-    shapes: Vec<(String, Shape)>,
-    places: HashMap<String, usize>,
+    pub shapes: Vec<(String, Shape)>,
+    places: HashMap<Vec<u8>, usize>,
     /// How many objects there have been, and the last that had each key.
     objects: u64,
     last_seen: Vec<u64>,
 }
 
 impl Members {
-    /// Takes in an object, which must be valid JSON. Returns a key that it repeats, at any depth.
-    pub fn learn<'a>(&mut self, object: &'a [u8]) -> Result<Option<Cow<'a, str>>, Clash> {
-        let mut walk = Walk { rest: object, depth: 0, repeated: None };
-        walk.object(self).map(|()| walk.repeated)
-    }
-
-    pub fn fields(&self) -> Fields {
-        self.shapes.iter().map(|(name, shape)| Field::new(name, shape.data_type(), true)).collect()
-    }
-
     /// Most objects have their keys in one order, so `likely` is usually right.
-    fn place(&mut self, key: &str, likely: usize) -> usize {
-        if self.shapes.get(likely).is_some_and(|(name, _)| name == key) {
+    fn place(&mut self, key: &[u8], likely: usize) -> usize {
+        if self.shapes.get(likely).is_some_and(|(name, _)| name.as_bytes() == key) {
             return likely;
         }
-        *self.places.entry(key.to_owned()).or_insert_with(|| {
-            self.shapes.push((key.to_owned(), Shape::Null));
+        self.places.get(key).copied().unwrap_or_else(|| {
+            self.places.insert(key.to_owned(), self.shapes.len());
+            self.shapes.push((String::from_utf8_lossy(key).into_owned(), Shape::Null));
             self.last_seen.push(0);
             self.shapes.len() - 1
         })
@@ -67,145 +65,171 @@ impl Members {
 }
 
 impl Shape {
-    fn data_type(&self) -> DataType {
-        match self {
-            Self::Null => DataType::Null,
-            Self::Boolean => DataType::Boolean,
-            Self::Number(numbers) => data_type(numbers.kind().unwrap_or(ScalarType::Text)),
-            Self::Text => DataType::Utf8View,
-            Self::List(items) => DataType::new_list(items.data_type(), true),
-            Self::Object(members) => DataType::Struct(members.fields()),
-        }
-    }
-
-    fn name(&self) -> &'static str {
-        match self {
-            Self::List(_) => "a list",
-            Self::Object(_) => "an object",
-            _ => "a plain value",
-        }
-    }
-}
-
-struct Walk<'a> {
-    rest: &'a [u8],
-    depth: usize,
-    repeated: Option<Cow<'a, str>>,
-}
-
-fn clash(cause: String) -> Clash {
-    Clash { cause, path: vec![] }
-}
-
-impl<'a> Walk<'a> {
-    /// Moves to the next token, past white space and separators.
-    fn peek(&mut self) -> u8 {
-        self.take_while(|byte| byte.is_ascii_whitespace() || byte == b',' || byte == b':');
-        self.rest.first().copied().unwrap_or(b'}')
-    }
-
-    fn take(&mut self, length: usize) -> &'a [u8] {
-        self.rest.split_off(..length.min(self.rest.len())).unwrap_or_default()
-    }
-
-    fn take_while(&mut self, is_part: impl Fn(u8) -> bool) -> &'a [u8] {
-        self.take(self.rest.iter().take_while(|&&byte| is_part(byte)).count())
-    }
-
-    /// A string, with its quotes.
-    fn string(&mut self) -> &'a [u8] {
-        let mut end = 1;
-        while let Some(at) = memchr::memchr2(b'"', b'\\', self.rest.get(end..).unwrap_or_default())
-        {
-            end += at + 1;
-            if self.rest[end - 1] == b'"' {
-                break;
+    /// Widens it to hold the values of `other` too, which are at `location`.
+    pub fn merge(&mut self, other: Self, location: &dyn Fn() -> Location) {
+        match (&mut *self, other) {
+            (_, Self::Null) | (Self::Mixed(_), _) | (Self::Boolean, Self::Boolean) => {}
+            (Self::Null, other) | (_, other @ Self::Mixed(_)) => *self = other,
+            (Self::Number(own), Self::Number(other)) => own.merge(&other),
+            (Self::String(own), Self::String(other)) => *own = wider_string(*own, other),
+            (Self::List(own), Self::List(other)) => own.merge(*other, location),
+            (Self::Object(own), Self::Object(other)) => {
+                for (likely, (key, shape)) in other.shapes.into_iter().enumerate() {
+                    let place = own.place(key.as_bytes(), likely);
+                    own.shapes[place].1.merge(shape, location);
+                }
             }
-            end += 1;
+            (Self::List(_) | Self::Object(_), _) | (_, Self::List(_) | Self::Object(_)) => {
+                *self = Self::Mixed(location())
+            }
+            (Self::MixedScalars(_), _) => {}
+            (_, other @ Self::MixedScalars(_)) => *self = other,
+            _ => *self = Self::MixedScalars(location()),
         }
-        self.take(end)
     }
 
-    fn key(&mut self) -> Result<Cow<'a, str>, Clash> {
-        let quoted = self.string();
-        let key = match quoted.contains(&b'\\') {
-            true => serde_json::from_slice(quoted).map(Cow::Owned),
-            false => serde_json::from_slice(quoted).map(Cow::Borrowed),
+    /// The type of these values, at `path`. `warn` is told of each place where they become text.
+    pub fn value_type(
+        &self,
+        path: &str,
+        warn: &mut dyn FnMut(&str, Option<Location>, &str),
+    ) -> ValueType {
+        match self {
+            Self::Null => ValueType::Null,
+            Self::Boolean => ValueType::Scalar(ScalarType::Boolean),
+            Self::String(scalar) => ValueType::Scalar(*scalar),
+            Self::Number(numbers) => numbers.kind().map(ValueType::Scalar).unwrap_or_else(|| {
+                warn(path, None, "kept as text, as no number type holds all its digits");
+                ValueType::TEXT
+            }),
+            Self::List(items) => ValueType::List(Box::new(items.value_type(path, warn))),
+            Self::Object(members) => {
+                let member = |(key, shape): &(String, Shape)| {
+                    (key.clone(), shape.value_type(&format!("{path}.{key}"), warn))
+                };
+                ValueType::Struct(members.shapes.iter().map(member).collect())
+            }
+            Self::MixedScalars(location) => {
+                let text = "kept as text, as it mixes strings, numbers or booleans";
+                warn(path, Some(*location), text);
+                ValueType::TEXT
+            }
+            Self::Mixed(location) => {
+                let text = "kept as JSON text, as it mixes lists, objects or plain values";
+                warn(path, Some(*location), text);
+                ValueType::Json
+            }
+        }
+    }
+}
+
+fn wider_string(a: ScalarType, b: ScalarType) -> ScalarType {
+    use ScalarType::{Date, Text, Timestamp};
+    match (a, b) {
+        _ if a == b => a,
+        (Date, time @ Timestamp { has_zone: false, .. })
+        | (time @ Timestamp { has_zone: false, .. }, Date) => time,
+        (Timestamp { has_zone, .. }, Timestamp { has_zone: other, .. }) if has_zone == other => {
+            Timestamp { has_nanos: true, has_zone }
+        }
+        _ => Text,
+    }
+}
+
+/// An object has more keys than a table may have columns.
+pub(super) struct TooManyKeys;
+
+/// One pass over a row of valid JSON, which widens a shape to hold it.
+pub(super) struct ShapeVisitor<'a> {
+    pub rest: &'a [u8],
+    pub spellings: &'a Spellings,
+    pub location: &'a dyn Fn() -> Location,
+    /// The first key that an object has twice.
+    pub repeated: Option<Cow<'a, [u8]>>,
+}
+
+impl<'a> ShapeVisitor<'a> {
+    pub fn value(&mut self, shape: &mut Shape) -> Result<(), TooManyKeys> {
+        let found = match (self.peek(), &mut *shape) {
+            (b'{', Shape::Object(members)) => return self.object(members),
+            (b'[', Shape::List(items)) => return self.list(items),
+            (b'{', _) => {
+                let mut members = Members::default();
+                self.object(&mut members)?;
+                Shape::Object(members)
+            }
+            (b'[', _) => {
+                let mut items = Box::default();
+                self.list(&mut items)?;
+                Shape::List(items)
+            }
+            (b'"', _) => {
+                let string = self.string();
+                Shape::String(self.date_type(string).unwrap_or(ScalarType::Text))
+            }
+            _ => match self.take(word_at(self.rest).len().max(1)) {
+                b"null" => return Ok(()),
+                b"true" | b"false" => Shape::Boolean,
+                // What overflows a DOUBLE fits no number type.
+                word => Shape::Number(
+                    NumberStats::of_cell(word, NumberStyle::PLAIN).unwrap_or(NumberStats::TOO_BIG),
+                ),
+            },
         };
-        key.map_err(|error| clash(format!("not valid JSON: {error}")))
+        shape.merge(found, self.location);
+        Ok(())
     }
 
-    fn object(&mut self, members: &mut Members) -> Result<(), Clash> {
+    fn list(&mut self, items: &mut Shape) -> Result<(), TooManyKeys> {
+        self.take(1);
+        while !matches!(self.peek(), b']' | b'}') {
+            self.value(items)?;
+        }
+        self.take(1);
+        Ok(())
+    }
+
+    fn object(&mut self, members: &mut Members) -> Result<(), TooManyKeys> {
         self.take(1);
         members.objects += 1;
         let mut likely = 0;
         while self.peek() != b'}' {
-            let key = self.key()?;
+            let key = literal::unquote(self.string());
             let place = members.place(&key, likely);
-            if std::mem::replace(&mut members.last_seen[place], members.objects) == members.objects
-            {
-                self.repeated.get_or_insert_with(|| key.clone());
+            if place >= MAX_COLUMNS {
+                return Err(TooManyKeys);
             }
-            let learnt = match place < MAX_COLUMNS {
-                true => self.value(&mut members.shapes[place].1),
-                false => Err(clash(format!("it exceeds the limit of {MAX_COLUMNS} columns"))),
-            };
-            learnt
-                .map_err(|it| Clash { path: [vec![key.into_owned()], it.path].concat(), ..it })?;
+            if replace(&mut members.last_seen[place], members.objects) == members.objects {
+                self.repeated.get_or_insert(key);
+            }
+            self.value(&mut members.shapes[place].1)?;
             likely = place + 1;
         }
         self.take(1);
         Ok(())
     }
 
-    fn value(&mut self, shape: &mut Shape) -> Result<(), Clash> {
-        let found = match self.peek() {
-            b'{' => Shape::Object(Members::default()),
-            b'[' => Shape::List(Box::default()),
-            b'"' => {
-                self.string();
-                Shape::Text
-            }
-            _ => match self
-                .take_while(|byte| byte.is_ascii_alphanumeric() || b"+-.".contains(&byte))
-            {
-                b"null" => return Ok(()),
-                b"true" | b"false" => Shape::Boolean,
-                text => Number::parse(text, NumberStyle::PLAIN)
-                    .map_or(Shape::Text, |it| Shape::Number(NumberStats::of(&it))),
-            },
-        };
-        match (&mut *shape, found) {
-            (Shape::Null, found) => *shape = found,
-            (known, found) if known.name() != found.name() => {
-                return Err(clash(format!(
-                    "it is {} here, but {} above",
-                    found.name(),
-                    known.name()
-                )));
-            }
-            (Shape::Number(known), Shape::Number(found)) => known.merge(&found),
-            (Shape::Boolean, Shape::Boolean) | (Shape::List(_) | Shape::Object(_), _) => {}
-            _ => *shape = Shape::Text,
-        }
-        self.depth += 1;
-        match shape {
-            _ if self.depth > MAX_DEPTH => {
-                return Err(clash(format!(
-                    "it exceeds the limit of {MAX_DEPTH} levels of nesting"
-                )));
-            }
-            Shape::Object(members) => self.object(members)?,
-            Shape::List(items) => {
-                self.take(1);
-                while !matches!(self.peek(), b']' | b'}') {
-                    self.value(items)?;
-                }
-                self.take(1);
-            }
-            _ => {}
-        }
-        self.depth -= 1;
-        Ok(())
+    fn date_type(&self, string: &[u8]) -> Option<ScalarType> {
+        let formats = Some(&self.spellings.formats).filter(|it| it.is_given())?;
+        let date = DateTime::parse(&literal::unquote(string), None, formats)?;
+        let timestamp =
+            ScalarType::Timestamp { has_nanos: date.has_nanos(), has_zone: date.has_zone };
+        Some(if date.time.is_some() { timestamp } else { ScalarType::Date })
+    }
+
+    /// Moves to the next token, past white space and separators.
+    fn peek(&mut self) -> u8 {
+        let is_between = |byte: &&u8| byte.is_ascii_whitespace() || matches!(byte, b',' | b':');
+        self.take(self.rest.iter().take_while(is_between).count());
+        self.rest.first().copied().unwrap_or(b'}')
+    }
+
+    fn take(&mut self, length: usize) -> &'a [u8] {
+        self.rest.split_off(..length).unwrap_or_else(|| take(&mut self.rest))
+    }
+
+    /// A string, with its quotes.
+    fn string(&mut self) -> &'a [u8] {
+        self.take(literal::quoted_length(self.rest).unwrap_or(self.rest.len()))
     }
 }

@@ -1,4 +1,4 @@
-//! One value's text, and a column of them.
+//! One value's text, and rows of them.
 
 use std::ops::Range;
 
@@ -41,15 +41,18 @@ impl<'a> Cell<'a> {
     }
 }
 
-/// The cells of one column, in some consecutive rows.
+/// The cells of some consecutive rows.
 pub trait Cells {
     fn rows(&self) -> usize;
 
-    /// Calls `visit` with the cell in each of `rows` until it returns false, and returns that row.
-    fn visit(&self, rows: Range<usize>, visit: impl FnMut(Cell) -> bool) -> Option<usize>;
-
-    /// The line on which a row starts.
-    fn line(&self, row: usize) -> u64;
+    /// Calls `visit` with a column's cell in each of `rows` until it returns false, and returns that
+    /// row.
+    fn visit(
+        &self,
+        column: usize,
+        rows: Range<usize>,
+        visit: impl FnMut(Cell) -> bool,
+    ) -> Option<usize>;
 }
 
 /// The start of a cell, quoted and safe to print.

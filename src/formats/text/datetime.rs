@@ -24,6 +24,20 @@ pub const YEARS: Range<i64> = 1800..2200;
 const SECOND: i64 = 1_000_000_000;
 const DAY: i64 = 86_400 * SECOND;
 
+/// The strftime patterns that the user has given.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Formats {
+    /// A time may follow a date of this pattern.
+    pub date: Option<String>,
+    pub timestamp: Option<String>,
+}
+
+impl Formats {
+    pub fn is_given(&self) -> bool {
+        self.date.is_some() || self.timestamp.is_some()
+    }
+}
+
 /// How `03/04/2024` is meant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum DateOrder {
@@ -43,14 +57,17 @@ pub struct DateTime {
 }
 
 impl DateTime {
-    /// Without an `order`, only a date that needs none is read. `format` is tried first.
-    pub fn parse(text: &[u8], order: Option<DateOrder>, format: Option<&str>) -> Option<Self> {
-        match format {
-            Some(format) => {
-                Self::formatted(text, format).or_else(|| Cursor(text).date_time(None, 4))
-            }
-            None => Cursor(text).date_time(order, 4),
+    /// Without an `order`, only a date that needs none is read. The `formats` are tried first.
+    pub fn parse(text: &[u8], order: Option<DateOrder>, formats: &Formats) -> Option<Self> {
+        if !formats.is_given() {
+            return Cursor(text).date_time(order, 4);
         }
+        let with = |format: &Option<String>| Self::formatted(text, format.as_deref()?);
+        let timestamp = with(&formats.timestamp);
+        (timestamp.filter(|it| it.time.is_some()))
+            .or_else(|| with(&formats.date))
+            .or(timestamp.map(|it| Self { time: Some(0), ..it }))
+            .or_else(|| Cursor(text).date_time(order.filter(|_| formats.date.is_none()), 4))
     }
 
     fn formatted(text: &[u8], format: &str) -> Option<Self> {

@@ -3,7 +3,7 @@
 use super::number::{Grouping, MAX_DIGITS, NumberStyle};
 use super::parser::ColumnParser;
 use super::profile::{
-    Candidate, ColumnProfile, DateStats, Example, MAX_MISSES, NumberStats, ORDERS,
+    Candidate, ColumnProfile, DateStats, Example, FormatChoice, MAX_MISSES, NumberStats, ORDERS,
 };
 use super::scalar_type::ScalarType;
 use super::spellings::Spellings;
@@ -15,6 +15,8 @@ pub struct Inference {
     pub warning: Option<TypeWarning>,
     /// Whether the cells are all NULL or ambiguous, so that more of them might decide.
     pub is_undecided: bool,
+    /// Whether the cells leave open which mark is the decimal one, or whether the day comes first.
+    pub is_ambiguous: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -57,14 +59,17 @@ impl TypeInference<'_> {
             order: None,
             spellings: self.spellings.clone(),
         };
-        let mut inference = Inference { column, warning: None, is_undecided: false };
+        let mut inference =
+            Inference { column, warning: None, is_undecided: false, is_ambiguous: false };
         if let Some(kind) = forced {
-            self.force(profile, kind, &mut inference.column);
+            self.force(profile, kind, &mut inference);
         } else if profile.values == 0 {
             inference.is_undecided = true;
+        } else if profile.placeholders.misses > 0 {
+            inference.warning = near_miss(profile);
         } else if profile.as_boolean.misses == 0 {
             inference.column.kind = ScalarType::Boolean;
-        } else if profile.as_date.iter().any(|candidate| candidate.misses == 0) {
+        } else if profile.is_dates() {
             // Dates come first, as a `dateformat` may ask for `20240425`.
             as_dates(profile, &mut inference);
         } else if profile.is_numeric() {
@@ -76,28 +81,34 @@ impl TypeInference<'_> {
     }
 
     /// The spelling of a chosen type is still inferred. An ambiguous cell is refused when it is read.
-    fn force(&self, profile: &ColumnProfile, kind: ScalarType, column: &mut ColumnParser) {
+    fn force(&self, profile: &ColumnProfile, kind: ScalarType, inference: &mut Inference) {
+        let column = &mut inference.column;
         column.kind = kind;
         let [point, comma] = profile.as_number.each_ref().map(|candidate| candidate.misses);
         let styles = self.spellings.number_styles();
         column.style = styles[usize::from(comma < point)];
         let is_whole = matches!(kind, ScalarType::Integer { .. });
-        if point == comma
-            && styles[0] != styles[1]
-            && profile.numbers[0].has_group_mark
-            && !is_whole
-        {
+        let is_plain_only =
+            point == comma && styles[0] != styles[1] && profile.numbers[0].has_group_mark;
+        if is_plain_only && !is_whole {
             column.style = NumberStyle::PLAIN;
         }
         let [day, month] = profile.as_date.each_ref().map(|candidate| candidate.misses);
         column.order = (day != month).then_some(ORDERS[usize::from(month < day)]);
+        inference.is_ambiguous = match kind {
+            ScalarType::Date | ScalarType::Timestamp { .. } => {
+                day == month && profile.dates[0].needs_order
+            }
+            ScalarType::Float { .. } | ScalarType::Decimal { .. } => is_plain_only,
+            _ => false,
+        };
     }
 
     fn as_numbers(&self, profile: &ColumnProfile, inference: &mut Inference) {
         const SETTLE: &str = "set decimal or thousands";
         let styles = self.spellings.number_styles();
-        let reading = usize::from(profile.as_number[0].misses > 0);
-        let (numbers, mut style) = (profile.numbers[reading], styles[reading]);
+        let choice = usize::from(profile.as_number[0].misses > 0);
+        let (numbers, mut style) = (profile.numbers[choice], styles[choice]);
         let fits_both = styles[0] != styles[1] && profile.as_number.iter().all(|it| it.misses == 0);
         let has_open_point = fits_both && numbers.has_decimal_mark;
         let is_serial = !numbers.has_amount && self.spellings.grouping.is_none();
@@ -105,6 +116,7 @@ impl TypeInference<'_> {
             return;
         }
         if (fits_both && numbers.has_group_mark) || (has_open_point && self.has_decimal_commas) {
+            inference.is_ambiguous = true;
             let why = "its point or comma may mark decimals or thousands";
             return inference.leave_undecided(profile, format!("kept as text, as {why}; {SETTLE}"));
         }
@@ -113,6 +125,7 @@ impl TypeInference<'_> {
             return inference.leave_undecided(profile, format!("kept as text, as {why}; {SETTLE}"));
         }
         if has_open_point && self.may_have_decimal_commas {
+            inference.is_ambiguous = true;
             let text = format!("its points were taken to mark decimals, not thousands; {SETTLE}");
             inference.leave_undecided(profile, text);
         }
@@ -150,10 +163,11 @@ impl NumberStats {
 }
 
 fn as_dates(profile: &ColumnProfile, inference: &mut Inference) {
-    let reading = usize::from(profile.as_date[0].misses > 0);
+    let choice = usize::from(profile.as_date[0].misses > 0);
     let DateStats { has_time, with_zone, without_zone, needs_order, has_nanos, beyond_nanos } =
-        profile.dates[reading];
+        profile.dates[choice];
     if needs_order && profile.as_date.iter().all(|candidate| candidate.misses == 0) {
+        inference.is_ambiguous = true;
         let text = "kept as text, as either the day or the month may come first; \
                     set dateformat, such as '%d/%m/%Y'";
         inference.leave_undecided(profile, text.into());
@@ -164,9 +178,22 @@ fn as_dates(profile: &ColumnProfile, inference: &mut Inference) {
         let text = "kept as text, as no timestamp holds both its years and its nanoseconds";
         inference.warning = of_column(profile, text.into());
     } else {
-        inference.column.order = needs_order.then_some(ORDERS[reading]);
+        inference.column.order = needs_order.then_some(ORDERS[choice]);
         let timestamp = ScalarType::Timestamp { has_nanos, has_zone: with_zone };
         inference.column.kind = if has_time { timestamp } else { ScalarType::Date };
+    }
+}
+
+impl ColumnParser {
+    /// The same parser, for cells of this profile that are spelt as `choice` says.
+    pub fn with_choice(mut self, profile: &ColumnProfile, choice: FormatChoice) -> Self {
+        let (number, date) = (choice.number.unwrap_or(0), choice.date);
+        self.style = self.spellings.number_styles()[number];
+        if !profile.numbers[number].has_groups && self.spellings.grouping.is_none() {
+            self.style.grouping = Grouping::None;
+        }
+        self.order = date.map(|date| ORDERS[date]);
+        self
     }
 }
 
@@ -177,16 +204,20 @@ impl Inference {
 }
 
 /// A warning about a column of numbers or dates as a whole, shown by its first value.
-fn of_column(profile: &ColumnProfile, text: String) -> Option<TypeWarning> {
+pub fn of_column(profile: &ColumnProfile, text: String) -> Option<TypeWarning> {
     let cell = *profile.as_boolean.first_miss.clone()?;
     Some(TypeWarning { text: format!("{text} (its first value is {})", cell.excerpt), cell })
 }
 
-/// The first cell that keeps a column from being numbers, dates or booleans, if few do.
+/// The first cell that keeps a column from being numbers, dates or booleans, if few do other than
+/// placeholders.
 fn near_miss(profile: &ColumnProfile) -> Option<TypeWarning> {
     let is_near = |candidate: &Candidate| {
-        // A tenth of the cells, or two in a short column, but never more than half.
-        let few = (profile.values / 10).max(2).min(profile.values / 2).min(MAX_MISSES);
+        // A tenth of the cells, or in a short column two or its words, but never more than half.
+        let few = (profile.values / 10)
+            .max(profile.words.len().max(2) as u64)
+            .min(profile.values / 2)
+            .min(MAX_MISSES);
         candidate.misses <= few
     };
     fn best(candidates: &[Candidate; 2]) -> &Candidate {
@@ -206,7 +237,8 @@ fn near_miss(profile: &ColumnProfile) -> Option<TypeWarning> {
     } else {
         return None;
     };
-    let cell = *candidate.first_miss.clone()?;
+    let firsts = [candidate, &profile.placeholders].into_iter().flat_map(|it| &it.first_miss);
+    let cell = Example::clone(firsts.min_by_key(|it| (it.file, it.line.unwrap_or(u64::MAX)))?);
     let options = kind.spelling_options();
     let text =
         format!("kept as text, as {} is not {what}; mend it, or set {options}", cell.excerpt);

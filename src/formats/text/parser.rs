@@ -2,7 +2,7 @@
 
 use super::cell::Cell;
 use super::datetime::{self, DateOrder, DateTime};
-use super::number::{self, Number, NumberStyle};
+use super::number::{self, Grouping, Number, NumberStyle};
 use super::scalar_type::ScalarType;
 use super::spellings::{Spellings, boolean};
 
@@ -19,6 +19,13 @@ pub struct ColumnParser {
 }
 
 impl ColumnParser {
+    /// For a type that is known, in the spelling that the user has given or else the plain one.
+    pub fn forced(kind: ScalarType, spellings: &Spellings) -> Self {
+        let grouping = spellings.grouping.unwrap_or(Grouping::None);
+        let style = NumberStyle { grouping, ..spellings.number_styles()[0] };
+        Self { kind, is_forced: true, style, order: None, spellings: spellings.clone() }
+    }
+
     /// Whether a cell that is not text stands for NULL.
     pub fn is_null(&self, cell: Cell) -> bool {
         self.spellings.is_null(cell.text().trim_ascii())
@@ -73,7 +80,7 @@ impl ColumnParser {
     }
 
     fn moment(&self, cell: Cell) -> Option<DateTime> {
-        DateTime::parse(cell.text().trim_ascii(), self.order, self.spellings.date_format.as_deref())
+        DateTime::parse(cell.text().trim_ascii(), self.order, &self.spellings.formats)
     }
 
     pub fn date(&self, cell: Cell) -> Option<i32> {

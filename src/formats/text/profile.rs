@@ -4,13 +4,15 @@
 use super::cell::{Cell, Cells, excerpt};
 use super::datetime::{DateOrder, DateTime, resembles_date};
 use super::number::{self, Number, NumberStyle};
-use super::spellings::{Spellings, boolean};
+use super::spellings::{Spellings, boolean, is_placeholder};
 
 /// A candidate that fails on more cells than this is dropped, so a column of text costs little.
 /// Up to here, the column may be of that type but for a few cells, which is worth a warning.
 pub const MAX_MISSES: u64 = 100;
 /// The cells that take the general path before the fast path for integers is tried again.
 const GENERAL_RUN: usize = 64;
+/// How many different words in a column of numbers or dates may be its file's marks for no value.
+const MAX_WORDS: usize = 4;
 pub const ORDERS: [DateOrder; 2] = [DateOrder::DayFirst, DateOrder::MonthFirst];
 
 /// A cell to name in a warning, such as one that did not fit a candidate type.
@@ -33,6 +35,11 @@ pub struct Candidate {
 impl Candidate {
     fn is_viable(&self) -> bool {
         self.misses <= MAX_MISSES
+    }
+
+    fn merge(&mut self, later: &mut Self) {
+        self.misses += later.misses;
+        self.first_miss = self.first_miss.take().or(later.first_miss.take());
     }
 
     fn record(&mut self, fits: bool, miss: &mut impl FnMut() -> Example) {
@@ -63,6 +70,21 @@ pub struct NumberStats {
 }
 
 impl NumberStats {
+    /// Of a number that no type holds.
+    pub const TOO_BIG: Self = Self {
+        whole_digits: 0,
+        scale: 0,
+        has_digits: true,
+        has_code: false,
+        has_decimal_mark: false,
+        has_groups: false,
+        has_group_mark: false,
+        has_amount: true,
+        beyond_integer: true,
+        beyond_double: true,
+        beyond_decimal: true,
+    };
+
     pub fn of(number: &Number) -> Self {
         let whole_digits = number.whole_digits();
         let is_serial = matches!(number.separator, Some(' ' | '.'))
@@ -97,7 +119,7 @@ impl NumberStats {
         self.beyond_decimal |= other.beyond_decimal;
     }
 
-    fn of_cell(text: &[u8], style: NumberStyle) -> Option<Self> {
+    pub fn of_cell(text: &[u8], style: NumberStyle) -> Option<Self> {
         let special = Self { beyond_integer: true, beyond_decimal: true, ..Self::default() };
         let number = Number::parse(text, style).map(|number| Self::of(&number));
         number.or_else(|| number::special(text).map(|_| special))
@@ -137,10 +159,34 @@ impl DateStats {
     }
 }
 
+/// How a column is spelt, as indices into [`Spellings::number_styles`] and [`ORDERS`]. `None` where
+/// the cells fit both alike.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct FormatChoice {
+    pub number: Option<usize>,
+    pub date: Option<usize>,
+}
+
+impl FormatChoice {
+    /// What some of these choices settle, and none contradicts.
+    pub fn agreed(choices: impl Iterator<Item = Self> + Clone) -> Self {
+        let agreed = |part: fn(Self) -> Option<usize>| {
+            let settled = choices.clone().filter_map(part);
+            settled.clone().min().filter(|&least| settled.max() == Some(least))
+        };
+        Self { number: agreed(|it| it.number), date: agreed(|it| it.date) }
+    }
+}
+
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct ColumnProfile {
-    /// The cells that are not NULL, counted while any candidate is viable.
+    /// The cells that are neither NULL nor placeholders, counted while any candidate is viable.
     pub values: u64,
+    /// Marks for no value, such as `-`, and repeats of `words`. They make the column text, but
+    /// are counted apart, so that however many there are, it is known what the other cells are.
+    pub placeholders: Candidate,
+    /// The first cells without a digit, which may be this file's own marks for no value.
+    pub words: Vec<Box<[u8]>>,
     pub as_boolean: Candidate,
     /// One for each of [`Spellings::number_styles`].
     pub as_number: [Candidate; 2],
@@ -171,37 +217,99 @@ impl ColumnProfile {
         self.values > 0 && self.as_number.iter().any(|candidate| candidate.misses == 0)
     }
 
+    /// Whether it has dates and nothing else.
+    pub fn is_dates(&self) -> bool {
+        self.values > 0 && self.as_date.iter().any(|candidate| candidate.misses == 0)
+    }
+
+    /// Whether its numbers are like `1.234`, whose point could also stand between thousands.
+    pub fn has_open_point(&self) -> bool {
+        self.numbers[0].has_decimal_mark
+            && self.numbers[1].has_group_mark
+            && self.format_choice().number.is_none()
+    }
+
+    /// The number style and the date order that fit more of its cells than the other does.
+    pub fn format_choice(&self) -> FormatChoice {
+        let better = |pair: &[Candidate; 2]| {
+            let [first, second] = pair.each_ref().map(|it| it.misses.min(MAX_MISSES + 1));
+            (first != second).then_some(usize::from(second < first))
+        };
+        FormatChoice { number: better(&self.as_number), date: better(&self.as_date) }
+    }
+
+    /// The profile with this choice as the first of each pair of candidates, and the second ruled
+    /// out. Those of files with different spellings can then be merged.
+    pub fn with_choice(mut self, choice: FormatChoice) -> Self {
+        let (number, date) = (choice.number.unwrap_or(0), choice.date.unwrap_or(0));
+        (self.numbers, self.dates) = ([self.numbers[number]; 2], [self.dates[date]; 2]);
+        for (pair, chosen) in [(&mut self.as_number, number), (&mut self.as_date, date)] {
+            pair.swap(0, chosen);
+            pair[1] = Candidate { misses: MAX_MISSES + 1, ..pair[0].clone() };
+        }
+        self
+    }
+
     /// Adds the profile of cells that come later.
     pub fn merge(&mut self, mut later: Self) {
+        for word in std::mem::take(&mut later.words) {
+            if self.words.contains(&word) {
+                // Its first occurrence there is one more repeat.
+                later.values -= 1;
+                later.placeholders.misses += 1;
+                for candidate in later.candidates().into_iter().filter(|it| it.is_viable()) {
+                    candidate.misses = candidate.misses.saturating_sub(1);
+                }
+            } else if self.words.len() < MAX_WORDS {
+                self.words.push(word);
+            }
+        }
+        self.placeholders.merge(&mut later.placeholders);
         self.values += later.values;
         for (own, later) in self.candidates().into_iter().zip(later.candidates()) {
-            own.misses += later.misses;
-            own.first_miss = own.first_miss.take().or(later.first_miss.take());
+            own.merge(later);
         }
-        for reading in 0..2 {
-            self.numbers[reading].merge(&later.numbers[reading]);
-            self.dates[reading].merge(&later.dates[reading]);
+        for choice in 0..2 {
+            self.numbers[choice].merge(&later.numbers[choice]);
+            self.dates[choice].merge(&later.dates[choice]);
         }
     }
 
     /// Corrects the examples' files or lines, once it is known what precedes them.
     pub fn place(&mut self, place: impl Fn(&mut Example)) {
+        self.placeholders.first_miss.iter_mut().for_each(|it| place(it));
         self.candidates()
             .into_iter()
             .flat_map(|candidate| &mut candidate.first_miss)
             .for_each(|it| place(it));
     }
 
-    /// Takes in one column of a chunk.
-    pub fn observe(&mut self, cells: &impl Cells, spellings: &Spellings) {
+    /// Takes in one column of a chunk. `line` gives the line of a row.
+    pub fn observe(
+        &mut self,
+        cells: &impl Cells,
+        column: usize,
+        spellings: &Spellings,
+        line: impl Fn(usize) -> u64,
+    ) {
         let mut row = 0;
         while row < cells.rows() && !self.is_text() {
             if !self.as_boolean.is_viable() && !self.as_any_date.is_viable() {
-                row = self.observe_integers(cells, row, spellings);
+                row = self.observe_integers(cells, column, row, spellings);
+            }
+            if let [word] = &self.words[..]
+                && self.values == 1
+                && self.placeholders.misses > 0
+            {
+                // A column of one constant word stays viable to its end, so it needs a fast path.
+                let other = cells.visit(column, row..cells.rows(), |cell| {
+                    cell.text().is_empty() || cell.text() == &**word
+                });
+                row = other.unwrap_or(cells.rows());
             }
             let stretch = row..cells.rows().min(row + GENERAL_RUN);
-            cells.visit(stretch, |cell| {
-                self.observe_cell(cell, spellings, || cells.line(row));
+            cells.visit(column, stretch, |cell| {
+                self.observe_cell(cell, spellings, || line(row));
                 row += 1;
                 true
             });
@@ -209,9 +317,15 @@ impl ColumnProfile {
     }
 
     /// Takes in the plain integers from `row` on, and returns the row of the first other cell.
-    fn observe_integers(&mut self, cells: &impl Cells, row: usize, spellings: &Spellings) -> usize {
+    fn observe_integers(
+        &mut self,
+        cells: &impl Cells,
+        column: usize,
+        row: usize,
+        spellings: &Spellings,
+    ) -> usize {
         let (mut count, mut greatest) = (0, 0);
-        let other = cells.visit(row..cells.rows(), |cell| {
+        let other = cells.visit(column, row..cells.rows(), |cell| {
             let Some(value) = number::short_integer(cell) else { return cell.text().is_empty() };
             (count, greatest) = (count + 1, value.abs().max(greatest));
             true
@@ -228,13 +342,23 @@ impl ColumnProfile {
         if spellings.is_null(text) {
             return;
         }
-        self.values += 1;
         let mut known = None;
         let miss = &mut || Example {
             file: 0,
             line: Some(*known.get_or_insert_with(&line)),
             excerpt: excerpt(text),
         };
+        if self.words.iter().any(|word| **word == *text) || is_placeholder(text) {
+            return self.placeholders.record(false, miss);
+        }
+        self.values += 1;
+        // A column of only a few categories must soon be known as text, so a second word counts
+        // only once there has been a number or a date.
+        let has_typed = self.values > 1 + self.as_amount.misses.min(self.as_any_date.misses);
+        let has_room = self.words.is_empty() || (has_typed && self.words.len() < MAX_WORDS);
+        if has_room && is_word(text) {
+            self.words.push(text.into());
+        }
         if self.as_boolean.is_viable() {
             self.as_boolean.record(boolean(text).is_some(), miss);
         }
@@ -249,13 +373,13 @@ impl ColumnProfile {
             self.as_amount.record(fits.contains(&true) || any_style(), miss);
         }
         if self.as_any_date.is_viable() {
-            let read = |order| DateTime::parse(text, Some(order), spellings.date_format.as_deref());
+            let read = |order| DateTime::parse(text, Some(order), &spellings.formats);
             let day_first = read(ORDERS[0]);
             let dates =
                 [day_first, day_first.filter(|it| !it.needs_order).or_else(|| read(ORDERS[1]))];
-            for (reading, date) in dates.into_iter().enumerate() {
-                self.as_date[reading].record(date.is_some(), miss);
-                self.dates[reading].merge(&date.map(DateStats::of).unwrap_or_default());
+            for (choice, date) in dates.into_iter().enumerate() {
+                self.as_date[choice].record(date.is_some(), miss);
+                self.dates[choice].merge(&date.map(DateStats::of).unwrap_or_default());
             }
             self.as_any_date.record(dates != [None; 2] || resembles_date(text), miss);
         }
@@ -264,10 +388,20 @@ impl ColumnProfile {
     /// Whether `text` is a number in each style.
     fn observe_number(&mut self, text: &[u8], spellings: &Spellings) -> [bool; 2] {
         let styles = spellings.number_styles();
-        [0, 1].map(|reading| {
-            let is_viable = self.as_number[reading].is_viable();
-            let facts = is_viable.then(|| NumberStats::of_cell(text, styles[reading])).flatten();
-            facts.inspect(|facts| self.numbers[reading].merge(facts)).is_some()
+        [0, 1].map(|choice| {
+            let is_viable = self.as_number[choice].is_viable();
+            let facts = is_viable.then(|| NumberStats::of_cell(text, styles[choice])).flatten();
+            facts.inspect(|facts| self.numbers[choice].merge(facts)).is_some()
         })
     }
+}
+
+/// Whether a cell is short, and no number, date or boolean in any spelling.
+fn is_word(text: &[u8]) -> bool {
+    // Room for a phrase such as "not applicable", in any script.
+    const MAX_BYTES: usize = 48;
+    text.len() <= MAX_BYTES
+        && !text.iter().any(u8::is_ascii_digit)
+        && boolean(text).is_none()
+        && number::special(text).is_none()
 }

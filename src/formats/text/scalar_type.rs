@@ -22,17 +22,32 @@ impl ScalarType {
 
     /// Each type's names in SQL, the usual one first.
     const NAMES: [(Self, &[&str]); 14] = [
-        (Self::Text, &["VARCHAR", "TEXT", "STRING", "CHAR"]),
+        (
+            Self::Text,
+            &[
+                "VARCHAR",
+                "TEXT",
+                "STRING",
+                "CHAR",
+                "CHARACTER",
+                "CHARACTER VARYING",
+                "NVARCHAR",
+                "UUID",
+            ],
+        ),
         (Self::Boolean, &["BOOLEAN", "BOOL"]),
-        (Self::Integer { bits: 8 }, &["TINYINT"]),
-        (Self::Integer { bits: 16 }, &["SMALLINT"]),
-        (Self::Integer { bits: 32 }, &["INTEGER", "INT"]),
-        (Self::BIGINT, &["BIGINT"]),
-        (Self::Float { bits: 32 }, &["FLOAT", "REAL"]),
-        (Self::DOUBLE, &["DOUBLE", "DOUBLE PRECISION"]),
+        (Self::Integer { bits: 8 }, &["TINYINT", "INT1"]),
+        (Self::Integer { bits: 16 }, &["SMALLINT", "INT2"]),
+        (Self::Integer { bits: 32 }, &["INTEGER", "INT", "INT4"]),
+        (Self::BIGINT, &["BIGINT", "INT8", "LONG"]),
+        (Self::Float { bits: 32 }, &["FLOAT", "REAL", "FLOAT4"]),
+        (Self::DOUBLE, &["DOUBLE", "DOUBLE PRECISION", "FLOAT8"]),
         (Self::Date, &["DATE"]),
-        (Self::Time, &["TIME"]),
-        (Self::Timestamp { has_nanos: false, has_zone: false }, &["TIMESTAMP", "DATETIME"]),
+        (Self::Time, &["TIME", "TIME WITHOUT TIME ZONE"]),
+        (
+            Self::Timestamp { has_nanos: false, has_zone: false },
+            &["TIMESTAMP", "DATETIME", "TIMESTAMP_US", "TIMESTAMP WITHOUT TIME ZONE"],
+        ),
         (
             Self::Timestamp { has_nanos: false, has_zone: true },
             &["TIMESTAMPTZ", "TIMESTAMP WITH TIME ZONE"],
@@ -44,7 +59,8 @@ impl ScalarType {
     /// The options that bear on whether a cell is of this type.
     pub fn spelling_options(self) -> &'static str {
         match self {
-            Self::Date | Self::Timestamp { .. } => "dateformat or nullstr",
+            Self::Date => "dateformat or nullstr",
+            Self::Timestamp { .. } => "dateformat, timestampformat or nullstr",
             Self::Text | Self::Boolean | Self::Time => "nullstr",
             _ => "nullstr, decimal or thousands",
         }

@@ -1,5 +1,6 @@
 //! What the user has said about how values are written, and the words for NULL, true and false.
 
+use super::datetime::Formats;
 use super::number::{Grouping, NumberStyle};
 
 /// `None` leaves a spelling to be inferred.
@@ -7,7 +8,7 @@ use super::number::{Grouping, NumberStyle};
 pub struct Spellings {
     pub decimal: Option<u8>,
     pub grouping: Option<Grouping>,
-    pub date_format: Option<String>,
+    pub formats: Formats,
     /// NULL in any column. They take the place of `NA`, `N/A` and `NULL`.
     pub nulls: Option<Vec<String>>,
 }
@@ -33,6 +34,23 @@ impl Spellings {
 
 pub fn is_null_marker(text: &[u8]) -> bool {
     ["NA", "N/A", "NULL"].iter().any(|marker| text.eq_ignore_ascii_case(marker.as_bytes()))
+}
+
+/// Whether a trimmed cell is a usual mark for no value, such as `-`, `none` or `#DIV/0!`. Unlike
+/// `NA` these are not read as NULL, as they may also mean zero, or something else.
+pub fn is_placeholder(text: &[u8]) -> bool {
+    const WORDS: &str = "none|nil|nat|nd|n.a.|n.a|n.d.|n/d|k.a.|<na>|\\n|(null)|(none)|(blank)|\
+                         missing|unknown|undefined|no data|not available|not applicable|tbd|\
+                         #n/a|#div/0!|#value!|#ref!|#num!|#name?|#null!";
+    // The longest of the words.
+    const MAX_BYTES: usize = 14;
+    if text.len() > MAX_BYTES || text.last().is_none_or(u8::is_ascii_digit) {
+        return false;
+    }
+    let is_mark =
+        |mark| matches!(mark, '-' | '–' | '—' | '−' | '.' | '…' | '?' | '*' | '_' | '/' | ':');
+    str::from_utf8(text).is_ok_and(|text| text.chars().all(is_mark))
+        || WORDS.split('|').any(|word| text.eq_ignore_ascii_case(word.as_bytes()))
 }
 
 pub fn boolean(text: &[u8]) -> Option<bool> {

@@ -92,6 +92,50 @@ fn titles_and_empty_rows_are_skipped_with_a_warning() {
 }
 
 #[test]
+fn comments_and_titles_have_no_vote_on_the_separator() {
+    for title in [
+        "# in metres;\n",
+        "# a;b;c\n# d;e;f\n# g;h;i\n# j;k;l\n",
+        "# a|b|c\n",
+        "Depths; in metres\n",
+        "Wells\tNorth | South; 2024\n\n",
+        "# it's a 5\" pipe, \"or so\n# more\n",
+    ] {
+        assert_clean(format!("{title}{CLEAN}"), &["title"]);
+    }
+    assert_clean(format!("Wells, north, south\n\n{}", CLEAN.replace(',', ";")), &["title"]);
+    assert_clean(CLEAN.replace("Bo", "# checked; twice\nBo"), &["line 3", "comment"]);
+}
+
+#[test]
+fn years_in_any_order_are_a_header() {
+    for years in ["2019,2021,2024", "2024,2023,2022", "2021,1990,2005"] {
+        let outcome = read(format!("region,{years}\ncoast,14,18,3\nhills,7,9,1\n"), "");
+        assert_eq!(outcome.names.join(","), format!("region,{years}"));
+        assert_eq!(outcome.warnings, [""; 0]);
+    }
+    let among_like_numbers = read("region,2019,2022\ncoast,1400,5800\nhills,7000,9100\n", "");
+    assert_eq!(among_like_numbers.names[1], "2019");
+    among_like_numbers.warns(&["years", "header"]);
+    assert_eq!(read("Ann,1990,2019\nBo,1985,2021\n", "").names[0], "column0");
+}
+
+#[test]
+fn padded_gzip_and_zstd_with_a_long_window_are_read() {
+    let (top, bottom) = CLEAN.as_bytes().split_at(20);
+    assert_clean([gzip(top), vec![0; 512], gzip(bottom), vec![0; 70_000]].concat(), &[]);
+    let damaged = [gzip(CLEAN.as_bytes()), vec![0; 9], b"more".to_vec()].concat();
+    assert_says(&refusal(damaged, ""), &["t.csv", "gzip", "damaged"]);
+
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.window_log(28).unwrap();
+    std::io::copy(&mut CLEAN.as_bytes(), &mut encoder).unwrap();
+    let packed = encoder.finish().unwrap();
+    assert!(zstd::decode_all(&packed[..]).is_err(), "the window is within the default limit");
+    assert_clean(packed, &[]);
+}
+
+#[test]
 fn rows_above_a_gap_are_no_title() {
     for content in ["k,n\n\na,?\n\nb,1\n", "k,n\na,b\n\nc,d\ne,1\n", "k\n\n?\n\n1\n"] {
         assert_eq!(read(content, "").names[0], "k", "{content}");

@@ -69,7 +69,16 @@ fn a_bad_option_is_named() {
         ("decimal => ',', thousands => ','", "differ"),
         ("dateformat => 'DD/MM/YYYY'", "%d/%m/%Y"),
         ("types => {'c': 'DATE'}", "not a column"),
-        ("types => {'a': 'BLOB'}", "BLOB"),
+        ("types => {'a': 'GEOMETRY'}", "GEOMETRY"),
+        ("sep => ',', delim => ','", "the same option"),
+        ("comment => ',', delim => ','", "differ"),
+        ("names => ['p', 'p']", "twice"),
+        ("names => ['p', 'q', 'r']", "more than its 2 columns"),
+        ("names => ['p'], columns => {'p': 'INT'}", "no others"),
+        ("columns => ['INT']", "by name"),
+        ("auto_detect => false", "needs the option columns"),
+        ("sample_size => 0", "-1"),
+        ("timestampformat => 'HH:MM'", "pattern"),
     ] {
         assert_says(&refusal("a,b\n1,2\n", options), &[word]);
     }

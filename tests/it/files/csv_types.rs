@@ -109,6 +109,22 @@ fn what_is_ambiguous_or_nearly_typed_stays_text_with_a_warning() {
 }
 
 #[test]
+fn any_number_of_marks_for_no_value_is_warned_of() {
+    for marks in ["-", "--", "?", ".", "—", "none", "#N/A", "n.d.", "withheld", "(D)|(S)|x"] {
+        for (values, repeats) in [("9|110", 3), ("9|110", 500), ("2024-01-31|2024-02-29", 500)] {
+            let marks = vec![marks; repeats].join("|");
+            as_text(&format!("{values}|{marks}|{values}")).warns(&["line 4", "nullstr"]);
+        }
+    }
+    for mark in ["-", "withheld"] {
+        as_text(&format!("{}1|2|3", format!("{mark}|").repeat(500))).warns(&["line 2", mark]);
+    }
+    for words in ["-|-|-", "a|-|b|-|c", "same|same|same"] {
+        assert_eq!(as_text(words).warnings, [""; 0]);
+    }
+}
+
+#[test]
 fn a_point_is_in_doubt_where_commas_may_mark_decimals() {
     let beside_commas = read("a;b\n1.200;1,5\n", "");
     assert_eq!(beside_commas.rows, json!([["1.200", 1.5]]));

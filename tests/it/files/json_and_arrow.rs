@@ -51,7 +51,9 @@ fn faulty_json_is_named_by_line() {
         ("{\"a\": 1}\n{\"a\": oops}\n", "not valid JSON"),
         ("{\"a\": 1}\n{\"a\": 2", "ends within"),
         ("[{\"a\": 1},\n", "ends before"),
-        ("{\"a\": 1}\n{\"a\": [2]}\n", "a list here"),
+        ("[{\"a\": 1}]\n]", "closes no array"),
+        ("{\"a\": 1}\n]{\"a\": 2}", "closes no array"),
+        ("{\"a\": 1}\n{\"a\": \"\\ud83d\"}", "half of a surrogate pair"),
         ("{\"a\": 1}\n[[2]]\n", "must be an object"),
         (&deep, "nesting"),
     ] {

@@ -4,10 +4,14 @@ mod big;
 mod changes;
 mod csv_layout;
 mod csv_options;
+mod csv_rows;
+mod csv_schema;
 mod csv_types;
 mod folders;
+mod json;
 mod json_and_arrow;
 mod parquet;
+mod text_folders;
 
 use std::fs::File;
 

@@ -11,7 +11,7 @@ use super::records::Records;
 use super::simd;
 use super::sniffer::{Sniffed, sniff};
 use super::tokens::Tokens;
-use crate::formats::text::cell::Cell;
+use crate::formats::text::cell::{Cell, Cells};
 use crate::formats::text::inference::infer_types;
 use crate::formats::text::parser::ColumnParser;
 use crate::formats::text::scalar_type::ScalarType;

@@ -1,6 +1,6 @@
 //! How fields are separated and quoted.
 
-use memchr::{memchr_iter, memchr2};
+use memchr::{memchr, memchr_iter, memchr2};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Dialect {
@@ -11,9 +11,48 @@ pub struct Dialect {
     pub escape: Option<u8>,
     /// Whether a space follows each delimiter.
     pub padded: bool,
+    /// Outside quotes, it starts a comment that runs to the end of the line.
+    pub comment: Option<u8>,
+    /// What ends a row, if no line break does. It changes places with the line feed as the text is
+    /// read, so the tokenizers need not know of it, and changes back within values.
+    pub terminator: Option<u8>,
 }
 
 impl Dialect {
+    /// One value a line, as it stands.
+    pub const PLAIN: Self = Self {
+        delimiter: None,
+        quote: None,
+        escape: None,
+        padded: false,
+        comment: None,
+        terminator: None,
+    };
+
+    pub fn swap_terminator(&self, text: &mut [u8]) {
+        let Some(terminator) = self.terminator else { return };
+        for byte in text.iter_mut().filter(|byte| **byte == terminator || **byte == b'\n') {
+            *byte ^= terminator ^ b'\n';
+        }
+    }
+
+    pub fn has_comment(&self, text: &[u8]) -> bool {
+        self.comment.is_some_and(|comment| memchr(comment, text).is_some())
+    }
+
+    /// Whether a row is nothing but a comment.
+    pub fn is_comment(&self, row: &[u8]) -> bool {
+        self.comment.is_some() && row.iter().copied().find(|&byte| byte != b' ') == self.comment
+    }
+
+    /// A comment is tokenized as the end of the row's last field.
+    pub fn without_comment<'a>(&self, field: &'a [u8]) -> &'a [u8] {
+        let Some(comment) = self.comment else { return field };
+        let close = |open| Some(open + 1 + self.closing_quote(&field[open + 1..])?);
+        let from = self.opening_quote(field).and_then(close).unwrap_or(0);
+        memchr(comment, &field[from..]).map_or(field, |at| &field[..from + at])
+    }
+
     /// Where the opening quote of the field at the start of `text` is, if it has one.
     pub fn opening_quote(&self, text: &[u8]) -> Option<usize> {
         let at = if self.padded { text.iter().position(|&byte| byte != b' ')? } else { 0 };
@@ -43,6 +82,7 @@ impl Dialect {
 
     /// The value of a field. One that only begins with a quoted word is taken as it stands.
     pub fn unquote<'a>(&self, field: &'a [u8], is_first: bool) -> Unquoted<'a> {
+        let field = self.without_comment(field);
         let is_padded = self.padded && !is_first && field.first() == Some(&b' ');
         let bare = Unquoted::Within(usize::from(is_padded)..field.len());
         let Some(open) = self.opening_quote(field) else { return bare };
@@ -71,14 +111,16 @@ impl Dialect {
     }
 
     pub fn value(&self, field: &[u8], is_first: bool) -> Vec<u8> {
-        match self.unquote(field, is_first) {
+        let mut value = match self.unquote(field, is_first) {
             Unquoted::Within(range) => field[range].to_vec(),
             Unquoted::Escaped(text) => {
                 let mut value = Vec::new();
                 self.unescape(text, &mut value);
                 value
             }
-        }
+        };
+        self.swap_terminator(&mut value);
+        value
     }
 
     /// Whether a row is only delimiters, blanks, or the mark that ends a DOS file.

@@ -1,85 +1,33 @@
 //! Dialect detection. The first rows are tokenized in each candidate dialect, and the one in which
 //! they look most like a table gives the layout.
 
-use std::io::{self, Read};
-
-use memchr::{memchr, memchr2, memmem};
+use memchr::{memchr, memmem};
 
 use super::content::Content;
-use super::dialect::{Dialect, after_break, count_breaks, is_break, whole_lines};
+use super::dialect::{Dialect, after_break, count_breaks};
 use super::error::{Cause, CsvError};
-use super::header::{SampleRow, Table};
-use super::layout::CsvLayout;
+use super::footer;
+use super::head::Head;
+use super::header::HeaderGuess;
+use super::layout::{CsvLayout, decode};
 use super::options::SniffOptions;
 use super::records::check_encoding;
 use super::row_index::RowIndex;
+use super::sample::SampleRow;
+use super::table::Table;
 use super::tokens::{Tokens, fields};
 use crate::formats::names::{self, MAX_COLUMNS};
-use crate::formats::text::cell::MAX_ROW_BYTES;
 use crate::formats::text::encoding::Charset;
 
 /// Where all else is equal, the later one wins.
 const DELIMITERS: [u8; 4] = [b',', b'|', b';', b'\t'];
-/// What is read at first. It holds [`MAX_ROWS`] rows of a usual length.
-const HEAD_BYTES: usize = 32 << 10;
 /// More is read until there are this many rows: enough for a title, a header and some data.
 const MIN_ROWS: usize = 8;
 /// Rows beyond these seldom change the choice, and each candidate has to classify them all.
 const MAX_ROWS: usize = 200;
-
-/// The start of a file, past its byte-order mark, its `sep=` line and the lines to skip.
-struct Head {
-    source: Box<dyn Read + Send>,
-    text: Vec<u8>,
-    is_whole: bool,
-    skipped_lines: u64,
-    skipped_bytes: u64,
-}
-
-impl Head {
-    fn grow(&mut self, length: usize) -> io::Result<()> {
-        let missing = length.saturating_sub(self.text.len());
-        self.is_whole |=
-            self.source.by_ref().take(missing as u64).read_to_end(&mut self.text)? < missing;
-        if self.is_whole && self.text.last().is_some_and(|&byte| !is_break(byte)) {
-            self.text.push(b'\n');
-        }
-        Ok(())
-    }
-
-    fn lines(&self) -> &[u8] {
-        if self.is_whole { &self.text } else { &self.text[..whole_lines(&self.text)] }
-    }
-
-    fn drop_bytes(&mut self, count: usize) {
-        self.text.drain(..count);
-        self.skipped_bytes += count as u64;
-    }
-
-    fn skip_to_line(&mut self, line: u64) -> io::Result<()> {
-        while self.skipped_lines < line && !self.text.is_empty() {
-            let (text, mut at, mut lines) = (self.lines(), 0, self.skipped_lines);
-            while let Some(end) = memchr2(b'\n', b'\r', &text[at..]).filter(|_| lines < line) {
-                (at, lines) = (after_break(text, at + end), lines + 1);
-            }
-            self.skipped_lines = lines;
-            self.drop_bytes(if at > 0 { at } else { self.text.len() - 1 });
-            self.grow(HEAD_BYTES)?;
-        }
-        Ok(())
-    }
-
-    /// The delimiter that a first line such as `sep=;` declares for Excel.
-    fn declared_delimiter(&self) -> Option<u8> {
-        let line = self.text.split(|&byte| is_break(byte)).next()?;
-        let line = line.strip_prefix(b"\"").and_then(|it| it.strip_suffix(b"\"")).unwrap_or(line);
-        let (key, [delimiter, rest @ ..]) = line.split_at_checked(4)? else { return None };
-        let is_mark =
-            delimiter.is_ascii() && !delimiter.is_ascii_alphanumeric() && *delimiter != b'"';
-        let is_alone = rest.iter().all(|byte| byte == delimiter || *byte == b' ');
-        (key.eq_ignore_ascii_case(b"sep=") && is_mark && is_alone).then_some(*delimiter)
-    }
-}
+/// Finding the end of a compressed file takes unpacking it all. Above this size, that is done only
+/// once a row has proved not to fit.
+const SMALL_COMPRESSED_BYTES: u64 = 1 << 20;
 
 /// A dialect, and the table that the first rows make in it.
 struct DialectCandidate {
@@ -89,50 +37,136 @@ struct DialectCandidate {
     has_stray_quote: bool,
 }
 
-/// The layout of a file in this encoding. It has no columns if the file has no rows.
-pub fn detect_layout(
-    content: &dyn Content,
-    charset: Charset,
-    options: &SniffOptions,
-) -> Result<CsvLayout, CsvError> {
-    let source = charset.decode(content.read(0..u64::MAX)?);
-    let mut head =
-        Head { source, text: vec![], is_whole: false, skipped_lines: 0, skipped_bytes: 0 };
-    head.grow(HEAD_BYTES)?;
-    while head.text.starts_with("\u{feff}".as_bytes()) {
-        head.drop_bytes(3);
-    }
-    let declared = head.declared_delimiter();
+/// The layout of a file, in UTF-8 unless `options` say otherwise. It has no columns if the file has
+/// no rows and the user has given none.
+pub fn detect_layout(content: &dyn Content, options: &SniffOptions) -> Result<CsvLayout, CsvError> {
+    let charset = options.charset.unwrap_or(Charset::utf8());
+    let mut head = Head::new(decode(content.read(0..u64::MAX)?, charset, options.terminator))?;
+    let declared = head.declared_delimiter().filter(|_| !options.is_exact);
     head.skip_to_line(options.skip.unwrap_or(0).max(declared.is_some().into()))?;
+    let asked_to_skip = head.skipped_lines;
+    let guesses_comments = options.skip.is_none() && options.comment.is_none();
+    let comment_bytes = if guesses_comments { head.skip_comments()? } else { 0 };
     let delimiter = options.delimiter.or(declared.map(Some));
-    loop {
-        let best = choose(head.lines(), delimiter, options);
-        let is_last = head.is_whole || head.text.len() > MAX_ROW_BYTES || best.has_stray_quote;
-        if is_last || best.lines.len() >= MIN_ROWS || best.table.width > MAX_COLUMNS {
-            return lay_out(&head, best, charset, options)
-                .map_err(|error| error.below(head.skipped_lines + 1));
+    let best = loop {
+        // Comments have no vote on the delimiter.
+        let (text, rows) = (head.lines(), &head.lines()[comment_bytes..]);
+        let best = match choose(rows, delimiter, options) {
+            best if comment_bytes == 0 => best,
+            best => choose(text, Some(best.dialect.delimiter), options),
+        };
+        let is_enough = best.lines.len() >= MIN_ROWS || best.table.width > MAX_COLUMNS;
+        if is_enough || best.has_stray_quote || !head.grow()? {
+            break best;
         }
-        head.grow((4 * head.text.len()).clamp(HEAD_BYTES, MAX_ROW_BYTES + 3))?;
+    };
+    let layout = lay_out(&head, &best, charset, options);
+    let mut layout = layout.map_err(|error| error.below(head.skipped_lines + 1))?;
+    layout.has_title |= head.skipped_lines > asked_to_skip;
+    layout.warnings = guess_warnings(
+        &head.lines()[comment_bytes..],
+        &best,
+        &layout,
+        delimiter.is_none(),
+        options,
+    );
+
+    let is_cheap = !content.is_compressed() || content.size() <= SMALL_COMPRESSED_BYTES;
+    // Where rows may be short, a footer is as good a row as any.
+    let seeks_footer = options.skip_footer.unwrap_or(is_cheap && !options.null_padding);
+    if seeks_footer && charset.is_stateless() && !best.lines.is_empty() {
+        layout.footer = footer::find(content, &layout, &best.table, &best.lines)?;
     }
+    Ok(layout)
 }
 
 fn choose(text: &[u8], delimiter: Option<Option<u8>>, options: &SniffOptions) -> DialectCandidate {
-    let quote = options.quote.unwrap_or(Some(b'"'));
-    let has_backslash = quote.is_some_and(|quote| memmem::find(text, &[b'\\', quote]).is_some());
-    let best_with = |delimiter| {
-        let with =
-            |escape| candidate(text, Dialect { delimiter, quote, escape, padded: false }, options);
-        let doubled = with(options.escape.flatten());
-        let escaped = (has_backslash && options.escape.is_none()).then(|| with(Some(b'\\')));
-        escaped.filter(|it| it.soundness() > doubled.soundness()).unwrap_or(doubled)
-    };
     if let Some(delimiter) = delimiter {
-        return best_with(delimiter);
+        return with_delimiter(text, delimiter, options);
     }
-    let present =
-        DELIMITERS.into_iter().filter(|&it| Some(it) != quote && memchr(it, text).is_some());
-    let plausible = present.map(|it| best_with(Some(it))).filter(|it| it.table.is_plausible);
-    plausible.max_by_key(DialectCandidate::rank).unwrap_or_else(|| best_with(None))
+    let plausible = delimited(text, options).filter(|it| it.table.is_plausible);
+    let single = || with_delimiter(text, None, options);
+    match plausible.max_by_key(DialectCandidate::rank) {
+        Some(best) if best.table.is_delimited || best.table.fitting > 1 => best,
+        // The delimiter may be only in a title above a single column.
+        Some(best) => Some(single()).filter(|it| it.table.start > 0).unwrap_or(best),
+        None => single(),
+    }
+}
+
+/// A candidate for each of the usual delimiters that `text` has.
+fn delimited(text: &[u8], options: &SniffOptions) -> impl Iterator<Item = DialectCandidate> {
+    let taken = [options.quote.flatten(), options.comment.flatten(), options.terminator];
+    let is_present = move |&it: &u8| !taken.contains(&Some(it)) && memchr(it, text).is_some();
+    DELIMITERS.into_iter().filter(is_present).map(|it| with_delimiter(text, Some(it), options))
+}
+
+fn with_delimiter(text: &[u8], delimiter: Option<u8>, options: &SniffOptions) -> DialectCandidate {
+    let quote = options.quote.unwrap_or(Some(b'"'));
+    let (comment, terminator) = (options.comment.flatten(), options.terminator);
+    let dialect = Dialect { delimiter, quote, comment, terminator, ..Dialect::PLAIN };
+    let with = |escape| candidate(text, Dialect { escape, ..dialect }, options);
+    let has_backslash = quote.is_some_and(|quote| memmem::find(text, &[b'\\', quote]).is_some());
+    let doubled = with(options.escape.flatten());
+    let escaped = (has_backslash && options.escape.is_none()).then(|| with(Some(b'\\')));
+    escaped.filter(|it| it.soundness() > doubled.soundness()).unwrap_or(doubled)
+}
+
+/// Warnings about the guesses that `text`, the first rows, does not bear out beyond doubt.
+fn guess_warnings(
+    text: &[u8],
+    best: &DialectCandidate,
+    layout: &CsvLayout,
+    is_delimiter_guessed: bool,
+    options: &SniffOptions,
+) -> Vec<String> {
+    let DialectCandidate { dialect, lines, table, .. } = best;
+    let mut warnings: Vec<_> =
+        table.header_guess.and_then(HeaderGuess::warning).map(String::from).into_iter().collect();
+    let is_likely = |it: &DialectCandidate| it.table.is_delimited && !it.table.is_punctuation;
+    if is_delimiter_guessed
+        && dialect.delimiter.is_none()
+        && options.width.is_none()
+        && let Some(other) =
+            delimited(text, options).find(is_likely).and_then(|it| it.dialect.delimiter)
+    {
+        let other = char::from(other);
+        warnings.push(format!(
+            "read as one column, though most lines have {other:?}; set delim to settle that"
+        ));
+    }
+    // A header's names are otherwise there to be seen, but given ones hide them.
+    let is_renamed = |(given, own): (&String, &String)| !given.eq_ignore_ascii_case(own);
+    if table.header_guess == Some(HeaderGuess::Assumed)
+        && !options.names.is_empty()
+        && options.names.iter().zip(&layout.header).all(is_renamed)
+    {
+        let text = "the first row was taken for a header, and replaced by the given names; \
+                    set header to settle that";
+        warnings.push(text.into());
+    }
+    if let [header, next, rest @ ..] = &lines[table.start.min(lines.len())..]
+        && table.has_header
+        && table.width > 1
+    {
+        let is_like_header = |line: &SampleRow| {
+            line.first_cell == header.first_cell
+                && line.classes == header.classes
+                && line.text.len() == header.text.len()
+        };
+        let has_blank_name = layout.header.iter().skip(1).any(String::is_empty);
+        if table.header_guess == Some(HeaderGuess::Assumed)
+            && has_blank_name
+            && next.typed() == 0
+            && next.filled == table.width
+        {
+            warnings.push("the header has a blank name; if it takes two lines, set skip".into());
+        }
+        if [next].into_iter().chain(rest).any(is_like_header) {
+            warnings.push("the header comes again among the rows, and is read as one".into());
+        }
+    }
+    warnings
 }
 
 fn candidate(text: &[u8], dialect: Dialect, options: &SniffOptions) -> DialectCandidate {
@@ -153,7 +187,8 @@ fn candidate(text: &[u8], dialect: Dialect, options: &SniffOptions) -> DialectCa
         let has_stray_quote = tokens.stop.is_some_and(|stop| stop.is_stray);
         (DialectCandidate { dialect, lines, table, has_stray_quote }, is_padded)
     };
-    let is_spaced = |mark: u8| mark != b' ' && memmem::find(text, &[mark, b' ']).is_some();
+    let is_spaced =
+        |mark: u8| !options.is_exact && mark != b' ' && memmem::find(text, &[mark, b' ']).is_some();
     let padded =
         dialect.delimiter.is_some_and(is_spaced).then(|| read(Dialect { padded: true, ..dialect }));
     padded.filter(|(_, is_padded)| *is_padded).unwrap_or_else(|| read(dialect)).0
@@ -171,14 +206,22 @@ impl DialectCandidate {
         // In `1,5;2,5` a comma makes more cells than a semicolon, but leaves one that is no number.
         let typed_share = 100 * typed / self.lines.iter().map(|it| it.fields).sum::<usize>().max(1);
         let is_whole = std::cmp::Reverse(cut_quotes);
-        (self.soundness(), self.table.start == 0, is_whole, is_tab, typed_share, self.table.width)
+        (
+            self.table.is_delimited,
+            self.soundness(),
+            self.table.start == 0,
+            is_whole,
+            is_tab,
+            typed_share,
+            self.table.width,
+        )
     }
 }
 
 /// An error's line is counted from 0, at the head's start.
 fn lay_out(
     head: &Head,
-    best: DialectCandidate,
+    best: &DialectCandidate,
     charset: Charset,
     options: &SniffOptions,
 ) -> Result<CsvLayout, CsvError> {
@@ -194,13 +237,20 @@ fn lay_out(
         first.filter(|_| table.has_header).map_or(start, |it| after_break(text, it.text.end));
     let mut layout = CsvLayout {
         charset,
-        dialect,
+        dialect: *dialect,
         names: vec![],
+        header: vec![],
         has_header: table.has_header,
         trailing: table.trailing.min(MAX_COLUMNS),
         skip_empty: options.skip_empty.unwrap_or(true),
+        guesses_comments: options.comment.is_none(),
+        null_padding: options.null_padding,
+        ignore_errors: options.ignore_errors,
+        ignores_invalid_text: options.ignore_errors && options.charset.is_some(),
         skip: head.skipped_lines + count_breaks(&text[..start]),
-        has_title: start > 0,
+        has_title: table.start > 0 || (start > 0 && dialect.comment.is_none()),
+        footer: None,
+        warnings: vec![],
         preamble_lines: head.skipped_lines + count_breaks(&text[..body]),
         preamble_bytes: head.skipped_bytes + body as u64,
         spellings: options.spellings.clone(),
@@ -209,11 +259,14 @@ fn lay_out(
     check_encoding(&text[..body], &layout)?;
     let mut rows = RowIndex::default();
     let Some(first) = first else {
-        rows.tokens.read(text, &dialect);
+        rows.tokens.read(text, dialect);
         let cause = match rows.tokens.stop {
             Some(stop) if stop.is_stray => Cause::StrayQuote,
             Some(_) if head.is_whole => Cause::OpenQuote,
-            None if head.is_whole => return Ok(layout),
+            None if head.is_whole && options.width.is_none() => return Ok(layout),
+            None if head.is_whole => {
+                return Ok(CsvLayout { names: options.names.clone(), ..layout });
+            }
             _ => Cause::LongRow,
         };
         return Err(rows.stopped(text, &layout, cause));
@@ -221,16 +274,19 @@ fn lay_out(
     if table.width > MAX_COLUMNS {
         return Err(layout.error(Cause::TooManyColumns, count_breaks(&text[..start]), None));
     }
-    let mut names = vec![String::new(); table.width];
+    if options.names.len() > table.width {
+        let why = format!("names has more than its {} columns", table.width);
+        return Err(Cause::Other(why).into());
+    }
     if table.has_header {
         let header = &text[first.text.start..body];
-        rows.tokens.read(header, &dialect);
-        for (at, (name, field)) in
-            names.iter_mut().zip(fields(header, 0, &rows.tokens.ends)).enumerate()
-        {
-            *name = String::from_utf8_lossy(&dialect.value(field, at == 0)).trim().to_owned();
-        }
+        rows.tokens.read(header, dialect);
+        let cell =
+            |(at, field)| String::from_utf8_lossy(&dialect.value(field, at == 0)).trim().to_owned();
+        layout.header =
+            fields(header, 0, &rows.tokens.ends).enumerate().take(table.width).map(cell).collect();
     }
-    layout.names = names::unique(&names);
+    let given = |at| options.names.get(at).or(layout.header.get(at)).map_or("", String::as_str);
+    layout.names = names::unique(&(0..table.width).map(given).collect::<Vec<_>>());
     Ok(layout)
 }

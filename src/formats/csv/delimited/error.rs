@@ -55,14 +55,14 @@ impl fmt::Display for Cause {
         const QUOTING: &str = "if quotes are ordinary characters here, set quote => ''";
         match self {
             Self::Other(why) => f.write_str(why),
-
             Self::Encoding(name) => {
                 write!(f, "this is not valid {name}; mend the byte, or set the option encoding")
             }
             Self::Ragged { found, expected } => write!(
                 f,
                 "the row has {found} field{} where the table has {expected}; \
-                 mend it, or set delim, quote or skip if they were guessed wrong",
+                 mend it, set null_padding to pad short rows or ignore_errors to drop such rows, \
+                 or set delim, quote or skip if they were guessed wrong",
                 if *found == 1 { "" } else { "s" }
             ),
             Self::OpenQuote => write!(f, "a quote is never closed; {QUOTING}"),

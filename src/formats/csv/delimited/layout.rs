@@ -1,4 +1,6 @@
-//! The result of sniffing a file's first rows.
+//! The result of sniffing a file's first and last rows.
+
+use std::io::{self, Read};
 
 use super::dialect::Dialect;
 use super::error::{Cause, CsvError};
@@ -13,9 +15,17 @@ pub struct CsvLayout {
     pub dialect: Dialect,
     pub names: Vec<String>,
     pub has_header: bool,
+    /// The header's cells, trimmed. The names may differ from them.
+    pub header: Vec<String>,
     /// How many empty fields a row may have after its last column.
     pub trailing: usize,
     pub skip_empty: bool,
+    /// Whether a line that is no row is skipped if it looks like a comment.
+    pub guesses_comments: bool,
+    pub null_padding: bool,
+    pub ignore_errors: bool,
+    /// Whether `ignore_errors` covers invalid bytes, as no other encoding is left to be tried.
+    pub ignores_invalid_text: bool,
     /// The lines above the header or, without one, above the first row.
     pub skip: u64,
     /// Whether some of those were guessed to be a title.
@@ -23,8 +33,21 @@ pub struct CsvLayout {
     /// The lines, and the decoded bytes, before the first row.
     pub preamble_lines: u64,
     pub preamble_bytes: u64,
+    pub footer: Option<Footer>,
+    /// Other guesses that the user should be told of.
+    pub warnings: Vec<String>,
     pub spellings: Spellings,
     pub sizes: Sizes,
+}
+
+/// The lines that are left out at the end of a file.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Footer {
+    /// Its offset in the content, before decoding.
+    pub start: u64,
+    /// How many lines are not blank, and the first of them.
+    pub lines: u64,
+    pub excerpt: String,
 }
 
 impl CsvLayout {
@@ -32,5 +55,46 @@ impl CsvLayout {
         let name =
             |field| self.names.get(field).cloned().unwrap_or_else(|| format!("{}", field + 1));
         CsvError { cause, line: Some(line), column: field.map(name) }
+    }
+
+    /// Where the rows end in the content, if that is before its end.
+    pub fn end(&self) -> u64 {
+        self.footer.as_ref().map_or(u64::MAX, |footer| footer.start)
+    }
+
+    /// The content as the text that is tokenized.
+    pub fn decode(&self, source: Box<dyn Read + Send>) -> Box<dyn Read + Send> {
+        decode(source, self.charset, self.dialect.terminator)
+    }
+
+    /// Like [`Charset::ascii_view`], with the rows ending in line feeds.
+    pub fn ascii_view(&self, bytes: Vec<u8>) -> Vec<u8> {
+        let mut text = self.charset.ascii_view(bytes);
+        self.dialect.swap_terminator(&mut text);
+        text
+    }
+}
+
+pub fn decode(
+    source: Box<dyn Read + Send>,
+    charset: Charset,
+    terminator: Option<u8>,
+) -> Box<dyn Read + Send> {
+    match terminator {
+        None => charset.decode(source),
+        Some(_) => {
+            Box::new(Swapped(charset.decode(source), Dialect { terminator, ..Dialect::PLAIN }))
+        }
+    }
+}
+
+/// Text in which a dialect's terminator and the line feed have changed places.
+struct Swapped(Box<dyn Read + Send>, Dialect);
+
+impl Read for Swapped {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(buffer)?;
+        self.1.swap_terminator(&mut buffer[..count]);
+        Ok(count)
     }
 }

@@ -1,8 +1,9 @@
 //! Delimited text, from bytes to cells. It knows nothing of Arrow or DataFusion, which keeps it
 //! quick to build for the fuzzers.
 //!
-//! The `sniffer` guesses the encoding and, from the first rows, the `layout` (`dialect_detection`,
-//! `header`). It cuts the file into parts at row boundaries (`split`), and the `profiler` reads
+//! The `sniffer` guesses the encoding and, from the first rows, the `layout`: `dialect_detection`
+//! looks for a `table` in each dialect, with its `title` and `header`, and then for a `footer`. It
+//! cuts the file into parts at row boundaries (`split`), and the `profiler` reads
 //! them, or a sample of them, for type inference. A scan then reads each part as `records`, whose
 //! fields `tokenize` finds and `row_index` checks.
 
@@ -12,17 +13,22 @@ mod content;
 mod dialect;
 mod dialect_detection;
 mod error;
+mod footer;
+mod head;
 mod header;
 mod layout;
 mod options;
 mod profiler;
 mod records;
 mod row_index;
+mod sample;
 mod simd;
 mod sniffer;
 mod split;
+mod table;
 #[cfg(test)]
 mod tests;
+mod title;
 mod tokenize;
 mod tokens;
 

@@ -9,9 +9,24 @@ pub struct SniffOptions {
     pub delimiter: Option<Option<u8>>,
     pub quote: Option<Option<u8>>,
     pub escape: Option<Option<u8>>,
+    pub comment: Option<Option<u8>>,
+    /// What ends a row in place of a line break.
+    pub terminator: Option<u8>,
     pub header: Option<bool>,
     pub skip: Option<u64>,
     pub skip_empty: Option<bool>,
+    pub skip_footer: Option<bool>,
+    pub null_padding: bool,
+    pub ignore_errors: bool,
+    /// Whether nothing at all is guessed about the dialect, not even a `sep=` line.
+    pub is_exact: bool,
+    /// The names of the first columns.
+    pub names: Vec<String>,
+    /// How many columns there are or, with `null_padding`, at least are.
+    pub width: Option<usize>,
+    pub min_width: usize,
+    /// The fewest rows to sample at the start of a big file.
+    pub sample_rows: u64,
     pub charset: Option<Charset>,
     /// Whether unnamed columns at the end count even though they start out empty.
     pub keep_trailing: bool,

@@ -7,8 +7,9 @@ use super::content::Content;
 use super::error::{Cause, CsvError};
 use super::layout::CsvLayout;
 use super::records::Records;
+use super::row_index::SkippedRows;
 use super::split::{even_cuts, is_in_body, row_start};
-use crate::formats::text::cell::excerpt;
+use crate::formats::text::cell::{Cells, excerpt};
 use crate::formats::text::profile::{ColumnProfile, Example};
 use crate::runtime::parallel;
 
@@ -30,8 +31,7 @@ pub struct TableProfile {
     pub rows: u64,
     pub bytes: u64,
     lines: u64,
-    /// The line of the first empty row that was skipped.
-    pub first_skipped: Option<u64>,
+    pub skipped: SkippedRows,
     /// The last row, if it says that it is a total.
     pub total: Option<Example>,
 }
@@ -46,7 +46,7 @@ impl TableProfile {
             later.place(|miss| miss.line = place(miss.line));
             own.merge(later);
         }
-        self.first_skipped = self.first_skipped.or(place(later.first_skipped));
+        self.skipped.merge(later.skipped, above);
         if later.rows > 0 {
             self.total = later.total.map(|total| Example { line: place(total.line), ..total });
         }
@@ -102,15 +102,19 @@ pub struct Profiler<'a> {
 }
 
 impl Profiler<'_> {
-    /// Reads `range`, or as much of it as makes `enough` rows.
-    fn read(&self, range: Range<u64>, enough: Option<u64>) -> Result<TableProfile, CsvError> {
+    /// Reads `range`, or as much of it as makes `enough` rows or bytes.
+    fn read(
+        &self,
+        range: Range<u64>,
+        enough: Option<(u64, u64)>,
+    ) -> Result<TableProfile, CsvError> {
         let sizes = self.layout.sizes;
         let chunk = if enough.is_some() { sizes.probe } else { sizes.chunk };
         let mut records = Records::new(self.content, self.layout, range, chunk)?;
         let mut profile = vec![ColumnProfile::default(); self.columns.len()];
         let (mut rows, mut total) = (0, None);
         let wants_more =
-            |rows, bytes| enough.is_none_or(|enough| rows < enough && bytes < sizes.part);
+            |rows, bytes| enough.is_none_or(|enough| rows < enough.0 && bytes < enough.1);
         while wants_more(rows, records.bytes()) && records.advance()? {
             rows += records.rows() as u64;
             if let Some(last) = records.rows().checked_sub(1) {
@@ -118,12 +122,11 @@ impl Profiler<'_> {
             }
             for (column, profile) in profile.iter_mut().enumerate().filter(|it| self.columns[it.0])
             {
-                profile.observe(&records.column(column), &self.layout.spellings);
+                profile.observe(&records, column, &self.layout.spellings, |row| records.line(row));
             }
         }
-        let (bytes, lines, first_skipped) =
-            (records.bytes(), records.lines(), records.first_skipped());
-        Ok(TableProfile { columns: profile, rows, bytes, lines, first_skipped, total })
+        let (bytes, lines, skipped) = (records.bytes(), records.lines(), records.skipped());
+        Ok(TableProfile { columns: profile, rows, bytes, lines, skipped, total })
     }
 
     /// Reads every row, and returns the file's parts too. Its error is the first in the file.
@@ -160,18 +163,22 @@ impl Profiler<'_> {
         Ok((all, parts))
     }
 
-    /// Reads the start, the end and some places between. `None` if one of those has an error, as
-    /// only reading all of the file can tell why.
-    pub fn sample(&self) -> Result<Option<TableProfile>, CsvError> {
+    /// Reads at least `head_rows` at the start, then the end and some places between. `None` if
+    /// one of those has an error, as only reading all of the file can tell why.
+    pub fn sample(&self, head_rows: u64) -> Result<Option<TableProfile>, CsvError> {
         let mut all = TableProfile::start();
-        all.extend(self.read(0..u64::MAX, Some(HEAD_ROWS)).map_err(|it| it.below(1))?, true);
+        // Long rows may cut a sample of our own size short, but not one that the user asked for.
+        let bytes = if head_rows > HEAD_ROWS { u64::MAX } else { self.layout.sizes.part };
+        let head = self.read(0..u64::MAX, Some((head_rows.max(HEAD_ROWS), bytes)));
+        all.extend(head.map_err(|it| it.below(1))?, true);
         if even_cuts(self.content, self.layout).len() == 2 {
             return Ok(Some(all));
         }
         let size = self.content.size();
         let tail = (SAMPLE_ROWS * all.bytes / all.rows.max(1)).min(self.layout.sizes.part);
         let tail = size.saturating_sub(tail.max(self.layout.sizes.probe as u64));
-        let between = (1..SAMPLES).map(|place| (size / SAMPLES * place, Some(SAMPLE_ROWS)));
+        let enough = Some((SAMPLE_ROWS, self.layout.sizes.part));
+        let between = (1..SAMPLES).map(|place| (size / SAMPLES * place, enough));
         for (offset, enough) in between.chain([(tail, None)]) {
             if is_in_body(self.layout, offset) {
                 let start = row_start(self.content, self.layout, offset)?;

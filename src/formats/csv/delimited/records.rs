@@ -8,7 +8,7 @@ use super::content::Content;
 use super::dialect::{Unquoted, count_breaks, is_break, whole_lines};
 use super::error::{Cause, CsvError};
 use super::layout::CsvLayout;
-use super::row_index::{Row, RowIndex};
+use super::row_index::{Row, RowIndex, SkippedRows};
 use super::tokens::Tokens;
 use crate::formats::text::cell::{Cell, Cells, MAX_ROW_BYTES};
 
@@ -24,7 +24,9 @@ pub struct Records {
     /// The lines and the bytes before the chunk.
     lines: u64,
     bytes: u64,
-    first_skipped: Option<u64>,
+    skipped: SkippedRows,
+    /// Whether the range goes on to the end of the file's rows.
+    is_last: bool,
 }
 
 impl Records {
@@ -35,7 +37,8 @@ impl Records {
         range: Range<u64>,
         chunk_bytes: usize,
     ) -> Result<Self, CsvError> {
-        let mut source = layout.charset.decode(content.read(range.clone())?);
+        let end = layout.end();
+        let mut source = layout.decode(content.read(range.start.min(end)..range.end.min(end))?);
         let mut lines = 0;
         if range.start == 0 {
             io::copy(&mut source.by_ref().take(layout.preamble_bytes), &mut io::sink())?;
@@ -52,7 +55,8 @@ impl Records {
             chunk: RowIndex::default(),
             lines,
             bytes: 0,
-            first_skipped: None,
+            skipped: SkippedRows::default(),
+            is_last: range.end >= end,
         })
     }
 
@@ -67,15 +71,23 @@ impl Records {
             let text = &self.buffer[..self.filled];
             let text = if self.is_drained { text } else { &text[..whole_lines(text)] };
             let (chunk, layout) = (&mut self.chunk, &*self.layout);
-            let read = check_encoding(text, layout).and_then(|()| chunk.read(text, layout));
-            read.map_err(|error| error.below(self.lines))?;
-            if chunk.tokens.length > 0 {
-                if let (None, Some(start)) = (self.first_skipped, chunk.skipped) {
-                    self.first_skipped = Some(self.lines + count_breaks(&text[..start]));
-                }
+            let is_valid = match check_encoding(text, layout) {
+                Err(error) if !layout.ignores_invalid_text => return Err(error.below(self.lines)),
+                checked => checked.is_ok(),
+            };
+            chunk.read(text, layout, is_valid).map_err(|error| error.below(self.lines))?;
+            let is_too_long = self.filled > MAX_ROW_BYTES;
+            // A quote that is open at the end of another part may only mean that it was cut wrongly.
+            let never_closes = chunk.tokens.stop.is_some_and(|stop| {
+                stop.is_stray || is_too_long || (self.is_drained && self.is_last)
+            });
+            if chunk.tokens.length > 0
+                || (layout.ignore_errors && never_closes && chunk.drop_first_line(text))
+            {
+                self.skipped.merge(chunk.skipped, Some(self.lines));
                 return Ok(true);
             }
-            if self.is_drained || self.filled > MAX_ROW_BYTES {
+            if self.is_drained || is_too_long {
                 let cause = if self.is_drained { Cause::OpenQuote } else { Cause::LongRow };
                 return Err(chunk.stopped(text, layout, cause).below(self.lines));
             }
@@ -110,11 +122,6 @@ impl Records {
         Ok(())
     }
 
-    /// The number of rows in the chunk.
-    pub fn rows(&self) -> usize {
-        self.chunk.rows.len()
-    }
-
     /// The line on which one of the chunk's rows starts.
     pub fn line(&self, row: usize) -> u64 {
         self.lines + count_breaks(&self.buffer[..self.chunk.rows[row].start as usize])
@@ -130,9 +137,9 @@ impl Records {
         self.bytes + self.chunk.tokens.length as u64
     }
 
-    /// The line of the first empty row that was left out.
-    pub fn first_skipped(&self) -> Option<u64> {
-        self.first_skipped
+    /// The rows that have been left out so far.
+    pub fn skipped(&self) -> SkippedRows {
+        self.skipped
     }
 
     pub fn memory(&self) -> usize {
@@ -140,45 +147,27 @@ impl Records {
         self.buffer.len() + index + self.chunk.rows.capacity() * size_of::<Row>()
     }
 
-    pub fn column(&self, column: usize) -> impl Cells {
-        ChunkColumn { records: self, column }
-    }
-
-    /// Calls `visit` with a column's cell in each of `rows` until it returns false, and returns that
-    /// row.
-    #[inline(always)]
-    pub fn visit(
+    /// The value of a field that may be quoted, padded, missing or one of the user's NULLs.
+    fn value<'a>(
         &self,
+        field: Cell<'a>,
+        row: usize,
         column: usize,
-        rows: Range<usize>,
-        mut visit: impl FnMut(Cell) -> bool,
-    ) -> Option<usize> {
-        let (buffer, ends) = (self.buffer.as_slice(), self.chunk.tokens.ends.as_slice());
+        scratch: &'a mut Vec<u8>,
+    ) -> Cell<'a> {
         let CsvLayout { dialect, spellings, .. } = &*self.layout;
-        let is_literal = !dialect.padded && spellings.nulls.is_none();
-        // No cell starts with this byte, as it is not UTF-8.
-        let quote = dialect.quote.unwrap_or(0xff);
-        let mut scratch = Vec::new();
-        for (offset, row) in self.chunk.rows[rows.clone()].iter().enumerate() {
-            let field = row.first as usize + column;
-            let start = if column == 0 { row.start } else { ends[field - 1] + 1 };
-            let length = ends[field].saturating_sub(start) as usize;
-            let field = Cell::within(buffer, start as usize, length);
-            let is_plain = is_literal && field.prefix()[0] != quote;
-            if !visit(if is_plain { field } else { self.value(field, column, &mut scratch) }) {
-                return Some(rows.start + offset);
-            }
+        if self.chunk.lengths.get(row).is_some_and(|&length| column >= length as usize) {
+            return field.slice(0..0);
         }
-        None
-    }
-
-    fn value<'a>(&self, field: Cell<'a>, column: usize, scratch: &'a mut Vec<u8>) -> Cell<'a> {
-        let CsvLayout { dialect, spellings, .. } = &*self.layout;
         let cell = match dialect.unquote(field.text(), column == 0) {
-            Unquoted::Within(at) => field.slice(at),
-            Unquoted::Escaped(text) => {
+            Unquoted::Within(at) if dialect.terminator.is_none() => field.slice(at),
+            unquoted => {
                 scratch.clear();
-                dialect.unescape(text, scratch);
+                match unquoted {
+                    Unquoted::Within(at) => scratch.extend(&field.text()[at]),
+                    Unquoted::Escaped(text) => dialect.unescape(text, scratch),
+                }
+                dialect.swap_terminator(scratch);
                 scratch.extend([0; Cell::SLACK]);
                 Cell::within(scratch, 0, scratch.len() - Cell::SLACK)
             }
@@ -188,23 +177,40 @@ impl Records {
     }
 }
 
-struct ChunkColumn<'a> {
-    records: &'a Records,
-    column: usize,
-}
-
-impl Cells for ChunkColumn<'_> {
+/// The rows of the chunk.
+impl Cells for Records {
     fn rows(&self) -> usize {
-        self.records.rows()
+        self.chunk.rows.len()
     }
 
     #[inline(always)]
-    fn visit(&self, rows: Range<usize>, visit: impl FnMut(Cell) -> bool) -> Option<usize> {
-        self.records.visit(self.column, rows, visit)
-    }
-
-    fn line(&self, row: usize) -> u64 {
-        self.records.line(row)
+    fn visit(
+        &self,
+        column: usize,
+        rows: Range<usize>,
+        mut visit: impl FnMut(Cell) -> bool,
+    ) -> Option<usize> {
+        let (buffer, ends) = (self.buffer.as_slice(), self.chunk.tokens.ends.as_slice());
+        let CsvLayout { dialect, spellings, .. } = &*self.layout;
+        let is_literal = !dialect.padded
+            && dialect.comment.or(dialect.terminator).is_none()
+            && spellings.nulls.is_none()
+            && self.chunk.lengths.is_empty();
+        // No cell starts with this byte, as it is not UTF-8.
+        let quote = dialect.quote.unwrap_or(0xff);
+        let mut scratch = Vec::new();
+        for (offset, row) in self.chunk.rows[rows.clone()].iter().enumerate() {
+            let field = row.first as usize + column;
+            let start = if column == 0 { row.start } else { ends[field - 1] + 1 };
+            let length = ends[field].saturating_sub(start) as usize;
+            let field = Cell::within(buffer, start as usize, length);
+            let is_plain = is_literal && field.prefix()[0] != quote;
+            let row = rows.start + offset;
+            if !visit(if is_plain { field } else { self.value(field, row, column, &mut scratch) }) {
+                return Some(row);
+            }
+        }
+        None
     }
 }
 

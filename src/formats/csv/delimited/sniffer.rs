@@ -11,6 +11,7 @@ use super::error::{Cause, CsvError};
 use super::layout::CsvLayout;
 use super::options::SniffOptions;
 use super::profiler::{CountedPart, Profiler, TableProfile};
+use super::row_index::SkippedRows;
 use super::split::{even_cuts, row_start};
 use crate::formats::text::encoding::{self, Charset};
 use crate::formats::text::inference::infer_types;
@@ -30,8 +31,8 @@ pub struct Sniffed {
     pub is_sampled: bool,
     /// Whether nothing marks the encoding, so that it was guessed.
     pub is_charset_guessed: bool,
-    /// The line of the first empty row that was seen to be skipped.
-    pub first_skipped: Option<u64>,
+    /// The rows that were seen to be left out.
+    pub skipped: SkippedRows,
     /// The last row, if it seems to sum up the others.
     pub total: Option<Example>,
 }
@@ -49,12 +50,13 @@ pub fn sniff(
         Charset::declared(&head, options.charset).map_err(|why| Cause::Other(why.into()))?;
     let thorough = thorough || content.size() <= options.sizes.whole;
     let sniffer = Sniffer { content, thorough, threads, is_charset_guessed: declared.is_none() };
-    match sniffer.with_charset(declared.unwrap_or(Charset::utf8()), options) {
-        Err(error) if declared.is_none() && matches!(error.cause, Cause::Encoding(_)) => sniffer
-            .with_charset(
-                Charset::guess_legacy(content.read(0..u64::MAX)?)?.ok_or(error)?,
-                options,
-            ),
+    let with = |charset| sniffer.with_charset(&SniffOptions { charset, ..options.clone() });
+    match with(declared) {
+        Err(error) if declared.is_none() && matches!(error.cause, Cause::Encoding(_)) => {
+            let despite_errors = options.ignore_errors.then(Charset::utf8);
+            let guess = Charset::guess_legacy(content.read(0..u64::MAX)?)?.or(despite_errors);
+            with(Some(guess.ok_or(error)?))
+        }
         result => result,
     }
 }
@@ -71,14 +73,18 @@ impl Sniffer<'_> {
     /// dialects are tried before that is an error.
     fn with_charset(
         &self,
-        charset: Charset,
         options: &SniffOptions,
     ) -> Result<(Sniffed, Vec<ColumnProfile>), CsvError> {
-        let layout = detect_layout(self.content, charset, options)?;
+        let layout = detect_layout(self.content, options)?;
         let dialect = layout.dialect;
         let same = SniffOptions { delimiter: Some(dialect.delimiter), ..options.clone() };
         let may_be_unquoted = options.quote.is_none() && dialect.delimiter == Some(b'\t');
+        let other_footer = layout.footer.is_some() || self.content.is_compressed();
         let others = [
+            (options.skip_footer.is_none() && other_footer).then(|| SniffOptions {
+                skip_footer: Some(layout.footer.is_none()),
+                ..same.clone()
+            }),
             (layout.trailing > 0).then(|| SniffOptions { keep_trailing: true, ..same.clone() }),
             (options.escape.is_none() && dialect.quote.is_some()).then(|| SniffOptions {
                 escape: Some(dialect.escape.xor(Some(b'\\'))),
@@ -86,22 +92,34 @@ impl Sniffer<'_> {
             }),
             may_be_unquoted.then(|| SniffOptions { quote: Some(None), ..same.clone() }),
         ];
-        let error = match self.profile_file(layout, options, self.thorough) {
-            Ok(found) => return Ok(found),
+        // Rows are dropped only if no dialect reads them all.
+        let strict =
+            |layout| CsvLayout { ignore_errors: false, ignores_invalid_text: false, ..layout };
+        let error = match self.profile_file(strict(layout.clone()), options, self.thorough) {
+            Ok(found) => return Ok(with_layout(found, &layout)),
             Err(error) => error,
         };
-        if matches!(error.cause, Cause::Ragged { .. } | Cause::OpenQuote | Cause::StrayQuote) {
+        let is_ragged = matches!(error.cause, Cause::Ragged { .. });
+        if is_ragged && options.null_padding && options.width.is_none() {
+            // A row is wider than the first ones. Dropping all such rows shows the widest.
+            let lenient = CsvLayout { ignore_errors: true, ..layout.clone() };
+            let min_width = self.profile_file(lenient, options, true)?.0.skipped.widest;
+            if min_width > options.min_width.max(layout.names.len()) {
+                return self.with_charset(&SniffOptions { min_width, ..same });
+            }
+        }
+        if is_ragged || matches!(error.cause, Cause::OpenQuote | Cause::StrayQuote) {
             for other in others.into_iter().flatten() {
+                let Ok(layout) = detect_layout(self.content, &other) else { continue };
                 // A sample might pass over the very row that could not be read.
-                match detect_layout(self.content, charset, &other)
-                    .and_then(|it| self.profile_file(it, options, true))
-                {
+                match self.profile_file(strict(layout.clone()), options, true) {
                     Err(other) if !matches!(other.cause, Cause::Encoding(_)) => {}
-                    found => return found,
+                    Err(_) if layout.ignores_invalid_text => {}
+                    found => return found.map(|found| with_layout(found, &layout)),
                 }
             }
         }
-        Err(error)
+        if options.ignore_errors { self.profile_file(layout, options, true) } else { Err(error) }
     }
 
     fn profile_file(
@@ -114,14 +132,17 @@ impl Sniffer<'_> {
         let width = layout.names.len();
         let profiler = |columns| Profiler { content, layout: &layout, columns };
         let every = vec![!options.all_text; width];
-        let sample =
-            if thorough || width == 0 { None } else { profiler(every.clone()).sample()? };
+        let sample = if thorough || width == 0 {
+            None
+        } else {
+            profiler(every.clone()).sample(options.sample_rows)?
+        };
         let is_sampled = sample.is_some();
         let (seen, parts) = match sample {
             None if width == 0 => (TableProfile::default(), Some(vec![])),
             None => profiler(every).whole(self.threads).map(|(all, parts)| (all, Some(parts)))?,
             Some(sample) => {
-                match unsettled(&sample.columns, &layout).filter(|_| !options.all_text) {
+                match undecided_columns(&sample.columns, &layout).filter(|_| !options.all_text) {
                     None => (sample, None),
                     Some(columns) => {
                         let (mut all, parts) = profiler(columns.clone()).whole(self.threads)?;
@@ -143,7 +164,7 @@ impl Sniffer<'_> {
             is_sampled,
             is_compressed: content.is_compressed(),
             is_charset_guessed: self.is_charset_guessed,
-            first_skipped: seen.first_skipped,
+            skipped: seen.skipped,
             total: seen.total.filter(|_| seen.columns.iter().any(ColumnProfile::is_numeric)),
             layout,
         };
@@ -151,9 +172,17 @@ impl Sniffer<'_> {
     }
 }
 
+/// What was found, with `layout` in place of the stricter one that it was found in.
+fn with_layout(
+    (sniffed, profiles): (Sniffed, Vec<ColumnProfile>),
+    layout: &CsvLayout,
+) -> (Sniffed, Vec<ColumnProfile>) {
+    (Sniffed { layout: Arc::new(layout.clone()), ..sniffed }, profiles)
+}
+
 /// The columns, if any, that must be read whole: the sample leaves them empty or ambiguous, or they
 /// need a warning whose line it does not give.
-fn unsettled(profile: &[ColumnProfile], layout: &CsvLayout) -> Option<Vec<bool>> {
+fn undecided_columns(profile: &[ColumnProfile], layout: &CsvLayout) -> Option<Vec<bool>> {
     let inferences = infer_types(
         profile,
         &vec![None; profile.len()],
@@ -187,7 +216,7 @@ impl Sniffed {
 
     /// The number, from 1, of the line that starts at `offset`. It takes reading all before it.
     pub fn line_at(&self, content: &dyn Content, offset: u64) -> Result<u64, CsvError> {
-        let mut source = self.layout.charset.decode(content.read(0..offset)?);
+        let mut source = self.layout.decode(content.read(0..offset)?);
         let (mut line, mut text) = (1, Vec::new());
         while source.by_ref().take(self.layout.sizes.chunk as u64).read_to_end(&mut text)? > 0 {
             line += count_breaks(&text[..whole_lines(&text)]);

@@ -46,10 +46,10 @@ pub fn row_start(content: &dyn Content, layout: &CsvLayout, offset: u64) -> io::
     let offset = offset - offset % unit as u64;
     let mut length = layout.sizes.probe;
     loop {
-        let mut text = layout.charset.ascii_view(content.bytes(offset, length * unit)?);
+        let mut text = layout.ascii_view(content.bytes(offset, length * unit)?);
         let is_last = text.len() < length || length > MAX_ROW_BYTES;
         text.truncate(whole_lines(&text));
-        match find(&mut text, layout, is_last || length > QUOTE_SEARCH_BYTES) {
+        match first_row_start(&mut text, layout, is_last || length > QUOTE_SEARCH_BYTES) {
             Some(start) => return Ok(offset + (start * unit) as u64),
             None if is_last => return Ok(u64::MAX),
             None => length *= 4,
@@ -57,11 +57,12 @@ pub fn row_start(content: &dyn Content, layout: &CsvLayout, offset: u64) -> io::
     }
 }
 
-fn find(text: &mut [u8], layout: &CsvLayout, must_guess: bool) -> Option<usize> {
+/// The start of a row in `text`, which is whole lines but for the first. It may be changed up to there.
+pub fn first_row_start(text: &mut [u8], layout: &CsvLayout, must_guess: bool) -> Option<usize> {
     let start = after_break(text, memchr2(b'\n', b'\r', text)?);
     let Some(quote) = layout.dialect.quote else { return Some(start) };
     let mut outside = RowIndex::default();
-    let is_sound = outside.read(&text[start..], layout).is_ok() && !outside.rows.is_empty();
+    let is_sound = outside.read(&text[start..], layout, true).is_ok() && !outside.rows.is_empty();
     let mut if_inside = None;
     if memchr(quote, &text[start..]).is_some() {
         // With a quote in place of the line break, the text starts within quotes.

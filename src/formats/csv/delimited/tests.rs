@@ -142,7 +142,7 @@ proptest! {
     #[test]
     fn the_tokenizers_agree_on_tables(table in table(), writer in writer(), cut: prop::sample::Index) {
         let (bytes, delimiter) = (writer.write(&table), writer.delimiter.bytes().next());
-        let dialect = Dialect { delimiter, quote: Some(b'"'), escape: None, padded: writer.delimiter.len() > 1 };
+        let dialect = Dialect { delimiter, quote: Some(b'"'), padded: writer.delimiter.len() > 1, ..Dialect::PLAIN };
         tokenizers_agree(&bytes, dialect);
         tokenizers_agree(&bytes[..cut.index(bytes.len())], dialect);
     }
@@ -150,7 +150,7 @@ proptest! {
     #[test]
     fn the_tokenizers_agree_on_noise(text in pieces(200), has_delimiter: bool, has_quote: bool) {
         let (delimiter, quote) = (has_delimiter.then_some(b','), has_quote.then_some(b'"'));
-        tokenizers_agree(&text, Dialect { delimiter, quote, escape: None, padded: false });
+        tokenizers_agree(&text, Dialect { delimiter, quote, ..Dialect::PLAIN });
     }
 
     #[test]

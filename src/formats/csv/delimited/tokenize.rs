@@ -13,7 +13,7 @@ impl Tokens {
     /// Tokenizes `text`, which starts at the start of a row and ends with a line break.
     pub fn read(&mut self, text: &[u8], dialect: &Dialect) {
         let has_escapes = dialect.escape.is_some_and(|escape| memchr(escape, text).is_some());
-        if has_escapes || !simd::tokenize(text, dialect, self) {
+        if has_escapes || dialect.has_comment(text) || !simd::tokenize(text, dialect, self) {
             self.read_exactly(text, dialect);
         }
     }
@@ -42,9 +42,14 @@ impl Tokens {
     /// The length of the field at the start of `text`, or whether it fails on a stray quote.
     fn field_end(&mut self, text: &[u8], dialect: &Dialect) -> Result<usize, bool> {
         let delimiter = dialect.delimiter.unwrap_or(b'\n');
+        let comment = dialect.comment.unwrap_or(b'\n');
         let end_from = |at: usize| {
-            let length = text[at..].iter().position(|&byte| byte == delimiter || is_break(byte));
-            length.map(|length| at + length).ok_or(false)
+            let is_end = |&byte: &u8| byte == delimiter || byte == comment || is_break(byte);
+            let end = at + text[at..].iter().position(is_end).ok_or(false)?;
+            match Some(text[end]) == dialect.comment {
+                true => memchr2(b'\n', b'\r', &text[end..]).map(|length| end + length).ok_or(false),
+                false => Ok(end),
+            }
         };
         let Some(open) = dialect.opening_quote(text) else { return end_from(0) };
         self.has_quotes = true;
@@ -52,7 +57,10 @@ impl Tokens {
         let end = end_from(close + 1)?;
         // `"Weird Al" Yankovic` is a plain value. But after a line break, such a quote is more
         // likely to have swallowed rows, and after a backslash, to be meant as escaped.
-        let goes_on = text[close + 1..end].iter().any(|&byte| byte != b' ');
+        let goes_on = text[close + 1..end]
+            .iter()
+            .take_while(|&&byte| byte != comment)
+            .any(|&byte| byte != b' ');
         if goes_on && (text[close - 1] == b'\\' || memchr2(b'\n', b'\r', &text[..close]).is_some())
         {
             return Err(true);
