@@ -5,6 +5,7 @@
 //! of the table is the files' parts, in order, less those that a filter rules out (`prune`).
 
 mod identify;
+pub(crate) mod partition_names;
 mod partitions;
 pub(crate) mod prune;
 mod request;

@@ -3,7 +3,6 @@
 use std::any::Any;
 use std::error::Error as StdError;
 use std::fmt;
-use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
@@ -89,9 +88,10 @@ impl Error {
         }))
     }
 
-    pub(crate) fn io(what: &str, cause: &io::Error) -> Self {
-        let copy = cause.raw_os_error().map(io::Error::from_raw_os_error);
-        let copy = copy.unwrap_or_else(|| io::Error::new(cause.kind(), cause.to_string()));
+    #[cfg(feature = "cluster")]
+    pub(crate) fn io(what: &str, cause: &std::io::Error) -> Self {
+        let copy = cause.raw_os_error().map(std::io::Error::from_raw_os_error);
+        let copy = copy.unwrap_or_else(|| std::io::Error::new(cause.kind(), cause.to_string()));
         Self::new(ErrorKind::File, format!("{what}: {cause}")).caused_by(copy)
     }
 

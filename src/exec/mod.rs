@@ -2,4 +2,5 @@
 
 pub(crate) mod aggregate;
 pub(crate) mod cancellation;
+pub(crate) mod copy;
 pub(crate) mod scan;

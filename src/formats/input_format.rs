@@ -11,11 +11,9 @@ use crate::storage::input::Input;
 const HEAD_BYTES: usize = 4096;
 
 /// Files that people mistake for tables, by their first bytes.
-const FOREIGN: [(&[u8], &str); 8] = [
+const FOREIGN: [(&[u8], &str); 6] = [
     (b"PK\x03\x04", "a zip archive or an Excel workbook; unpack it, or save it as CSV"),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"),
-    (b"BZh91AY&SY", "compressed with bzip2; only gzip and zstd are read"),
-    (b"\xfd7zXZ\0", "compressed with xz; only gzip and zstd are read"),
     (b"SQLite format 3\0", "an SQLite database"),
     (b"%PDF-", "a PDF document"),
     (b"Obj\x01", "an Avro file"),

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::Path;
 
-use crate::storage::output_file::Compression;
+use crate::storage::compression::Compression;
 
 /// How a [`Writer`](crate::Writer) lays out a result.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -27,6 +27,8 @@ pub enum Format {
     Bar,
     /// Apache Parquet, compressed with Snappy.
     Parquet,
+    /// The Arrow IPC file format, also called Feather, compressed with LZ4.
+    Arrow,
 }
 
 impl Format {
@@ -41,6 +43,7 @@ impl Format {
         Self::Line,
         Self::Bar,
         Self::Parquet,
+        Self::Arrow,
     ];
 
     /// The format's name, in lower case.
@@ -55,12 +58,19 @@ impl Format {
             Self::Line => "line",
             Self::Bar => "bar",
             Self::Parquet => "parquet",
+            Self::Arrow => "arrow",
         }
+    }
+
+    /// Whether the format is not text. Such a format compresses its own contents.
+    pub(crate) fn is_binary(self) -> bool {
+        matches!(self, Self::Parquet | Self::Arrow)
     }
 
     /// The format with this name or usual extension (`md`, `ndjson`), in any letter case.
     pub fn from_name(name: &str) -> Option<Self> {
         match name.to_ascii_lowercase().as_str() {
+            "feather" | "ipc" => Some(Self::Arrow),
             "md" => Some(Self::Markdown),
             "ndjson" => Some(Self::Jsonl),
             "pq" => Some(Self::Parquet),
@@ -69,7 +79,7 @@ impl Format {
         }
     }
 
-    /// The format that a file's extension names, looking past `.gz` and `.zst`.
+    /// The format that a file's extension names, looking past `.gz`, `.zst`, `.bz2` and `.xz`.
     pub fn from_path(path: impl AsRef<Path>) -> Option<Self> {
         let mut path = path.as_ref();
         if Compression::from_path(path).is_some() {

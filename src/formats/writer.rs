@@ -1,4 +1,4 @@
-//! The streaming writer, and what it asks of each format.
+//! The one writer, through which every result reaches a file, a pipe or a terminal.
 
 use std::fmt;
 use std::io::{self, Write};
@@ -6,16 +6,20 @@ use std::io::{self, Write};
 use arrow::array::RecordBatch;
 use arrow::datatypes::Schema;
 
-use super::csv::writer::Delimited;
+use super::csv::writer::Csv;
 use super::display::bar::Bar;
 use super::display::line::Line;
 use super::display::markdown::Markdown;
 use super::display::table::Table;
+use super::encoder::{Encoder, Parallelism, Sink, refusal};
+use super::ipc::writer::Ipc;
 use super::json::writer::Json;
-use super::parquet::writer::Parquet;
-use super::{Format, WriteOptions};
+use super::output_format::Format;
+use super::parquet::writer::{Parquet, group_bytes};
+use super::row_encoder::RowEncoder;
+use super::write_options::WriteOptions;
 
-/// Writes record batches in one [`Format`], each as it is given.
+/// Writes record batches in one [`Format`], in the order given.
 ///
 /// ```
 /// use std::sync::Arc;
@@ -35,7 +39,7 @@ pub struct Writer<W> {
     out: W,
     pending: String,
     columns: usize,
-    layout: Box<dyn Layout>,
+    encoder: Box<dyn Encoder>,
 }
 
 impl<W: Write> Writer<W> {
@@ -44,32 +48,48 @@ impl<W: Write> Writer<W> {
     /// # Errors
     /// When the format cannot hold such columns, or the options do not suit it.
     pub fn new(out: W, schema: &Schema, options: &WriteOptions) -> io::Result<Self> {
+        Self::with_parallelism(out, schema, options, Parallelism::new(options))
+    }
+
+    /// As [`new`](Self::new), on threads that other writers may share.
+    pub(crate) fn with_parallelism(
+        out: W,
+        schema: &Schema,
+        options: &WriteOptions,
+        parallelism: Parallelism,
+    ) -> io::Result<Self> {
+        if options.terminal && options.format.is_binary() {
+            let format = options.format;
+            return Err(refusal(format!("{format} is not text: write it to a file or a pipe")));
+        }
         let mut pending = String::new();
-        let layout: Box<dyn Layout> = match options.format {
+        let encoder: Box<dyn Encoder> = match options.format {
             Format::Table => Box::new(Table::new(schema, options)),
-            Format::Csv => Box::new(Delimited::start(schema, ',', options, &mut pending)?),
-            Format::Tsv => Box::new(Delimited::start(schema, '\t', options, &mut pending)?),
-            Format::Json => Box::new(Json::array(schema)),
-            Format::Jsonl => Box::new(Json::lines(schema)),
+            Format::Csv | Format::Tsv => {
+                Box::new(RowEncoder::new(Csv::start(schema, options, &mut pending)?, parallelism))
+            }
+            Format::Json => Box::new(RowEncoder::new(Json::array(schema), parallelism)),
+            Format::Jsonl => Box::new(RowEncoder::new(Json::lines(schema), parallelism)),
             Format::Markdown => Box::new(Markdown::start(schema, options, &mut pending)),
             Format::Line => Box::new(Line::new(schema)),
             Format::Bar => Box::new(Bar::new(schema, options)?),
-            Format::Parquet => Box::new(Parquet::new(schema, options)?),
+            Format::Parquet => Box::new(Parquet::new(schema, options, parallelism)?),
+            Format::Arrow => Box::new(Ipc::new(schema, options)?),
         };
-        Ok(Self { out, pending, columns: schema.fields().len(), layout })
+        Ok(Self { out, pending, columns: schema.fields().len(), encoder })
     }
 
     /// Adds rows to the result.
     ///
     /// # Errors
-    /// When writing fails, or a value has no spelling (a date a million years away).
+    /// When writing fails, or a value cannot be written in the format (a date a million years away).
     pub fn write(&mut self, batch: &RecordBatch) -> io::Result<()> {
         if batch.num_columns() != self.columns {
             let (found, expected) = (batch.num_columns(), self.columns);
             return Err(refusal(format!("a batch has {found} columns instead of {expected}")));
         }
-        let mut sink = Sink { text: &mut self.pending, out: &mut self.out };
-        self.layout.write(batch, &mut sink)?;
+        let mut sink = Sink::new(&mut self.pending, &mut self.out);
+        self.encoder.write(batch, &mut sink)?;
         sink.drain()
     }
 
@@ -78,8 +98,8 @@ impl<W: Write> Writer<W> {
     /// # Errors
     /// When writing fails.
     pub fn finish(mut self) -> io::Result<W> {
-        let mut sink = Sink { text: &mut self.pending, out: &mut self.out };
-        self.layout.finish(&mut sink)?;
+        let mut sink = Sink::new(&mut self.pending, &mut self.out);
+        self.encoder.finish(&mut sink)?;
         sink.drain()?;
         self.out.flush()?;
         Ok(self.out)
@@ -92,37 +112,13 @@ impl<W> fmt::Debug for Writer<W> {
     }
 }
 
-/// One format's way of turning rows into bytes.
-pub(crate) trait Layout: Send {
-    fn write(&mut self, batch: &RecordBatch, sink: &mut Sink<'_>) -> io::Result<()>;
-
-    fn finish(&mut self, _sink: &mut Sink<'_>) -> io::Result<()> {
-        Ok(())
+/// About the most that one writer holds, besides the rows that wait for its threads.
+pub(crate) fn writer_memory(options: &WriteOptions) -> usize {
+    /// A batch of an Arrow file and its copy, or the blocks that a file is compressed in.
+    const BUFFER_BYTES: usize = 8 << 20;
+    match options.format {
+        Format::Parquet => group_bytes(options),
+        _ if options.file_compression().is_some() => BUFFER_BYTES * options.usable_threads() / 2,
+        _ => BUFFER_BYTES,
     }
-}
-
-/// Text on its way out. Layouts append to `text`, which leaves in large pieces.
-pub(crate) struct Sink<'a> {
-    pub text: &'a mut String,
-    pub out: &'a mut dyn Write,
-}
-
-impl Sink<'_> {
-    const PIECE_BYTES: usize = 64 * 1024;
-
-    pub fn end_line(&mut self) -> io::Result<()> {
-        self.text.push('\n');
-        if self.text.len() >= Self::PIECE_BYTES { self.drain() } else { Ok(()) }
-    }
-
-    fn drain(&mut self) -> io::Result<()> {
-        let written = self.out.write_all(self.text.as_bytes());
-        self.text.clear();
-        written
-    }
-}
-
-/// The error for a result that cannot be written as asked.
-pub(crate) fn refusal(reason: impl Into<String>) -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidInput, reason.into())
 }

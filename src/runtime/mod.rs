@@ -7,6 +7,7 @@ pub(crate) mod memory;
 pub(crate) mod parallel;
 mod report;
 pub(crate) mod spill;
+pub(crate) mod task_pool;
 mod temp_folder;
 mod workers;
 

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::builder::{OsStringValueParser, PossibleValuesParser, TypedValueParser};
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, ValueHint};
 use clap_complete::Shell;
-use tallyql::{Engine, EngineBuilder, Format};
+use tallyql::{Engine, EngineBuilder, Format, WriteOptions};
 
 use crate::cluster::Node;
 use crate::failure::{Failure, Result};
@@ -90,7 +90,7 @@ pub struct Args {
     pub node: Option<Node>,
 }
 
-#[derive(Debug, clap::Args)]
+#[derive(Debug, Clone, clap::Args)]
 pub struct Resources {
     /// The number of threads [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
@@ -102,6 +102,13 @@ pub struct Resources {
 }
 
 impl Resources {
+    /// `options` with the same threads and memory limit as the engine has.
+    pub fn for_writer(&self, options: WriteOptions) -> WriteOptions {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        let options = options.threads(self.threads.map_or_else(cores, usize::from));
+        options.memory_limit(self.memory_limit.unwrap_or(usize::MAX))
+    }
+
     pub fn builder(&self) -> EngineBuilder {
         let mut builder = Engine::builder();
         // Without the folder, only a query that needs one has to fail.
@@ -147,15 +154,15 @@ impl Args {
     }
 
     fn inputs(&self, matches: &ArgMatches) -> Vec<Input> {
-        let places = |id| matches.indices_of(id).into_iter().flatten();
+        let indices = |id| matches.indices_of(id).into_iter().flatten();
         let texts = self.commands.iter().cloned().map(Input::Text);
         let files = self.files.iter().map(|path| match path.to_str() {
             Some("-") => Input::Stdin,
             _ => Input::File(path.clone()),
         });
         let mut inputs: Vec<_> =
-            places("commands").zip(texts).chain(places("files").zip(files)).collect();
-        inputs.sort_by_key(|(place, _)| *place);
+            indices("commands").zip(texts).chain(indices("files").zip(files)).collect();
+        inputs.sort_by_key(|(index, _)| *index);
         inputs.into_iter().map(|(_, input)| input).collect()
     }
 }

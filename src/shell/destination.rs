@@ -7,17 +7,15 @@ use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::Schema;
 use tallyql::{Format, OutputFile, WriteOptions, Writer};
 
-use crate::args::Args;
+use crate::args::{Args, Resources};
 use crate::failure::{Failure, Result};
 use crate::paths::has_extension;
 use crate::progress::Progress;
 use crate::{console, process};
 
 /// CSV under one of these names would only mislead.
-const FOREIGN_EXTENSIONS: &[&str] = &[
-    "arrow", "avro", "bz2", "db", "feather", "html", "ipc", "ods", "orc", "sqlite", "xls", "xlsx",
-    "xml", "xz", "zip",
-];
+const FOREIGN_EXTENSIONS: &[&str] =
+    &["avro", "db", "html", "ods", "orc", "sqlite", "xls", "xlsx", "xml", "zip"];
 
 /// How a result is best read, when the format is `table`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,16 +34,20 @@ pub struct Destination {
     pub max_rows: usize,
     header: bool,
     escape_formulas: bool,
+    resources: Resources,
     file: Option<FileTarget>,
 }
 
 struct FileTarget {
     path: PathBuf,
     format: Format,
-    draft: Option<OutputFile>,
-    draft_has_result: bool,
-    /// Whether earlier results are in the file already, so that a new draft must keep them.
+    /// What will replace the file at the next commit.
+    pending: Option<OutputFile>,
+    pending_has_result: bool,
+    /// Whether earlier results are in the file already, so that its replacement must keep them.
     committed: bool,
+    /// The format of a result that no other can follow.
+    sole_result: Option<Format>,
 }
 
 impl Destination {
@@ -60,6 +62,7 @@ impl Destination {
             max_rows: args.max_rows,
             header: !args.no_header,
             escape_formulas: args.escape_formulas,
+            resources: args.resources.clone(),
             file: file.transpose()?,
         })
     }
@@ -92,11 +95,11 @@ impl Destination {
     /// Makes the results so far appear in the file.
     pub fn commit(&mut self) -> Result {
         let Some(file) = &mut self.file else { return Ok(()) };
-        if std::mem::take(&mut file.draft_has_result)
-            && let Some(draft) = file.draft.take()
+        if std::mem::take(&mut file.pending_has_result)
+            && let Some(pending) = file.pending.take()
         {
             process::check_interrupt()?;
-            draft.commit()?;
+            pending.commit()?;
             file.committed = true;
         }
         Ok(())
@@ -115,68 +118,93 @@ impl Destination {
             .header(self.header)
             .escape_formulas(self.escape_formulas)
             .max_rows(max_rows);
+        let options = self.resources.for_writer(options);
         let is_plan = shape == Shape::Plan && format == Format::Table;
-        let write = |mut outlet: Outlet<'_>, options, failed: fn(io::Error) -> Failure| {
-            if is_plan {
-                return batches
-                    .into_iter()
-                    .try_for_each(|b| write_plan(&b?, &mut outlet).map_err(failed));
-            }
-            let mut writer = Writer::new(outlet, schema, &options).map_err(failed)?;
-            for batch in batches {
-                writer.write(&batch?).map_err(failed)?;
-            }
-            writer.finish().map(drop).map_err(failed)
-        };
+        let write =
+            |mut output: InterruptibleOutput<'_>, options, failed: fn(io::Error) -> Failure| {
+                if is_plan {
+                    return batches
+                        .into_iter()
+                        .try_for_each(|b| write_plan(&b?, &mut output).map_err(failed));
+                }
+                let mut writer = Writer::new(output, schema, &options).map_err(failed)?;
+                for batch in batches {
+                    writer.write(&batch?).map_err(failed)?;
+                }
+                writer.finish().map(drop).map_err(failed)
+            };
 
         let Some(file) = &mut self.file else {
             let terminal = io::stdout().is_terminal();
             let color = terminal && console::color_allowed();
             let options = options.terminal(terminal).color(color).width(console::width());
-            // What goes into a pipe may well come out on the terminal.
-            let unseen = progress.is_active() && Path::new("/dev/stdout").is_file();
-            let outlet =
-                Outlet { out: &mut io::stdout().lock(), progress: (!unseen).then_some(progress) };
-            return write(outlet, options, Failure::of_stdout);
+            // On a terminal, rows that have come must not wait for later ones.
+            let options = if terminal { options.threads(1) } else { options };
+            // The progress bar stays only if output goes to a file, as a pipe may end at the terminal.
+            let is_to_file = progress.is_active() && Path::new("/dev/stdout").is_file();
+            let output = InterruptibleOutput {
+                out: &mut io::stdout().lock(),
+                progress: (!is_to_file).then_some(progress),
+            };
+            return write(output, options, Failure::of_stdout);
         };
-        let mut draft = file.take_draft()?;
-        let terminal = draft.is_terminal();
-        let outlet = Outlet { out: &mut draft, progress: terminal.then_some(progress) };
-        write(outlet, options.terminal(terminal), Failure::from)?;
-        (file.draft, file.draft_has_result) = (Some(draft), true);
+        let mut pending = file.take_pending()?;
+        let (options, terminal) = (options.for_file(&mut pending), pending.is_terminal());
+        let failed: fn(io::Error) -> Failure =
+            if pending.is_standard_output() { Failure::of_stdout } else { Failure::from };
+        write(
+            InterruptibleOutput { out: &mut pending, progress: terminal.then_some(progress) },
+            options,
+            failed,
+        )?;
+        (file.pending, file.pending_has_result) = (Some(pending), true);
+        file.sole_result = Some(format).filter(|&format| is_whole_file(format));
         Ok(())
     }
 }
 
 impl FileTarget {
-    /// Opens the draft at once, so that a bad path is known before a long query and not after it.
+    /// Opens the temporary file at once, so that a bad path is known before a long query and not after it.
     fn new(path: &Path, format: Format) -> Result<Self> {
-        let draft = Some(OutputFile::create(path)?);
-        Ok(Self { path: path.to_owned(), format, draft, draft_has_result: false, committed: false })
+        let pending = Some(OutputFile::create(path)?);
+        let (pending_has_result, committed, sole_result) = Default::default();
+        Ok(Self {
+            path: path.to_owned(),
+            format,
+            pending,
+            pending_has_result,
+            committed,
+            sole_result,
+        })
     }
 
-    /// The draft comes back only with a whole result in it.
-    fn take_draft(&mut self) -> Result<OutputFile> {
-        let Self { path, format, .. } = &*self;
-        if matches!(format, Format::Parquet | Format::Json)
-            && (self.draft_has_result || self.committed)
+    /// The caller puts it back only after writing a whole result, so a failed one is dropped.
+    fn take_pending(&mut self) -> Result<OutputFile> {
+        let own = Some(self.format).filter(|&format| is_whole_file(format));
+        if let Some(format) = self.sole_result.or(own)
+            && (self.pending_has_result || self.committed)
         {
-            let path = path.display();
+            let path = self.path.display();
             return Err(Failure::Error(format!("{path} can hold only one {format} result")));
         }
-        self.draft_has_result = false;
-        Ok(match self.draft.take() {
-            Some(draft) => draft,
+        self.pending_has_result = false;
+        Ok(match self.pending.take() {
+            Some(pending) => pending,
             None if self.committed => OutputFile::append(&self.path)?,
             None => OutputFile::create(&self.path)?,
         })
     }
 }
 
+/// Whether a result in this format must be alone in its file.
+fn is_whole_file(format: Format) -> bool {
+    matches!(format, Format::Parquet | Format::Arrow | Format::Json)
+}
+
 /// The format that the extension names, or else the chosen one, or else CSV.
 fn format_of(path: &Path, chosen: Option<Format>) -> Result<Format, String> {
     if let Some(foreign) = FOREIGN_EXTENSIONS.iter().find(|foreign| has_extension(path, foreign)) {
-        let known = ".csv, .tsv, .json, .jsonl, .md or .parquet";
+        let known = ".csv, .tsv, .json, .jsonl, .md, .parquet or .arrow";
         return Err(format!("cannot write a .{foreign} file: use {known}"));
     }
     Ok(Format::from_path(path).or(chosen).unwrap_or(Format::Csv))
@@ -194,12 +222,12 @@ fn write_plan(batch: &RecordBatch, out: &mut impl Write) -> io::Result<()> {
 }
 
 /// A writer that stops at an interrupt, and clears a progress bar that it would run into.
-struct Outlet<'a> {
+struct InterruptibleOutput<'a> {
     out: &'a mut dyn Write,
     progress: Option<&'a mut Progress>,
 }
 
-impl Write for Outlet<'_> {
+impl Write for InterruptibleOutput<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         /// One list can be gigabytes of text.
         const BYTES_BETWEEN_CHECKS: usize = 128 * 1024;

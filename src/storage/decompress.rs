@@ -1,39 +1,17 @@
-//! Unpacking gzip and zstd files, which are known by their first bytes.
+//! Unpacking compressed files.
 
 use std::io::{self, BufRead, BufReader, Read};
 
 use flate2::bufread::GzDecoder;
 
-/// How many bytes [`Compression::of`] looks at.
-pub(super) const MAGIC_BYTES: u64 = 4;
+use super::compression::Compression;
+
 /// `zstd --long=31` writes the longest window there is. The library's default limit is 2^27.
 const ZSTD_WINDOW_LOG: u32 = if usize::BITS < 64 { 30 } else { 31 };
 /// The size of the buffer that flate2 gives its own readers.
 const GZIP_BUFFER_BYTES: usize = 32 << 10;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Compression {
-    Gzip,
-    Zstd,
-}
-
 impl Compression {
-    pub(super) fn of(magic: &[u8]) -> Option<Self> {
-        match magic {
-            [0x1f, 0x8b, ..] => Some(Self::Gzip),
-            // The second form is a skippable frame, with which pzstd begins.
-            [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => Some(Self::Zstd),
-            _ => None,
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Gzip => "gzip",
-            Self::Zstd => "zstd",
-        }
-    }
-
     /// The content of `packed`, which is a whole file.
     pub(super) fn unpack(self, packed: impl Read + Send + 'static) -> io::Result<Unpacked> {
         let decoder: Box<dyn Read + Send> = match self {
@@ -46,6 +24,8 @@ impl Compression {
                 decoder.window_log_max(ZSTD_WINDOW_LOG)?;
                 Box::new(decoder)
             }
+            Self::Bzip2 => Box::new(bzip2::read::MultiBzDecoder::new(packed)),
+            Self::Xz => Box::new(liblzma::read::XzDecoder::new_multi_decoder(packed)),
         };
         Ok(Unpacked { decoder, compression: self })
     }

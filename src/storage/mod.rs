@@ -1,15 +1,26 @@
 //! Bytes: the only place that opens, lists, tests for or replaces a file.
 //!
 //! [`listing`] turns paths, folders and globs into [`input::Input`]s, each one version of one file.
-//! A reader gets at its bytes through a [`range::RangeReader`], which also unpacks gzip and zstd.
+//! A reader gets at its bytes through a [`range::RangeReader`], which also unpacks it.
+//!
+//! An [`OutputFile`] or an [`output_folder::OutputFolder`] is written under a hidden name, and takes
+//! the place of its target only when all went well.
 
+mod access;
+mod compress;
+pub(crate) mod compression;
 mod decompress;
 pub(crate) mod input;
 pub(crate) mod listing;
 pub(crate) mod output_file;
+pub(crate) mod output_folder;
+mod part_name;
 pub(crate) mod probe;
 pub(crate) mod range;
 pub(crate) mod spool;
+mod system;
+mod target;
+pub(crate) mod temporary;
 mod version;
 
 pub use output_file::OutputFile;

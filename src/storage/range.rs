@@ -5,7 +5,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::decompress::{Compression, MAGIC_BYTES};
+use super::compression::{Compression, MAGIC_BYTES};
 
 /// A range of an open file. Each clone has a position of its own.
 #[derive(Debug, Clone)]

@@ -5,6 +5,7 @@ mod cli;
 #[cfg(all(feature = "cli", feature = "cluster"))]
 mod cluster;
 mod cookbook;
+mod copy;
 mod files;
 mod layers;
 mod library;

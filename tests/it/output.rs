@@ -166,13 +166,16 @@ fn no_format_sends_a_control_character_to_a_terminal() {
     let text = texts([Some(CONTROLS)]);
     let nested = Arc::new(StructArray::from(batch([(CONTROLS, Arc::clone(&text))])));
     let rows = batch([(CONTROLS, text), ("nested", nested), ("n", integers([1]))]);
-    for &format in Format::ALL.iter().filter(|&&format| format != Format::Parquet) {
+    let binary = [Format::Parquet, Format::Arrow];
+    for &format in Format::ALL.iter().filter(|format| !binary.contains(format)) {
         let shown = render(&rows, WriteOptions::new(format).terminal(true));
         assert!(!shown.contains(|c| CONTROLS.contains(c)), "{format}: {shown:?}");
         assert!(shown.contains("1b"), "{format}: {shown:?}");
     }
     assert!(plain(&rows, Format::Csv).contains(CONTROLS));
-    assert!(refusal(&rows, WriteOptions::new(Format::Parquet).terminal(true)).contains("not text"));
+    for format in binary {
+        assert!(refusal(&rows, WriteOptions::new(format).terminal(true)).contains("not text"));
+    }
 }
 
 #[test]
@@ -282,9 +285,6 @@ fn parquet_reads_back_with_portable_names_and_units() {
     let read = ParquetRecordBatchReader::try_new(file, 10).unwrap().next().unwrap().unwrap();
     assert_eq!(&read["a"], rows.column(0));
     assert_eq!(read["a_1"].as_primitive::<TimestampMillisecondType>().values(), &[1000, 2000]);
-
-    let intervals = batch([("gap", Arc::new(IntervalMonthDayNanoArray::new_null(1)))]);
-    assert!(refusal(&intervals, WriteOptions::new(Format::Parquet)).starts_with("column gap:"));
 }
 
 #[test]

@@ -6,13 +6,17 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Schema};
 
 use super::cell::{Align, Cell, ELLIPSIS, shown_of, write_readable};
-use crate::formats::WriteOptions;
+use crate::formats::encoder::{Encoder, Sink, refusal};
 use crate::formats::values::column::{Column, Value};
 use crate::formats::values::names::{item_type, value_type};
 use crate::formats::values::notation::Notation;
-use crate::formats::writer::{Layout, Sink, refusal};
+use crate::formats::write_options::WriteOptions;
 
+/// The usual width of a terminal, for when there is none to measure.
 const DEFAULT_WIDTH: usize = 80;
+/// Labels take at most one part in this many of the width, so that the bars have room.
+const LABEL_WIDTH_DIVISOR: usize = 3;
+/// The end of a bar, in eighths of a character.
 const EIGHTHS: [&str; 8] = ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"];
 
 pub(crate) struct Bar {
@@ -66,7 +70,7 @@ impl Bar {
     }
 }
 
-impl Layout for Bar {
+impl Encoder for Bar {
     fn write(&mut self, batch: &RecordBatch, _sink: &mut Sink<'_>) -> io::Result<()> {
         let columns = Column::all(batch)?;
         let Some((last, labels)) = columns.split_last() else { return Ok(()) };
@@ -87,7 +91,7 @@ impl Layout for Bar {
 
     fn finish(&mut self, sink: &mut Sink<'_>) -> io::Result<()> {
         let widest = |width: fn(&Entry) -> usize| self.entries.iter().map(width).max().unwrap_or(0);
-        let label_width = widest(|entry| entry.label.width()).min(self.width / 3);
+        let label_width = widest(|entry| entry.label.width()).min(self.width / LABEL_WIDTH_DIVISOR);
         let number_width = widest(|entry| entry.number.len());
         let room = self.width.saturating_sub(label_width + number_width + 2).max(1) as f64;
         let longest = self.entries.iter().map(|entry| entry.length.abs()).fold(0.0, f64::max);
@@ -112,7 +116,7 @@ fn can_be_drawn(data_type: &DataType) -> bool {
     }
 }
 
-/// A bar so many columns long, never too short to see. A negative one is shaded.
+/// A bar that is `columns` characters long, but never too short to see. A negative one is shaded.
 fn draw(columns: f64) -> String {
     if columns < 0.0 {
         return "░".repeat((-columns).ceil() as usize);

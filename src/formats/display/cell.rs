@@ -6,9 +6,9 @@ use std::io;
 use unicode_segmentation::UnicodeSegmentation;
 use unicode_width::UnicodeWidthStr;
 
-use crate::formats::printable;
 use crate::formats::values::column::Value;
 use crate::formats::values::notation::Notation;
+use crate::formats::values::printable::printable;
 
 pub(crate) const ELLIPSIS: &str = "…";
 

@@ -2,11 +2,11 @@
 
 /// The room that a column asks for.
 #[derive(Clone, Copy)]
-pub(crate) struct Demand {
+pub(crate) struct ColumnWidth {
     /// Enough for all of its text.
-    pub wanted: usize,
-    /// Enough for what is never cut: its numbers.
-    pub needed: usize,
+    pub preferred: usize,
+    /// Enough for its numbers, which are never cut.
+    pub minimum: usize,
 }
 
 /// A place in the drawn table.
@@ -31,32 +31,32 @@ impl Slot {
 
 /// Text is not cut below this to make room for more columns.
 const READABLE_WIDTH: usize = 20;
-/// The limit on a column when there is none on the table.
+/// Where the table has no width to fit, one long cell would otherwise pad every row.
 const WIDEST_COLUMN: usize = 200;
 /// A border, and a space on each side of the text.
 const FRAME_WIDTH: usize = 3;
 
-pub(crate) fn fit(demands: &[Demand], table_width: Option<usize>) -> Vec<Slot> {
+pub(crate) fn fit(widths: &[ColumnWidth], table_width: Option<usize>) -> Vec<Slot> {
     let Some(table_width) = table_width else {
-        return slots(demands, demands.len(), WIDEST_COLUMN);
+        return slots(widths, widths.len(), WIDEST_COLUMN);
     };
     let fits = |shown, cap| {
-        let slots = slots(demands, shown, cap);
+        let slots = slots(widths, shown, cap);
         slots.iter().map(|slot| slot.width() + FRAME_WIDTH).sum::<usize>() < table_width
     };
-    let most = demands.len().min(table_width / FRAME_WIDTH);
+    let most = widths.len().min(table_width / FRAME_WIDTH);
     let shown = (1..=most).rfind(|&shown| fits(shown, READABLE_WIDTH)).unwrap_or(1);
     let cap = (1..table_width).rfind(|&cap| fits(shown, cap)).unwrap_or(1);
-    slots(demands, shown, cap)
+    slots(widths, shown, cap)
 }
 
-/// The first and last columns, `shown` in all, cut to `cap` where they may be.
-fn slots(demands: &[Demand], shown: usize, cap: usize) -> Vec<Slot> {
+/// The first and the last columns, `shown` in all, each narrowed to `cap` but not below its minimum.
+fn slots(widths: &[ColumnWidth], shown: usize, cap: usize) -> Vec<Slot> {
     let column = |index: usize| {
-        let Demand { wanted, needed } = demands[index];
-        Slot::Column { index, width: wanted.min(cap).max(needed) }
+        let ColumnWidth { preferred, minimum } = widths[index];
+        Slot::Column { index, width: preferred.min(cap).max(minimum) }
     };
-    let all = demands.len();
+    let all = widths.len();
     let shown = shown.min(all);
     let left = (0..shown.div_ceil(2)).map(column);
     let right = (all - shown / 2..all).map(column);

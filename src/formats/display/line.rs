@@ -7,10 +7,10 @@ use arrow::datatypes::Schema;
 use unicode_width::UnicodeWidthStr;
 
 use super::cell::{Align, write_readable};
-use crate::formats::printable;
+use crate::formats::encoder::{Encoder, Sink};
 use crate::formats::values::column::Column;
 use crate::formats::values::notation::Notation;
-use crate::formats::writer::{Layout, Sink};
+use crate::formats::values::printable::printable;
 
 pub(crate) struct Line {
     labels: Vec<String>,
@@ -26,7 +26,7 @@ impl Line {
     }
 }
 
-impl Layout for Line {
+impl Encoder for Line {
     fn write(&mut self, batch: &RecordBatch, sink: &mut Sink<'_>) -> io::Result<()> {
         let columns = Column::all(batch)?;
         let mut text = String::new();

@@ -6,12 +6,12 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::Schema;
 
 use super::cell::write_readable;
-use crate::formats::WriteOptions;
+use crate::formats::encoder::{Encoder, Sink};
 use crate::formats::values::column::Column;
 use crate::formats::values::names::value_type;
 use crate::formats::values::notation::Notation;
 use crate::formats::values::printable::is_control;
-use crate::formats::writer::{Layout, Sink};
+use crate::formats::write_options::WriteOptions;
 
 pub(crate) struct Markdown;
 
@@ -30,7 +30,7 @@ impl Markdown {
     }
 }
 
-impl Layout for Markdown {
+impl Encoder for Markdown {
     fn write(&mut self, batch: &RecordBatch, sink: &mut Sink<'_>) -> io::Result<()> {
         let columns = Column::all(batch)?;
         let mut text = String::new();

@@ -7,15 +7,15 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::Schema;
 
 use super::cell::{Align, Cell, ELLIPSIS, shown_of};
-use super::fit::{Demand, Slot, fit};
-use crate::formats::WriteOptions;
+use super::fit::{ColumnWidth, Slot, fit};
+use crate::formats::encoder::{Encoder, Sink};
 use crate::formats::values::column::Column;
 use crate::formats::values::names::{type_name, value_type};
-use crate::formats::writer::{Layout, Sink};
+use crate::formats::write_options::WriteOptions;
 
-/// With no limit on rows, a box is drawn for each so many, so that memory stays bounded.
+/// With no limit on rows, a new box starts after this many, so that memory stays bounded.
 const PAGE_ROWS: usize = 10_000;
-/// Fewer rows than this are counted at a glance.
+/// A table of fewer rows needs no count below it.
 const COUNTED_FROM: usize = 10;
 
 const PLAIN: &str = "";
@@ -53,20 +53,20 @@ impl Table {
         self.total_rows.min(self.options.max_rows.unwrap_or(usize::MAX))
     }
 
-    fn demand(&self, index: usize) -> Demand {
+    fn column_width(&self, index: usize) -> ColumnWidth {
         let rows = self.head.iter().chain(&self.tail);
         let values = rows.map(|row| row[index].width()).max().unwrap_or(0);
         let heading = self.names[index].width().max(self.types[index].width());
-        Demand {
-            wanted: if self.options.header { values.max(heading) } else { values },
-            needed: if self.is_number[index] { values.max(1) } else { 1 },
+        ColumnWidth {
+            preferred: if self.options.header { values.max(heading) } else { values },
+            minimum: if self.is_number[index] { values.max(1) } else { 1 },
         }
     }
 
     /// Draws the rows that are held, and says how many columns fitted.
     fn draw(&self, sink: &mut Sink<'_>) -> io::Result<usize> {
-        let demands: Vec<_> = (0..self.names.len()).map(|index| self.demand(index)).collect();
-        let slots = fit(&demands, self.options.width);
+        let widths: Vec<_> = (0..self.names.len()).map(|index| self.column_width(index)).collect();
+        let slots = fit(&widths, self.options.width);
         self.draw_rule(&slots, ["┌", "┬", "┐"], sink)?;
         if self.options.header {
             self.draw_row(&slots, &self.names, BOLD, sink)?;
@@ -128,7 +128,7 @@ impl Table {
     }
 }
 
-impl Layout for Table {
+impl Encoder for Table {
     fn write(&mut self, batch: &RecordBatch, sink: &mut Sink<'_>) -> io::Result<()> {
         let columns = Column::all(batch)?;
         let cells = |row| -> io::Result<Row> {

@@ -1,6 +1,7 @@
 //! Arrow IPC. A part of a file is a run of its batches. A stream is one part.
 
 mod lengths;
+pub(super) mod writer;
 
 use std::io::{BufReader, Read};
 use std::ops::Range;

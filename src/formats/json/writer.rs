@@ -5,16 +5,16 @@ use std::io;
 use arrow::array::RecordBatch;
 use arrow::datatypes::Schema;
 
+use crate::formats::encoder::Sink;
+use crate::formats::row_encoder::RowFormat;
 use crate::formats::values::column::Column;
 use crate::formats::values::names::unique_names;
 use crate::formats::values::notation::{Notation, write_json_string};
-use crate::formats::writer::{Layout, Sink};
 
 pub(crate) struct Json {
     /// What goes before each column's value: `"a":`, `,"b":` and so on.
     keys: Vec<String>,
     in_array: bool,
-    has_rows: bool,
 }
 
 impl Json {
@@ -25,7 +25,7 @@ impl Json {
             key + ":"
         };
         let keys = unique_names(schema.fields()).into_iter().enumerate().map(key).collect();
-        Self { keys, in_array: false, has_rows: false }
+        Self { keys, in_array: false }
     }
 
     pub fn array(schema: &Schema) -> Self {
@@ -33,15 +33,19 @@ impl Json {
     }
 }
 
-impl Layout for Json {
-    fn write(&mut self, batch: &RecordBatch, sink: &mut Sink<'_>) -> io::Result<()> {
+impl RowFormat for Json {
+    fn write_rows(
+        &self,
+        batch: &RecordBatch,
+        is_first: bool,
+        sink: &mut Sink<'_>,
+    ) -> io::Result<()> {
         let columns = Column::all(batch)?;
         for row in 0..batch.num_rows() {
             if self.in_array {
-                sink.text.push(if self.has_rows { ',' } else { '[' });
+                sink.text.push(if is_first && row == 0 { '[' } else { ',' });
                 sink.end_line()?;
             }
-            self.has_rows = true;
             sink.text.push('{');
             for (key, column) in self.keys.iter().zip(&columns) {
                 sink.text.push_str(key);
@@ -55,10 +59,11 @@ impl Layout for Json {
         Ok(())
     }
 
-    fn finish(&mut self, sink: &mut Sink<'_>) -> io::Result<()> {
-        if self.in_array {
-            sink.text.push_str(if self.has_rows { "\n]\n" } else { "[]\n" });
+    fn ending(&self, has_rows: bool) -> &'static str {
+        match (self.in_array, has_rows) {
+            (false, _) => "",
+            (true, true) => "\n]\n",
+            (true, false) => "[]\n",
         }
-        Ok(())
     }
 }

@@ -17,13 +17,14 @@ use arrow::error::ArrowError;
 use arrow::util::display::{ArrayFormatter, DurationFormat, FormatOptions};
 
 use super::names::unique_names;
-use crate::formats::writer::refusal;
+use super::zoned;
+use crate::formats::encoder::refusal;
 
-/// Something to know about each row of an array.
+/// A function from the index of a row.
 type PerRow<'a, T> = Box<dyn Fn(usize) -> T + 'a>;
 
 /// Appends the text of a row.
-type Spell<'a> = dyn Fn(usize, &mut String) -> io::Result<()> + 'a;
+type Formatter<'a> = dyn Fn(usize, &mut String) -> io::Result<()> + 'a;
 
 /// One cell, or one part of a nested cell.
 #[derive(Clone, Copy)]
@@ -31,9 +32,9 @@ pub(crate) enum Value<'a> {
     Null,
     Text(&'a str),
     /// A finite number or a boolean, which JSON writes without quotes.
-    Literal(&'a Spell<'a>, usize),
+    Literal(&'a Formatter<'a>, usize),
     /// A date, time, interval or binary value. Its text is plain ASCII, without quotes.
-    Spelled(&'a Spell<'a>, usize),
+    Formatted(&'a Formatter<'a>, usize),
     List(&'a Column<'a>, Span),
     Map(&'a [Column<'a>; 2], Span),
     Struct(&'a [(String, Column<'a>)], usize),
@@ -62,9 +63,9 @@ enum Kind<'a> {
     Text(&'a StringArray),
     LargeText(&'a LargeStringArray),
     TextView(&'a StringViewArray),
-    Literal(Box<Spell<'a>>),
-    Float(PerRow<'a, f64>, Box<Spell<'a>>),
-    Spelled(Box<Spell<'a>>),
+    Literal(Box<Formatter<'a>>),
+    Float(PerRow<'a, f64>, Box<Formatter<'a>>),
+    Formatted(Box<Formatter<'a>>),
     List(PerRow<'a, Span>, Box<Column<'a>>),
     Map(PerRow<'a, Span>, Box<[Column<'a>; 2]>),
     Struct(Vec<(String, Column<'a>)>),
@@ -78,7 +79,7 @@ impl<'a> Column<'a> {
         batch.columns().iter().map(|array| Self::new(array)).collect()
     }
 
-    fn new(array: &'a dyn Array) -> io::Result<Self> {
+    pub fn new(array: &'a dyn Array) -> io::Result<Self> {
         Ok(Self { nulls: array.nulls(), kind: Kind::of(array)? })
     }
 
@@ -92,15 +93,15 @@ impl<'a> Column<'a> {
             Kind::Text(array) => Value::Text(array.value(row)),
             Kind::LargeText(array) => Value::Text(array.value(row)),
             Kind::TextView(array) => Value::Text(array.value(row)),
-            Kind::Literal(spell) => Value::Literal(spell, row),
+            Kind::Literal(format) => Value::Literal(format, row),
             // JSON has no such numbers, and null would lose them.
-            Kind::Float(number, spell) => match number(row) {
+            Kind::Float(number, format) => match number(row) {
                 f64::INFINITY => Value::Text("Infinity"),
                 f64::NEG_INFINITY => Value::Text("-Infinity"),
                 number if number.is_nan() => Value::Text("NaN"),
-                _ => Value::Literal(spell, row),
+                _ => Value::Literal(format, row),
             },
-            Kind::Spelled(spell) => Value::Spelled(spell, row),
+            Kind::Formatted(format) => Value::Formatted(format, row),
             Kind::List(span, items) => Value::List(items, span(row)),
             Kind::Map(span, entries) => Value::Map(entries, span(row)),
             Kind::Struct(fields) => Value::Struct(fields, row),
@@ -163,19 +164,22 @@ impl<'a> Kind<'a> {
                 array => encoded(|row| array.get_physical_index(row), array.values())?,
                 other => return Err(refusal(format!("cannot write values of type {other}"))),
             },
-            DataType::Boolean => Self::Literal(arrow_spelling(array)?),
-            other if other.is_integer() => Self::Literal(arrow_spelling(array)?),
-            _ => Self::Spelled(arrow_spelling(array)?),
+            DataType::Timestamp(unit, Some(zone)) => {
+                Self::Formatted(Box::new(zoned::formatter(array, *unit, zone)?))
+            }
+            DataType::Boolean => Self::Literal(arrow_formatter(array)?),
+            other if other.is_integer() => Self::Literal(arrow_formatter(array)?),
+            _ => Self::Formatted(arrow_formatter(array)?),
         })
     }
 }
 
 fn float<T: ArrowPrimitiveType<Native: Into<f64>>>(array: &dyn Array) -> io::Result<Kind<'_>> {
     let numbers = array.as_primitive::<T>().values();
-    Ok(Kind::Float(Box::new(|row| numbers[row].into()), arrow_spelling(array)?))
+    Ok(Kind::Float(Box::new(|row| numbers[row].into()), arrow_formatter(array)?))
 }
 
-/// Arrow's own spelling allocates, and drops the digits beyond the declared precision.
+/// Arrow's own formatter allocates, and drops the digits beyond the declared precision.
 fn decimal<T: ArrowPrimitiveType<Native: Display>>(array: &dyn Array, scale: i8) -> Kind<'_> {
     let unscaled = array.as_primitive::<T>().values();
     let places = usize::from(scale.unsigned_abs());
@@ -195,7 +199,7 @@ fn decimal<T: ArrowPrimitiveType<Native: Display>>(array: &dyn Array, scale: i8)
     }))
 }
 
-fn arrow_spelling(array: &dyn Array) -> io::Result<Box<Spell<'_>>> {
+fn arrow_formatter(array: &dyn Array) -> io::Result<Box<Formatter<'_>>> {
     const OPTIONS: FormatOptions<'_> = FormatOptions::new()
         .with_datetime_format(Some("%Y-%m-%d"))
         .with_duration_format(DurationFormat::Pretty);

@@ -1,6 +1,9 @@
-//! Arrow values and names as text, for every writer.
+//! What every writer does with Arrow values: measuring them, converting them, and turning them into text.
 
-pub(super) mod column;
-pub(super) mod names;
-pub(super) mod notation;
-pub(super) mod printable;
+pub(crate) mod column;
+pub(crate) mod convert;
+pub(crate) mod names;
+pub(crate) mod notation;
+pub(crate) mod printable;
+pub(super) mod sizes;
+mod zoned;

@@ -3,7 +3,9 @@
 use std::io;
 use std::ops::Range;
 
-use super::column::Value;
+use arrow::array::Array;
+
+use super::column::{Column, Value};
 use super::printable::is_control;
 
 #[derive(Clone, Copy)]
@@ -30,7 +32,7 @@ impl Notation {
     pub fn write_bare(&self, value: Value<'_>, out: &mut String) -> io::Result<()> {
         match value {
             Value::Text(text) => out.push_str(self.cut(text)),
-            Value::Spelled(spell, row) => spell(row, out)?,
+            Value::Formatted(format, row) => format(row, out)?,
             _ => self.write(value, out)?,
         }
         Ok(())
@@ -40,10 +42,10 @@ impl Notation {
         match value {
             Value::Null => out.push_str(self.null),
             Value::Text(text) => write_json_string(self.cut(text), out),
-            Value::Literal(spell, row) => spell(row, out)?,
-            Value::Spelled(spell, row) => {
+            Value::Literal(format, row) => format(row, out)?,
+            Value::Formatted(format, row) => {
                 out.push('"');
-                spell(row, out)?;
+                format(row, out)?;
                 out.push('"');
             }
             Value::List(items, span) => {
@@ -102,6 +104,15 @@ impl Notation {
 
     fn cut<'a>(&self, text: &'a str) -> &'a str {
         &text[..text.ceil_char_boundary(self.max_bytes.min(text.len()))]
+    }
+}
+
+/// One value as an unquoted CSV field has it, or `None` for NULL.
+pub(crate) fn bare_text(array: &dyn Array, row: usize) -> io::Result<Option<String>> {
+    let (value, mut text) = (array.slice(row, 1), String::new());
+    match Column::new(&value)?.get(0) {
+        Value::Null => Ok(None),
+        value => Notation::JSON.write_bare(value, &mut text).map(|()| Some(text)),
     }
 }
 

@@ -1,7 +1,5 @@
 //! Parsing `COPY … TO`, in DataFusion's spelling and in PostgreSQL's.
 
-use std::collections::BTreeMap;
-
 use datafusion::common::Result;
 use datafusion::sql::parser::DFParser;
 use sqlparser::ast::{Expr, Ident, Query, TableFactor};
@@ -15,20 +13,21 @@ pub(crate) struct Copy {
     pub source: Box<Query>,
     pub path: Expr,
     pub partition_by: Vec<Ident>,
-    pub options: BTreeMap<String, String>,
+    /// In the order given, with their names in lower case. `STORED AS` is the option `format`.
+    pub options: Vec<(String, String)>,
 }
 
 impl Copy {
     /// Parses what follows the word `COPY`.
     pub fn parse(outer: &mut DFParser) -> Result<Self> {
         let source = source(&mut outer.parser)?;
-        let (mut path, mut partition_by, mut options) = (None, Vec::new(), BTreeMap::new());
+        let (mut path, mut partition_by, mut options) = (None, Vec::new(), Vec::new());
         loop {
             let parser = &mut outer.parser;
             if path.is_none() && parser.parse_keyword(Keyword::TO) {
                 path = Some(Expr::Value(parser.parse_value()?));
             } else if parser.parse_keywords(&[Keyword::STORED, Keyword::AS]) {
-                options.insert("format".to_owned(), parser.parse_identifier()?.value);
+                options.push(("format".to_owned(), parser.parse_identifier()?.value));
             } else if parser.parse_keywords(&[Keyword::PARTITIONED, Keyword::BY]) {
                 partition_by = column_list(parser)?;
             } else if parser.parse_one_of_keywords(&[Keyword::OPTIONS, Keyword::WITH]).is_some()
@@ -72,7 +71,7 @@ fn column_list(parser: &mut Parser) -> Result<Vec<Ident>> {
 /// `(name value, …)`. A name alone is true.
 fn option_list(
     outer: &mut DFParser,
-    options: &mut BTreeMap<String, String>,
+    options: &mut Vec<(String, String)>,
     partition_by: &mut Vec<Ident>,
 ) -> Result<()> {
     outer.parser.expect_token(&Token::LParen)?;
@@ -82,10 +81,10 @@ fn option_list(
         if name == "partition_by" {
             *partition_by = column_list(&mut outer.parser)?;
         } else if matches!(outer.parser.peek_token_ref().token, Token::Comma | Token::RParen) {
-            options.insert(name, "true".to_owned());
+            options.push((name, "true".to_owned()));
         } else {
             let value = outer.parse_option_value()?;
-            options.insert(name, value.clone().into_string().unwrap_or_else(|| value.to_string()));
+            options.push((name, value.clone().into_string().unwrap_or_else(|| value.to_string())));
         }
         if !outer.parser.consume_token(&Token::Comma) {
             outer.parser.expect_token(&Token::RParen)?;

@@ -83,3 +83,26 @@ fn a_warning_goes_to_standard_error_once() {
     assert_eq!(outcome.stdout, "03/04/2024\n03/04/2024\n");
     assert_eq!(outcome.stderr.matches("Warning: ").count(), 1, "{outcome:?}");
 }
+
+#[test]
+fn a_copy_to_standard_output_adds_to_its_file_and_ends_with_its_reader() {
+    let home = Home::new().with("log", "earlier\n");
+    let copy = |rows| {
+        format!(
+            r#""$TALLYQL" -c "COPY (FROM range({rows})) TO '/dev/stdout' (FORMAT csv, NULL '-')""#
+        )
+    };
+    home.sh(&format!("{} >> log", copy(1))).success();
+    assert_eq!(home.read("log"), "earlier\nvalue\n0\n");
+    assert_eq!(home.sh(&format!("{} | head -1", copy(1_000_000_000))).success(), "value\n");
+}
+
+#[test]
+fn there_may_be_more_partitions_than_open_files() {
+    let copy =
+        "COPY (SELECT x, x % 300 AS k FROM range(900) t(x)) TO 'd' (FORMAT csv, PARTITION_BY k)";
+    let count = "SELECT count(*), count(DISTINCT k) FROM 'd'";
+    let script =
+        format!(r#"ulimit -n 64; "$TALLYQL" --threads 2 --no-header -c "{copy}; {count}""#);
+    assert_eq!(Home::new().sh(&script).success(), "900,300\n");
+}

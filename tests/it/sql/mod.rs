@@ -2,7 +2,6 @@
 
 mod arithmetic;
 mod clauses;
-mod copy;
 mod errors;
 mod names;
 mod parameters;

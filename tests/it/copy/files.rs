@@ -1,8 +1,12 @@
-//! `COPY … TO`.
+//! `COPY … TO` one file.
+
+use std::fs::File;
+use std::io::Read;
 
 use serde_json::json;
+use tallyql::Engine;
 
-use super::expect_errors;
+use super::refuses;
 use crate::support::{Folder, batches, engine, engines, rows};
 
 const PAIRS: &str = "(SELECT x, x % 2 AS Odd FROM range(3) t(x))";
@@ -21,13 +25,8 @@ fn both_spellings_of_options_work() {
         assert_eq!(folder.read(name), expected, "{options}");
     }
     let path = folder.path("e.csv");
-    expect_errors(
-        &engine,
-        &[
-            (&format!("COPY {PAIRS} TO '{path}' (COLOUR red)"), "colour"),
-            (&format!("COPY {PAIRS} TO '{path}.xyz'"), "FORMAT"),
-        ],
-    );
+    refuses(&engine, &format!("COPY {PAIRS} TO '{path}' (COLOUR red)"), "colour");
+    refuses(&engine, &format!("COPY {PAIRS} TO '{path}.xyz'"), "FORMAT");
     assert_eq!(folder.names(), ["a.csv", "a.tsv", "b", "c", "d.csv"]);
 }
 
@@ -52,7 +51,7 @@ fn a_failed_copy_leaves_the_old_file_and_nothing_else() {
     let path = folder.write("out.csv", "old\n");
     let failing = format!("COPY (SELECT 1 / (30000 - x) FROM range(40000) t(x)) TO '{path}'");
     for options in ["", "(NULL '-')"] {
-        expect_errors(&engine, &[(&format!("{failing} {options}"), "division by zero")]);
+        refuses(&engine, &format!("{failing} {options}"), "division by zero");
         assert_eq!(
             (folder.read("out.csv"), folder.names()),
             ("old\n".into(), vec!["out.csv".into()])
@@ -66,7 +65,12 @@ fn a_pipe_is_never_replaced_by_a_file() {
     let folder = Folder::new();
     let path = folder.path("pipe.csv");
     assert!(std::process::Command::new("mkfifo").arg(&path).status().unwrap().success());
-    expect_errors(&engine(), &[(&format!("COPY {PAIRS} TO '{path}' (NULL '-')"), "needs a file")]);
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            batches(&engine(), &format!("COPY (SELECT NULL AS n) TO '{path}' (NULL '-')"))
+        });
+        assert_eq!(folder.read("pipe.csv"), "n\n-\n");
+    });
     assert!(!std::fs::metadata(&path).unwrap().is_file());
 }
 
@@ -79,19 +83,44 @@ fn a_copy_may_replace_its_own_input() {
 }
 
 #[test]
-fn partitions_become_folders_that_only_overwrite_replaces() {
-    let (engine, folder) = (engine(), Folder::new());
-    let path = folder.path("by [odd] 100%");
-    let copy = format!("COPY {PAIRS} TO '{path}' STORED AS PARQUET PARTITIONED BY (odd)");
-    batches(&engine, &copy);
-    expect_errors(&engine, &[(&copy, "OVERWRITE")]);
-    let again = rows(&engine, &format!("{copy} (OVERWRITE); FROM '{path}'"));
-    assert_eq!(again, json!([[0, 0], [2, 0], [1, 1]]));
-    assert_eq!(folder.names(), ["by [odd] 100%"]);
+fn the_bytes_do_not_depend_on_threads_or_batches() {
+    let folder = Folder::new();
+    let query = "SELECT x, 'row ' || x AS s, [x, NULL] AS l FROM range(9000) t(x)";
+    for name in ["t.csv.gz", "t.json", "t.jsonl.zst", "t.parquet", "t.arrow"] {
+        let written = |(threads, rows)| {
+            let engine = Engine::builder().threads(threads).batch_size(rows).build().unwrap();
+            batches(&engine, &format!("COPY ({query}) TO '{}'", folder.path(name)));
+            std::fs::read(folder.path(name)).unwrap()
+        };
+        assert!(written((1, 8192)) == written((5, 700)), "{name}");
+    }
+}
 
-    folder.write("by [odd] 100%/notes.txt", "mine");
-    expect_errors(
+#[test]
+fn a_stream_of_several_blocks_reads_back_in_each_compression() {
+    let (engine, folder) = (engine(), Folder::new());
+    // Over 2 MB, the size of a block.
+    batches(
         &engine,
-        &[(&format!("{copy} (OVERWRITE)"), "holds other files, such as notes.txt")],
+        "CREATE TABLE t AS SELECT x, repeat('word ' || x, 100) AS s FROM range(3000) t(x)",
     );
+    for extension in ["gz", "zst", "bz2", "xz"] {
+        let path = folder.path(&format!("t.csv.{extension}"));
+        let copied = format!("COPY t TO '{path}' (COMPRESSION_LEVEL 1); FROM '{path}'");
+        assert!(rows(&engine, &copied) == rows(&engine, "FROM t"), "{extension}");
+    }
+    let (mut first_member, file) = (String::new(), File::open(folder.path("t.csv.gz")).unwrap());
+    flate2::read::GzDecoder::new(file).read_to_string(&mut first_member).unwrap();
+    assert_eq!(first_member.lines().count(), 3001);
+}
+
+#[test]
+fn parquet_refuses_an_interval_that_it_cannot_hold() {
+    let (engine, folder) = (engine(), Folder::new());
+    for interval in ["-1 day", "1 microsecond", "1200 hours"] {
+        let query = format!("SELECT [INTERVAL '{interval}'] AS term");
+        let copy = format!("COPY ({query}) TO '{}'", folder.path("t.parquet"));
+        refuses(&engine, &copy, "column term: Parquet cannot hold the interval");
+    }
+    assert!(folder.names().is_empty());
 }
