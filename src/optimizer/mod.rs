@@ -2,7 +2,9 @@
 
 mod arithmetic;
 mod bucketed_aggregate;
+pub(crate) mod dependencies;
 mod expressions;
+mod filter_pushdown;
 #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
 mod hidden;
 mod kernel;
@@ -10,13 +12,17 @@ mod named;
 mod nested;
 mod null_safe_join;
 mod order;
+mod outer_join_constants;
 mod patterns;
+pub(crate) mod plans;
 mod rules;
+mod short_circuit;
 mod simplifier_guard;
 mod sort_keys;
 pub(crate) mod subquery;
 pub(crate) mod time;
 pub(crate) mod types;
+mod volatile;
 
 #[cfg(feature = "cluster")]
 pub(crate) use bucketed_aggregate::BucketedAggregate;
@@ -24,3 +30,4 @@ pub(crate) use bucketed_aggregate::BucketedAggregate;
 pub(crate) use hidden::{hidden_aggregate, hidden_function};
 pub(crate) use patterns::with_backslash_escape;
 pub(crate) use rules::{Host, install};
+pub(crate) use volatile::is_volatile;

@@ -3,17 +3,25 @@
 use std::sync::Arc;
 
 use datafusion::execution::SessionStateBuilder;
+use datafusion::optimizer::eliminate_duplicated_expr::EliminateDuplicatedExpr;
+use datafusion::optimizer::eliminate_join::EliminateJoin;
 use datafusion::optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate;
+use datafusion::optimizer::optimize_projections::OptimizeProjections;
+use datafusion::optimizer::replace_distinct_aggregate::ReplaceDistinctWithAggregate;
 use datafusion::optimizer::{Analyzer, AnalyzerRule, Optimizer, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 
 use super::arithmetic::ExactArithmetic;
 use super::bucketed_aggregate::BucketedAggregate;
+use super::dependencies::CorrectDependencies;
+use super::filter_pushdown::SafeFilterPushdown;
 use super::nested::{NestedValues, NoListsAsText};
 use super::null_safe_join::NullSafeJoinKeys;
 use super::order::{self, InputOrder};
+use super::outer_join_constants::OuterJoinConstants;
 use super::patterns::StandardPatterns;
+use super::short_circuit::ShortCircuit;
 use super::simplifier_guard::GuardSimplifier;
 use super::sort_keys::PlainSortKeys;
 use super::subquery::Decorrelate;
@@ -37,8 +45,10 @@ enum Stage {
     BeforeCoercion(Arc<dyn AnalyzerRule + Send + Sync>),
     /// On the logical plan, once types are coerced and before DataFusion optimizes it.
     AfterCoercion(Arc<dyn AnalyzerRule + Send + Sync>),
-    /// In each pass of DataFusion's optimizer, just before it looks for the keys of joins.
-    BeforeJoinKeys(Arc<dyn OptimizerRule + Send + Sync>),
+    /// In each pass of DataFusion's optimizer, just before this rule of its own.
+    Before(&'static dyn OptimizerRule, Arc<dyn OptimizerRule + Send + Sync>),
+    /// In place of the rule of DataFusion's optimizer that has the same name.
+    Instead(Arc<dyn OptimizerRule + Send + Sync>),
     /// On the physical plan, before DataFusion's physical rules add repartitions and sorts.
     FirstPhysical(Arc<dyn PhysicalOptimizerRule + Send + Sync>),
 }
@@ -50,6 +60,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
     const ENGINE: &[Host] = &[Host::Engine];
     vec![
         (First(Arc::new(Decorrelate)), ENGINE),
+        (BeforeCoercion(Arc::new(ShortCircuit)), ENGINE),
         (BeforeCoercion(Arc::new(StandardPatterns)), ENGINE),
         (BeforeCoercion(Arc::new(ResultTypes)), ENGINE),
         (BeforeCoercion(Arc::new(NoListsAsText)), ENGINE),
@@ -60,25 +71,42 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (AfterCoercion(Arc::new(InputOrder)), ALL),
         (AfterCoercion(Arc::new(ExactArithmetic)), ENGINE),
         (AfterCoercion(Arc::new(PlainSortKeys)), ENGINE),
-        (BeforeJoinKeys(Arc::new(NullSafeJoinKeys)), ENGINE),
+        (Before(&ReplaceDistinctWithAggregate {}, Arc::new(CorrectDependencies)), ENGINE),
+        (Before(&EliminateJoin, Arc::new(CorrectDependencies)), ENGINE),
+        (Before(&ExtractEquijoinPredicate, Arc::new(NullSafeJoinKeys)), ENGINE),
+        (Before(&EliminateDuplicatedExpr, Arc::new(CorrectDependencies)), ENGINE),
+        (Instead(Arc::new(SafeFilterPushdown)), ENGINE),
+        (Before(&OptimizeProjections {}, Arc::new(CorrectDependencies)), ENGINE),
+        (FirstPhysical(Arc::new(OuterJoinConstants)), ENGINE),
         (FirstPhysical(Arc::new(BucketedAggregate)), ALL),
     ]
 }
 
 /// Adds our rules, and the settings that they need, to a session.
 pub(crate) fn install(mut builder: SessionStateBuilder, host: Host) -> SessionStateBuilder {
-    order::configure(builder.config().get_or_insert_default().options_mut());
+    let options = builder.config().get_or_insert_default().options_mut();
+    order::configure(options);
+    if host == Host::Engine {
+        // It reads the fields of structs early for the sake of DataFusion's own Parquet scan, and
+        // on the way takes like-named columns for each other.
+        options.optimizer.enable_leaf_expression_pushdown = false;
+    }
     let mut physical = 0..;
     for (stage, _) in rules().into_iter().filter(|(_, hosts)| hosts.contains(&host)) {
         match stage {
             Stage::First(rule) => {
                 builder.analyzer().get_or_insert_with(Analyzer::new).rules.insert(0, rule)
             }
-            Stage::BeforeJoinKeys(rule) => {
+            Stage::Before(next, rule) => {
                 let rules = &mut builder.optimizer().get_or_insert_with(Optimizer::new).rules;
-                let keys =
-                    rules.iter().position(|rule| rule.name() == ExtractEquijoinPredicate.name());
-                rules.insert(keys.unwrap_or(0), rule);
+                let place = rules.iter().position(|rule| rule.name() == next.name());
+                rules.insert(place.unwrap_or(0), rule);
+            }
+            Stage::Instead(rule) => {
+                let rules = &mut builder.optimizer().get_or_insert_with(Optimizer::new).rules;
+                if let Some(builtin) = rules.iter_mut().find(|it| it.name() == rule.name()) {
+                    *builtin = rule;
+                }
             }
             Stage::BeforeCoercion(rule) => {
                 let rules = &mut builder.analyzer().get_or_insert_with(Analyzer::new).rules;

@@ -179,8 +179,9 @@ fn unsimplified(expr: Expr) -> Expr {
     identity().call(vec![expr])
 }
 
-fn identity() -> ScalarUDF {
-    Identity(Signature::any(1, Volatility::Immutable)).into()
+/// A function that gives its first argument.
+pub(super) fn identity() -> ScalarUDF {
+    Identity(Signature::variadic_any(Volatility::Immutable)).into()
 }
 
 pub(super) fn hidden_function(name: &str) -> Option<ScalarUDF> {

@@ -12,6 +12,7 @@ use sqlparser::ast::{
 };
 use tallyql_udfs::internal::limit_argument;
 
+use super::names::calls::CallNames;
 use super::names::columns::Columns;
 use super::names::identifier::{function_name, idents};
 use super::names::resolve::{Names, Referent};
@@ -50,6 +51,7 @@ pub(super) struct Binder<'a> {
     /// How many calls of aggregates have been bound.
     pub aggregates: usize,
     pub windows: &'a [NamedWindowDefinition],
+    call_names: CallNames,
     lambda_parameters: Vec<String>,
     /// The expressions being visited, the outermost first.
     open: Vec<Open>,
@@ -74,6 +76,7 @@ impl<'a> Planner<'a> {
             preferred: &[],
             aggregates: 0,
             windows: &[],
+            call_names: CallNames::default(),
             lambda_parameters: Vec::new(),
             open: Vec::new(),
         }
@@ -146,11 +149,29 @@ impl Binder<'_> {
         }
         self.planner.expand_list_parameters(expr, self.columns, self.scope)?;
         self.planner.check_sought(expr, self.columns, self.scope)?;
-        if matches!(expr, Expr::Function(call) if COUNTS.contains(&&*function_name(call))) {
+        let is_count =
+            matches!(expr, Expr::Function(call) if COUNTS.contains(&&*function_name(call)));
+        if matches!(expr, Expr::Function(call) if open.aggregate || call.over.is_some() || function_name(call) == "unnest")
+        {
+            self.name_apart(expr)?;
+        }
+        if is_count {
             let count = std::mem::replace(expr, Expr::value(Value::Null));
             *expr = cast(count, DataType::BigInt(None));
         }
         operators::add_hook(expr)
+    }
+
+    /// Gives a call a name that no different one has. Any error in it is left for the query's planning.
+    fn name_apart(&mut self, call: &mut Expr) -> Result<()> {
+        let context = &mut self.scope.planner_context();
+        if let Ok(planned) =
+            self.planner.datafusion().sql_to_expr(call.clone(), self.columns, context)
+            && let Some(renamed) = self.call_names.renamed(planned)?
+        {
+            *call = self.planner.context.planned.expr(renamed, call.span());
+        }
+        Ok(())
     }
 
     fn sees_beyond_columns(&self) -> bool {

@@ -7,7 +7,7 @@ use datafusion::datasource::{TableProvider, provider_as_source};
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 use datafusion::sql::planner::object_name_to_table_reference;
 use sqlparser::ast::{
-    FunctionArg, FunctionArgExpr, Ident, ObjectName, Spanned, TableFactor, TableFunctionArgs,
+    self, FunctionArg, FunctionArgExpr, Ident, ObjectName, Spanned, TableFactor, TableFunctionArgs,
 };
 
 use super::names::columns::Columns;
@@ -16,6 +16,7 @@ use super::names::relation::{Relation, aliased};
 use super::names::scope::Scope;
 use super::parser::tree::select_all;
 use super::planner::Planner;
+use super::rewrite::join::unnest;
 use super::rewrite::readers::READERS;
 use super::rewrite::stored::View;
 use crate::catalog;
@@ -66,7 +67,10 @@ impl Planner<'_> {
                 let plan = self.table_function(name, args, earlier, scope)?;
                 (plan.map_or_else(|| self.builtin_relation(relation, scope), Ok)?, alias)
             }
-            TableFactor::UNNEST { .. } => (self.builtin_relation(relation, scope)?, None),
+            TableFactor::UNNEST { .. } => {
+                let plan = self.correlated_unnest(&relation, scope)?;
+                (plan.map_or_else(|| self.builtin_relation(relation, scope), Ok)?, None)
+            }
             TableFactor::Derived { subquery, alias, .. } => (self.query(subquery, scope)?, alias),
             TableFactor::NestedJoin { table_with_joins, alias: None } => {
                 let joined = self.from(vec![*table_with_joins], scope)?;
@@ -149,6 +153,25 @@ impl Planner<'_> {
         rows.alias(TableReference::bare(format!("{function}()")))?.build().map(Some)
     }
 
+    /// `unnest` of outer columns, which DataFusion does not look for.
+    fn correlated_unnest(&self, call: &TableFactor, scope: &Scope) -> Result<Option<LogicalPlan>> {
+        let TableFactor::UNNEST {
+            array_exprs,
+            alias,
+            with_offset: false,
+            with_ordinality: false,
+            ..
+        } = call
+        else {
+            return Ok(None);
+        };
+        let planned = |list: &ast::Expr| self.expr(list.clone(), &Columns::default(), scope).ok();
+        let lists: Option<Vec<_>> = array_exprs.iter().map(planned).collect();
+        let lists = lists.filter(|lists| lists.iter().any(Expr::contains_outer));
+        let one_row = LogicalPlanBuilder::empty(true).build()?;
+        lists.map(|lists| unnest(one_row, lists, alias.as_ref())).transpose()
+    }
+
     /// A CTE, a table, a view or a path.
     fn named(
         &self,
@@ -161,7 +184,7 @@ impl Planner<'_> {
             if only.quote_style == Some('\'') {
                 return self.read_path(&only.value, earlier, span);
             } else if let Some(cte) = scope.cte(only) {
-                return Ok(cte.plan.clone());
+                return cte.read_at(span);
             }
         }
         let Some((reference, table)) = self.find_table(name)? else {

@@ -16,7 +16,9 @@ use super::names::identifier::{column_names, matches};
 use super::names::relation::Relation;
 use super::names::scope::Scope;
 use super::planner::Planner;
-use super::rewrite::group_by::{complete_grouping, grouped_columns};
+use super::rewrite::group_by::{
+    complete_grouping, flatten_keys, grouped_columns, with_usable_dependencies,
+};
 use super::rewrite::subquery;
 use crate::optimizer::types::without_time_zone;
 
@@ -28,7 +30,11 @@ impl Planner<'_> {
         order_by: &mut Option<OrderBy>,
         scope: &Scope,
     ) -> Result<usize> {
-        let from = self.from(std::mem::take(&mut select.from), scope)?;
+        flatten_keys(select);
+        let mut from = self.from(std::mem::take(&mut select.from), scope)?;
+        if let Some(from) = &mut from {
+            from.plan = with_usable_dependencies(std::mem::take(&mut from.plan), select)?;
+        }
         let columns = from.as_ref().map(Relation::columns).unwrap_or_default();
         let relations = from.map(|from| self.context.planned.relation(from.plan));
         select.from.extend(relations.map(|relation| TableWithJoins { relation, joins: vec![] }));

@@ -3,7 +3,8 @@
 //! - Arrow lets a NULL struct hold any values, and DataFusion shows them as its fields.
 //! - DataFusion takes a NULL inside a list or a struct as the least value in some places and the
 //!   greatest in others. It is the greatest everywhere, as it is outside them.
-//! - DataFusion finds NULL in common between two lists.
+//! - DataFusion finds NULL in common between two lists, and turns `array_has` of a list that is
+//!   written out into `IN`, which is NULL where the list has one.
 //! - It turns a list into text for any function that takes text.
 
 mod functions;

@@ -10,7 +10,7 @@ use datafusion::functions::core::get_field;
 use datafusion::functions::core::getfield::GetFieldFunc;
 use datafusion::functions::core::greatest::GreatestFunc;
 use datafusion::functions::core::least::LeastFunc;
-use datafusion::functions_nested::array_has::ArrayHasAny;
+use datafusion::functions_nested::array_has::{ArrayHas, ArrayHasAny};
 use datafusion::functions_nested::expr_fn::array_compact;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::type_coercion::functions::fields_with_udf;
@@ -87,6 +87,7 @@ fn may_be_nested(expr: &Expr) -> bool {
                 || it.is::<LeastFunc>()
                 || it.is::<GreatestFunc>()
                 || it.is::<ArrayHasAny>()
+                || it.is::<ArrayHas>() && !matches!(call.args.first(), Some(Expr::Column(_)))
         }
         Expr::BinaryExpr(binary) => matches!(binary.op, Lt | LtEq | Gt | GtEq),
         other => {
@@ -129,7 +130,7 @@ fn rewrite(expr: Expr, schema: &DFSchema) -> Result<Expr> {
                 return Ok(Function::Greatest.call(call.args));
             }
             let first = call.args.remove(0);
-            if function.is::<ArrayHasAny>() {
+            if function.is::<ArrayHasAny>() || function.is::<ArrayHas>() {
                 call.args.insert(0, array_compact(first));
                 return Ok(Expr::ScalarFunction(call));
             }

@@ -12,17 +12,17 @@ use datafusion::functions::core::expr_fn::coalesce;
 use datafusion::functions_window::expr_fn::row_number;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
-    Aggregate, Distinct, DistinctOn, Expr, ExprFunctionExt, FetchType, GroupingSet, Limit,
-    LogicalPlan, Operator, SkipType, Window, ident, lit,
+    Aggregate, Distinct, DistinctOn, Expr, ExprFunctionExt, FetchType, Limit, LogicalPlan,
+    Operator, SkipType, Window, ident, lit,
 };
 
 use super::correlated::{JoinKey, plan_reads, substitute};
 use super::grouping::{aggregate, join_aggregates};
-use super::plans::{
-    Names, all_not_distinct, columns_named, columns_of, extend, filter, join, named_as, project,
-    union, values_as_union, with_inputs,
-};
 use crate::optimizer::named::map_named;
+use crate::optimizer::plans::{
+    Names, all_not_distinct, columns_named, columns_of, extend, filter, has_grand_total, join,
+    named_as, project, union, values_as_union, with_inputs,
+};
 
 pub(super) struct Domain<'a> {
     /// One row for each distinct value, under the names in `columns`.
@@ -175,13 +175,6 @@ impl Domain<'_> {
             _ => main,
         };
         project(joined.recompute_schema()?, columns.into_iter().chain(self.as_domain(domain)))
-    }
-}
-
-fn has_grand_total(key: &Expr) -> bool {
-    match key {
-        Expr::GroupingSet(GroupingSet::GroupingSets(sets)) => sets.iter().any(Vec::is_empty),
-        other => matches!(other, Expr::GroupingSet(_)),
     }
 }
 

@@ -16,7 +16,7 @@ use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, ident, lit, when};
 
 use super::call::unbound;
 use super::correlated::JoinKey;
-use super::plans::{Names, filter, join};
+use crate::optimizer::plans::{Names, filter, join};
 
 /// Joins to each row of `outer` the aggregates of the `rows` that match it, and returns them as
 /// expressions. An outer row may match at most one value of the inner `keys`, which are columns.

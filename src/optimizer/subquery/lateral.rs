@@ -5,7 +5,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 
 use super::correlated::{Correlated, outer_references};
 use super::outer::Outer;
-use super::plans::{Names, columns_of, join, named_as, project};
+use crate::optimizer::plans::{Names, columns_of, join, named_as, project};
 
 /// An inner, left, semi or anti join. `depth` counts the subqueries that it is in, which keeps its
 /// hidden columns apart from those of the joins around it.

@@ -15,8 +15,9 @@ use datafusion::logical_expr::{
 use super::correlated::{Correlated, JoinKey, JoinSide, matches_once, plan_reads};
 use super::domain::Domain;
 use super::grouping::{aggregate, join_aggregates};
-use super::plans::{Names, columns_named, columns_of, extend, filter, join, project};
 use super::pull_up::pull_up;
+use crate::optimizer::plans::{Names, columns_named, columns_of, extend, filter, join, project};
+use crate::optimizer::volatile::is_volatile;
 
 pub(super) struct Outer<'a> {
     /// The rows, with all that has been joined to them so far.
@@ -183,14 +184,8 @@ pub(super) fn any_row(plan: &LogicalPlan) -> Result<LogicalPlan> {
 
 /// Why the rows of `plan` cannot be computed a second time, in the words of an error.
 fn obstacle_to_domain(plan: &LogicalPlan) -> Result<Option<&'static str>> {
-    let mut obstacle = None;
-    plan.apply_with_subqueries(|node| {
-        if node.expressions().iter().any(Expr::is_volatile) {
-            obstacle =
-                Some("rows that depend on random() or uuid(): save them with CREATE TABLE first");
-        }
-        Ok(TreeNodeRecursion::Continue)
-    })?;
+    let mut obstacle = is_volatile(plan)?
+        .then_some("rows that depend on random() or uuid(): save them with CREATE TABLE first");
     plan.apply(|node| {
         Ok(match node {
             LogicalPlan::RecursiveQuery(_) => TreeNodeRecursion::Jump,

@@ -9,7 +9,7 @@ use datafusion::logical_expr::{BinaryExpr, Expr, Filter, LogicalPlan, Operator, 
 
 use super::call::SubqueryCall;
 use super::correlated::{Correlated, JoinKey, JoinSide, node_reads, plan_reads, reads, substitute};
-use super::plans::{
+use crate::optimizer::plans::{
     Names, columns_named, columns_of, extend, filter, project, replace_columns, with_inputs,
 };
 

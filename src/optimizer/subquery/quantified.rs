@@ -15,8 +15,8 @@ use datafusion::logical_expr::{
 use super::correlated::{Correlated, matches_once, plan_reads};
 use super::grouping::aggregate;
 use super::outer::{Outer, any_row, equal_to};
-use super::plans::{columns_of, filter, project};
 use super::scalar::uncorrelated;
+use crate::optimizer::plans::{columns_of, filter, project};
 
 pub(super) fn exists(outer: &mut Outer, subquery: &Correlated) -> Result<Expr> {
     let rows = any_row(&subquery.plan)?;

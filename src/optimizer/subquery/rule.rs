@@ -12,13 +12,13 @@ use datafusion::optimizer::AnalyzerRule;
 use super::call::{Kind, SubqueryCall};
 use super::lateral::dependent_join;
 use super::outer::Outer;
-use super::plans::{
-    Names, columns_of, filter, join, project, replace_columns, values_as_union, with_inputs,
-};
 use super::quantified::{any, exists, keep_exists, keep_in};
 use super::scalar::scalar;
 use crate::error::{Error, ErrorKind};
 use crate::optimizer::named::{has_part, map_named};
+use crate::optimizer::plans::{
+    Names, columns_of, filter, join, project, replace_columns, values_as_union, with_inputs,
+};
 
 /// A domain repeats the plan of the outer rows, so each correlated subquery in a chain of CTEs can
 /// double the whole. Beyond this, planning alone would take minutes.

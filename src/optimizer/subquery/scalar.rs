@@ -15,7 +15,7 @@ use super::call::{SubqueryCall, has_one_row, unbound};
 use super::correlated::{Correlated, plan_reads, reads, substitute};
 use super::grouping::aggregate;
 use super::outer::Outer;
-use super::plans::{Names, columns_of, project, replace_columns};
+use crate::optimizer::plans::{Names, columns_of, project, replace_columns};
 
 pub(super) fn scalar(outer: &mut Outer, subquery: &Correlated) -> Result<Expr> {
     let plan = &subquery.plan;

@@ -1,5 +1,6 @@
 //! Name resolution: which table, column or alias an identifier means.
 
+pub(super) mod calls;
 pub(super) mod columns;
 pub(super) mod identifier;
 pub(super) mod relation;

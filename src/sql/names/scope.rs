@@ -1,13 +1,18 @@
 //! The names that a part of a query can see.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
+use datafusion::common::Result;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::sql::planner::PlannerContext;
 use sqlparser::ast::Ident;
+use sqlparser::tokenizer::Span;
 
 use super::columns::Columns;
 use super::identifier::matches;
+use crate::error::{ErrorKind, refusal};
+use crate::optimizer::is_volatile;
 
 #[derive(Clone, Default)]
 pub(crate) struct Scope {
@@ -17,13 +22,29 @@ pub(crate) struct Scope {
 }
 
 pub(crate) struct Cte {
-    pub name: String,
-    pub plan: LogicalPlan,
+    name: String,
+    plan: LogicalPlan,
+    /// Where the query first names it. The planner may come by one place twice.
+    first_use: OnceCell<Span>,
+}
+
+impl Cte {
+    /// Each use computes the rows anew, so those that depend on `random()` can be read only once.
+    pub fn read_at(&self, place: Span) -> Result<LogicalPlan> {
+        if *self.first_use.get_or_init(|| place) != place && is_volatile(&self.plan)? {
+            let message = format!(
+                "'{}' depends on random() or uuid() and is read twice: save it with CREATE TABLE first",
+                self.name
+            );
+            return Err(refusal(ErrorKind::Plan, message, place));
+        }
+        Ok(self.plan.clone())
+    }
 }
 
 impl Scope {
     pub fn add_cte(&mut self, name: String, plan: LogicalPlan) {
-        self.ctes.push(Rc::new(Cte { name, plan }));
+        self.ctes.push(Rc::new(Cte { name, plan, first_use: OnceCell::new() }));
     }
 
     pub fn cte(&self, name: &Ident) -> Option<&Cte> {

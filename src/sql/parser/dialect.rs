@@ -9,6 +9,8 @@ use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
+use super::shorthand::keyword;
+
 #[derive(Debug)]
 pub(crate) struct Tallyql {
     /// How many more operands the parser may start on. After a syntax error in nested calls it
@@ -25,6 +27,28 @@ impl Tallyql {
 
 fn is_isnull(token: &Token) -> bool {
     matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("isnull"))
+}
+
+/// `left IN ((SELECT …), …)`. The parser would take the first item for the whole.
+fn list_of_subqueries(parser: &mut Parser, left: &Expr) -> Result<Option<Expr>, ParserError> {
+    use Keyword::{FROM, IN, NOT, SELECT, VALUES, WITH};
+    let negated = keyword(&parser.peek_token_ref().token) == NOT;
+    let ahead = |count| &parser.peek_nth_token_ref(count + usize::from(negated)).token;
+    if keyword(ahead(0)) != IN
+        || [ahead(1), ahead(2)] != [&Token::LParen; 2]
+        || !matches!(keyword(ahead(3)), SELECT | WITH | FROM | VALUES)
+    {
+        return Ok(None);
+    }
+    parser.maybe_parse(|parser| {
+        (0..2 + usize::from(negated)).for_each(|_| parser.advance_token());
+        let list = parser.parse_comma_separated(Parser::parse_expr)?;
+        parser.expect_token(&Token::RParen)?;
+        match list[..] {
+            [Expr::Subquery(_)] => parser.expected_ref("a list", parser.peek_token_ref()),
+            _ => Ok(Expr::InList { expr: Box::new(left.clone()), list, negated }),
+        }
+    })
 }
 
 macro_rules! enable {
@@ -92,7 +116,9 @@ impl Dialect for Tallyql {
         precedence: u8,
     ) -> Option<Result<Expr, ParserError>> {
         use Keyword::{DISTINCT, FROM, IS, NOT};
-        let test = if is_isnull(&parser.peek_token_ref().token) {
+        let test = if let Some(list) = list_of_subqueries(parser, left).transpose() {
+            return Some(list);
+        } else if is_isnull(&parser.peek_token_ref().token) {
             parser.advance_token();
             return Some(Ok(Expr::IsNull(Box::new(left.clone()))));
         } else if parser.parse_keywords(&[IS, DISTINCT, FROM]) {

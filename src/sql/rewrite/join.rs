@@ -13,7 +13,8 @@ use sqlparser::ast::{
 use sqlparser::tokenizer::Span;
 
 use crate::error::{ErrorKind, refusal};
-use crate::optimizer::subquery::{join, lateral_join, outer_references};
+use crate::optimizer::plans::join;
+use crate::optimizer::subquery::{lateral_join, outer_references};
 use crate::sql::names::columns::SharedKey;
 use crate::sql::names::identifier::{column_names, idents, matches};
 use crate::sql::names::relation::Relation;
@@ -158,7 +159,11 @@ impl Planner<'_> {
 }
 
 /// Each row of `plan` once for each element of its `lists`, as `FROM t, unnest(t.l) alias` asks.
-fn unnest(plan: LogicalPlan, lists: Vec<Expr>, alias: Option<&TableAlias>) -> Result<LogicalPlan> {
+pub(crate) fn unnest(
+    plan: LogicalPlan,
+    lists: Vec<Expr>,
+    alias: Option<&TableAlias>,
+) -> Result<LogicalPlan> {
     let table = alias.map_or("unnest", |alias| &alias.name.value);
     let mut names = alias.iter().flat_map(|alias| &alias.columns).map(|column| &*column.name.value);
     let kept = plan.schema().columns().into_iter().map(Expr::Column);

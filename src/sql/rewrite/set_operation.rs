@@ -5,13 +5,13 @@ use datafusion::common::{JoinType, Result, plan_err};
 use datafusion::functions_aggregate::expr_fn::count;
 use datafusion::functions_window::expr_fn::row_number;
 use datafusion::logical_expr::{
-    Expr, ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, cast, ident, lit,
+    ExprFunctionExt, LogicalPlan, LogicalPlanBuilder, cast, ident, lit,
 };
 use sqlparser::ast::{Ident, SetExpr, SetOperator, SetQuantifier, Spanned};
 
 use super::limit::RankClauses;
 use crate::error::{ErrorKind, refusal};
-use crate::optimizer::subquery::{all_not_distinct, join};
+use crate::optimizer::plans::{all_not_distinct, columns_of, join};
 use crate::sql::names::columns::Columns;
 use crate::sql::names::identifier::{bind_name, column_names};
 use crate::sql::names::relation::renamed;
@@ -81,9 +81,6 @@ pub(crate) fn intersect_or_except(
 ) -> Result<LogicalPlan> {
     const COPY: &str = "left copy";
     const COPIES: &str = "right copies";
-    let columns_of = |plan: &LogicalPlan| {
-        plan.schema().columns().into_iter().map(Expr::Column).collect::<Vec<_>>()
-    };
     let (ours, theirs) = (columns_of(&left), columns_of(&right));
     if ours.len() != theirs.len() {
         return plan_err!("the sides of {op} have {} and {} columns", ours.len(), theirs.len());

@@ -16,18 +16,18 @@ use tokio::runtime::Runtime;
 use crate::support::to_json;
 
 /// A DataFusion session that can be used without `await`.
-struct DataFusion {
+pub struct DataFusion {
     context: SessionContext,
     runtime: Runtime,
 }
 
 impl DataFusion {
-    fn new(context: SessionContext) -> Self {
+    pub fn new(context: SessionContext) -> Self {
         Self { context, runtime: Runtime::new().unwrap() }
     }
 
     /// The names of the result's columns, and its batches.
-    fn run(&self, sql: &str) -> datafusion::common::Result<(Vec<String>, Vec<RecordBatch>)> {
+    pub fn run(&self, sql: &str) -> datafusion::common::Result<(Vec<String>, Vec<RecordBatch>)> {
         self.runtime.block_on(async {
             let frame = self.context.sql(sql).await?;
             let names = frame.schema().fields().iter().map(|field| field.name().clone()).collect();
@@ -36,7 +36,7 @@ impl DataFusion {
     }
 
     #[track_caller]
-    fn rows(&self, sql: &str) -> Value {
+    pub fn rows(&self, sql: &str) -> Value {
         to_json(&self.run(sql).unwrap().1)
     }
 }

@@ -6,6 +6,8 @@ mod errors;
 mod names;
 mod parameters;
 mod statements;
+mod warnings;
+mod workarounds;
 
 use tallyql::Engine;
 

@@ -1,4 +1,4 @@
-//! Building blocks for the plans that subqueries become.
+//! Short ways to build logical plans, for the rules and the SQL planner.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -7,12 +7,12 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, DFSchema, JoinConstraint, JoinType, NullEquality, Result};
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
-    Expr, Filter, Join, LogicalPlan, LogicalPlanBuilder, Operator, Projection, Union, Values,
-    binary_expr, lit,
+    Expr, Filter, GroupingSet, Join, LogicalPlan, LogicalPlanBuilder, Operator, Projection, Union,
+    Values, binary_expr, lit,
 };
 
 /// Makes column names that are unique in a plan, so that they survive any alias.
-pub(super) struct Names {
+pub(crate) struct Names {
     prefix: String,
     made: Cell<usize>,
 }
@@ -37,17 +37,17 @@ impl Names {
     }
 }
 
-pub(super) fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {
+pub(crate) fn columns_of(plan: &LogicalPlan) -> Vec<Expr> {
     plan.schema().columns().into_iter().map(Expr::Column).collect()
 }
 
 /// The columns with these unique names, under whatever qualifier they have by now.
-pub(super) fn columns_named(plan: &LogicalPlan, names: &[String]) -> Result<Vec<Expr>> {
+pub(crate) fn columns_named(plan: &LogicalPlan, names: &[String]) -> Result<Vec<Expr>> {
     let column = |name| plan.schema().qualified_field_with_unqualified_name(name).map(Expr::from);
     names.iter().map(String::as_str).map(column).collect()
 }
 
-pub(super) fn project(
+pub(crate) fn project(
     plan: LogicalPlan,
     exprs: impl IntoIterator<Item = Expr>,
 ) -> Result<LogicalPlan> {
@@ -55,12 +55,12 @@ pub(super) fn project(
 }
 
 /// `plan` with more columns.
-pub(super) fn extend(plan: LogicalPlan, more: Vec<Expr>) -> Result<LogicalPlan> {
+pub(crate) fn extend(plan: LogicalPlan, more: Vec<Expr>) -> Result<LogicalPlan> {
     let columns = columns_of(&plan);
     project(plan, columns.into_iter().chain(more))
 }
 
-pub(super) fn filter(plan: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
+pub(crate) fn filter(plan: LogicalPlan, conditions: Vec<Expr>) -> Result<LogicalPlan> {
     match conjunction(conditions) {
         Some(condition) => Filter::try_new(condition, Arc::new(plan)).map(LogicalPlan::Filter),
         None => Ok(plan),
@@ -86,7 +86,7 @@ pub(crate) fn all_not_distinct(left: &[Expr], right: &[Expr]) -> Vec<Expr> {
 }
 
 /// Each of `values` under the name of the column of `schema` in its place.
-pub(super) fn named_as(values: impl IntoIterator<Item = Expr>, schema: &DFSchema) -> Vec<Expr> {
+pub(crate) fn named_as(values: impl IntoIterator<Item = Expr>, schema: &DFSchema) -> Vec<Expr> {
     let name = |(value, column): (Expr, Column)| match value.try_as_col() == Some(&column) {
         true => value,
         false => value.alias_qualified(column.relation, column.name),
@@ -95,7 +95,7 @@ pub(super) fn named_as(values: impl IntoIterator<Item = Expr>, schema: &DFSchema
 }
 
 /// `expr` with `values` in place of the columns of `schema`.
-pub(super) fn replace_columns(expr: Expr, schema: &DFSchema, values: &[Expr]) -> Result<Expr> {
+pub(crate) fn replace_columns(expr: Expr, schema: &DFSchema, values: &[Expr]) -> Result<Expr> {
     let replaced = expr.transform_up(|part| {
         Ok(match part.try_as_col().and_then(|column| schema.maybe_index_of_column(column)) {
             Some(at) => Transformed::yes(values[at].clone()),
@@ -106,13 +106,13 @@ pub(super) fn replace_columns(expr: Expr, schema: &DFSchema, values: &[Expr]) ->
 }
 
 /// `node` over other inputs, with its schema out of date.
-pub(super) fn with_inputs(node: LogicalPlan, inputs: Vec<LogicalPlan>) -> Result<LogicalPlan> {
+pub(crate) fn with_inputs(node: LogicalPlan, inputs: Vec<LogicalPlan>) -> Result<LogicalPlan> {
     let mut inputs = inputs.into_iter();
     Ok(node.map_children(|old| Ok(Transformed::yes(inputs.next().unwrap_or(old))))?.data)
 }
 
 /// `VALUES` as a union of selects, since it has no input that its expressions could read.
-pub(super) fn values_as_union(values: &Values) -> Result<LogicalPlan> {
+pub(crate) fn values_as_union(values: &Values) -> Result<LogicalPlan> {
     let select = |row: &Vec<Expr>| {
         let one_row = LogicalPlanBuilder::empty(true).build()?;
         project(one_row, named_as(row.iter().cloned(), &values.schema))
@@ -120,10 +120,18 @@ pub(super) fn values_as_union(values: &Values) -> Result<LogicalPlan> {
     union(values.values.iter().map(select).collect::<Result<_>>()?)
 }
 
-pub(super) fn union(mut branches: Vec<LogicalPlan>) -> Result<LogicalPlan> {
+pub(crate) fn union(mut branches: Vec<LogicalPlan>) -> Result<LogicalPlan> {
     if branches.len() == 1 {
         return Ok(branches.remove(0));
     }
     Union::try_new_with_loose_types(branches.into_iter().map(Arc::new).collect())
         .map(LogicalPlan::Union)
+}
+
+/// Whether this key of a `GROUP BY` asks for a group of all rows.
+pub(crate) fn has_grand_total(key: &Expr) -> bool {
+    match key {
+        Expr::GroupingSet(GroupingSet::GroupingSets(sets)) => sets.iter().any(Vec::is_empty),
+        other => matches!(other, Expr::GroupingSet(_)),
+    }
 }
