@@ -17,7 +17,6 @@ const TABLES: [&str; 2] = [
 const FAULTS: &[(&str, &str, &str)] = &[
     ("dependencies", "SELECT count(*) FROM (SELECT DISTINCT code FROM keyed)", "[[2]]"),
     ("dependencies", "SELECT v FROM keyed ORDER BY code, v", "[[1], [2], [3]]"),
-    ("dependencies", "SELECT count(*) FROM keyed GROUP BY code, v", "[[1], [1], [1]]"),
     ("dependencies", "SELECT sum(v) OVER (ORDER BY code) FROM keyed ORDER BY 1", "[[1], [6], [6]]"),
     ("dependencies", "SELECT v FROM keyed ORDER BY CAST(id AS INT), v", "[[2], [3], [1]]"),
     (
@@ -109,11 +108,13 @@ fn each_workaround_is_still_needed() {
 }
 
 #[test]
-fn a_primary_key_still_lets_the_other_columns_be_selected() {
+fn only_a_primary_key_as_it_is_determines_the_other_columns() {
     let engine = engine();
     batches(&engine, &TABLES.join(";"));
     let sql = "SELECT v, count(*) FROM keyed, unnest([id, id]) GROUP BY id";
     assert_eq!(rows(&engine, sql), expected("[[3, 2], [2, 2], [1, 2]]"));
+    let sql = "SELECT count(*) FROM keyed GROUP BY code";
+    assert_eq!(rows(&engine, sql), expected("[[2], [1]]"));
     let sql = "SELECT count(*) FROM keyed GROUP BY CAST(id AS INT)";
     assert_eq!(rows(&engine, sql), expected("[[2], [1]]"));
 }
