@@ -1,10 +1,21 @@
 //! Files as tables.
 //!
-//! [`open`] turns paths into files (`listing`), tells their format from their first bytes
-//! (`format`), gives each a [`reader::Reader`] and unites their columns by name (`unite`). A scan
-//! of the table is the files' parts, in order, less those that a filter rules out (`prune`).
+//! [`open`] has storage list the paths of a [`Request`], tells the files' format from their first
+//! bytes (`identify`), opens a reader for each and merges their columns by name (`merge`). The
+//! result is a `snapshot`, which a `table` replaces when its files change. A Delta table gets its
+//! files and columns from its log instead (`delta`).
+//!
+//! A scan reads the files' parts in order, less those that a filter rules out (`prune`). The scan,
+//! and with it a table's `TableProvider` implementation, is in `exec::scan`.
 
+#[cfg(feature = "delta")]
+mod delta;
 mod identify;
+pub(crate) mod inspect;
+mod merge;
+mod monotone;
+pub(crate) mod open_file;
+mod options;
 pub(crate) mod partition_names;
 mod partitions;
 pub(crate) mod prune;
@@ -12,6 +23,7 @@ mod request;
 pub(crate) mod snapshot;
 mod sniff_csv;
 pub(crate) mod table;
+mod unrelated;
 
 use std::io::Read;
 use std::sync::Arc;
@@ -22,6 +34,7 @@ use datafusion::prelude::SessionConfig;
 
 use crate::storage::listing::Paths;
 use crate::storage::spool::spool;
+pub(crate) use options::{FILE_ROW_NUMBER, FILENAME};
 pub(crate) use request::Request;
 use table::FileTable;
 

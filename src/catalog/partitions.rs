@@ -1,6 +1,7 @@
 //! `key=value` folders as columns.
 
 use std::collections::HashMap;
+use std::path::Path;
 
 use arrow::datatypes::DataType;
 use chrono::NaiveDate;
@@ -11,29 +12,67 @@ use crate::storage::input::Input;
 /// What Hive and Spark write for NULL.
 const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 
-/// Each file's keys and their values. A key has the narrowest type that keeps all its values.
-pub(crate) fn columns(files: &[Input]) -> Result<Vec<Vec<(String, ScalarValue)>>> {
-    let pairs: Vec<Vec<_>> =
-        files.iter().map(|file| file.folders.iter().filter_map(|it| pair(it)).collect()).collect();
+/// A `key=value` folder that a file is in.
+pub(super) struct PartitionValue {
+    pub key: String,
+    /// In the narrowest type that keeps the key's values in all the folders.
+    pub value: ScalarValue,
+    text: Option<String>,
+}
+
+impl PartitionValue {
+    /// The value in the type that files give a column of the same name, if that keeps it.
+    pub fn as_type(&self, data_type: &DataType) -> Option<ScalarValue> {
+        let Some(text) =
+            self.text.as_ref().filter(|text| !may_be_null(text) || data_type.is_string())
+        else {
+            return ScalarValue::try_new_null(data_type).ok();
+        };
+        let value = ScalarValue::from(text.as_str()).cast_to(data_type).ok()?;
+        let spelt = value.cast_to(&DataType::Utf8).ok()?.to_string();
+        let is_same_number =
+            matches!((spelt.parse::<f64>(), text.parse::<f64>()), (Ok(a), Ok(b)) if a == b);
+        (spelt.replace('T', " ") == text.replace('T', " ") || is_same_number).then_some(value)
+    }
+}
+
+/// Each file's keys and their values, as the option `hive_partitioning` has it.
+pub(super) fn values(files: &[Input], option: Option<bool>) -> Result<Vec<Vec<PartitionValue>>> {
+    let pairs = |file: &Input| match option {
+        None => file.folders.iter().filter_map(|it| pair(it)).collect(),
+        Some(true) => {
+            let folders = Path::new(&file.name).parent().into_iter().flatten();
+            folders.filter_map(|it| pair(&it.to_string_lossy())).collect()
+        }
+        Some(false) => Vec::new(),
+    };
+    let pairs: Vec<Vec<_>> = files.iter().map(pairs).collect();
     let mut types: HashMap<&str, DataType> = HashMap::new();
     for (key, value) in pairs.iter().flatten() {
-        if let Some(own) = value.as_deref().map(type_of) {
+        if let Some(own) = value.as_deref().filter(|it| !may_be_null(it)).map(type_of) {
             let common = types.entry(key).or_insert(own.clone());
             if *common != own {
                 *common = DataType::Utf8View;
             }
         }
     }
-    let typed = |(key, value): &(String, Option<String>)| {
+    let typed = |(key, text): &(String, Option<String>)| {
         let data_type = types.get(key.as_str()).unwrap_or(&DataType::Utf8View);
-        Ok((key.clone(), ScalarValue::Utf8(value.clone()).cast_to(data_type)?))
+        let value = text.clone().filter(|text| !may_be_null(text) || data_type.is_string());
+        let value = ScalarValue::Utf8(value).cast_to(data_type)?;
+        Ok(PartitionValue { key: key.clone(), value, text: text.clone() })
     };
     pairs.iter().map(|pairs| pairs.iter().map(typed).collect()).collect()
 }
 
+/// `key=` and `key=NULL`, which some writers use, are text among texts and NULL among other values.
+fn may_be_null(value: &str) -> bool {
+    value.is_empty() || value == "NULL"
+}
+
 fn pair(folder: &str) -> Option<(String, Option<String>)> {
     let (key, value) = folder.split_once('=').filter(|(key, _)| !key.is_empty())?;
-    Some((unescape(key), (!value.is_empty() && value != NULL).then(|| unescape(value))))
+    Some((unescape(key), (value != NULL).then(|| unescape(value))))
 }
 
 fn type_of(value: &str) -> DataType {

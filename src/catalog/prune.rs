@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, BooleanArray, UInt64Array, new_null_array};
-use arrow::compute::{cast, concat};
+use arrow::compute::concat;
 use arrow::datatypes::DataType;
 use datafusion::catalog::Session;
 use datafusion::common::pruning::PruningStatistics;
@@ -14,9 +14,12 @@ use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::physical_optimizer::pruning::PruningPredicateBuilder;
 
-use super::snapshot::{OpenFile, Origin, Snapshot};
+use super::monotone::{keeps_order, monotone_part};
+use super::open_file::{OpenFile, Origin};
+use super::snapshot::Snapshot;
 use crate::formats::input_format::Format;
 use crate::formats::reader::{Bounds, Part};
+use crate::formats::widen;
 
 /// One part of one of a table's files.
 #[derive(Debug, Clone, Copy)]
@@ -31,22 +34,23 @@ pub(crate) fn parts_to_read(
     filters: &[Expr],
     session: &dyn Session,
 ) -> Vec<PartId> {
-    let mut verdicts = judge(table, filters, session).into_iter().flatten();
+    let mut may_match = evaluate(table, filters, session).into_iter().flatten();
     let files = table.files.iter().enumerate();
     files
         .flat_map(|(file, open)| (0..open.parts.len()).map(move |part| PartId { file, part }))
-        .filter(|_| verdicts.next().unwrap_or(true))
+        .filter(|_| may_match.next().unwrap_or(true))
         .collect()
 }
 
-/// A filter that cannot be judged here prunes nothing, and reports its own error when it runs.
-fn judge(table: &Snapshot, filters: &[Expr], session: &dyn Session) -> Option<Vec<bool>> {
+/// Whether each part may have a match. A filter that cannot be evaluated here prunes nothing, and reports its own error when it runs.
+fn evaluate(table: &Snapshot, filters: &[Expr], session: &dyn Session) -> Option<Vec<bool>> {
     if table.format != Format::Parquet && table.files.len() == 1 {
         return None;
     }
     let filter = conjunction(filters.iter().cloned())?;
     let schema = DFSchema::try_from(Arc::clone(&table.schema)).ok()?;
-    let filter = session.create_physical_expr(filter, &schema).ok()?;
+    let filter =
+        session.create_physical_expr(monotone_part(&filter, &schema).ok()?, &schema).ok()?;
     let builder = PruningPredicateBuilder::new().with_file_schema(Arc::clone(&table.schema));
     builder.build(filter)?.prune(table).ok()
 }
@@ -59,27 +63,27 @@ fn rows(part: &Part) -> Option<u64> {
 }
 
 impl OpenFile {
+    /// The bounds of one of the table's columns, in its type.
     fn bounds(&self, column: usize, data_type: &DataType) -> Option<Bounds> {
-        match &self.origins[column] {
+        let Bounds { min, max, null_count } = match &self.origins[column] {
+            Origin::Column(own) => self.reader.bounds(*own)?,
             Origin::Constant(value) => {
                 let values = value.to_array_of_size(self.parts.len()).ok()?;
-                let nulls =
+                let null_count =
                     self.parts.iter().map(|it| if value.is_null() { rows(it) } else { Some(0) });
-                let nulls = Arc::new(UInt64Array::from_iter(nulls));
-                Some(Bounds { least: Arc::clone(&values), greatest: values, nulls })
+                let null_count = Arc::new(UInt64Array::from_iter(null_count));
+                Bounds { min: Arc::clone(&values), max: values, null_count }
             }
-            Origin::Column(own) => {
-                let Bounds { least, greatest, nulls } = self.reader.bounds(*own)?;
-                // Floats' bounds leave out NaN, and numbers made text have another order.
-                let reordered = data_type.is_string() && !least.data_type().is_string();
-                if data_type.is_floating() || reordered {
-                    let unknown = new_null_array(data_type, nulls.len());
-                    return Some(Bounds { least: Arc::clone(&unknown), greatest: unknown, nulls });
-                }
-                let widen = |bounds| cast(bounds, data_type).ok();
-                Some(Bounds { least: widen(&least)?, greatest: widen(&greatest)?, nulls })
-            }
-        }
+            Origin::RowNumber(_) => return None,
+        };
+        // Bounds leave out NaN and may have either zero, and an interval's fields are no order.
+        let is_ordered = !data_type.is_floating() && !matches!(data_type, DataType::Interval(_));
+        let widen = |bounds: &ArrayRef| {
+            let is_usable = is_ordered && keeps_order(bounds.data_type(), data_type);
+            let widened = is_usable.then(|| widen::conform(bounds, data_type).ok()).flatten();
+            widened.unwrap_or_else(|| new_null_array(data_type, bounds.len()))
+        };
+        Some(Bounds { min: widen(&min), max: widen(&max), null_count })
     }
 }
 
@@ -90,8 +94,8 @@ impl Snapshot {
         let of_file = |file: &OpenFile| {
             pick(file.bounds(index, field.data_type()).unwrap_or_else(|| {
                 let unknown = |data_type| new_null_array(data_type, file.parts.len());
-                let (least, greatest) = (unknown(field.data_type()), unknown(field.data_type()));
-                Bounds { least, greatest, nulls: unknown(&DataType::UInt64) }
+                let (min, max) = (unknown(field.data_type()), unknown(field.data_type()));
+                Bounds { min, max, null_count: unknown(&DataType::UInt64) }
             }))
         };
         let arrays: Vec<_> = self.files.iter().map(of_file).collect();
@@ -101,15 +105,15 @@ impl Snapshot {
 
 impl PruningStatistics for Snapshot {
     fn min_values(&self, column: &Column) -> Option<ArrayRef> {
-        self.gather(column, |bounds| bounds.least)
+        self.gather(column, |bounds| bounds.min)
     }
 
     fn max_values(&self, column: &Column) -> Option<ArrayRef> {
-        self.gather(column, |bounds| bounds.greatest)
+        self.gather(column, |bounds| bounds.max)
     }
 
     fn null_counts(&self, column: &Column) -> Option<ArrayRef> {
-        self.gather(column, |bounds| bounds.nulls)
+        self.gather(column, |bounds| bounds.null_count)
     }
 
     fn num_containers(&self) -> usize {

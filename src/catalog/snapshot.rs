@@ -1,4 +1,4 @@
-//! A table's files as they were at one moment, opened and united.
+//! A table's files as they were at one moment, opened and with their schemas merged.
 
 use std::sync::Arc;
 
@@ -6,68 +6,119 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::{Result, ScalarValue, plan_err};
 
 use super::identify::identify;
-use super::partitions;
-use crate::error::FileResult;
+use super::merge::{Merged, merge};
+use super::open_file::{OpenFile, Origin};
+use super::options::{FILE_ROW_NUMBER, TableOptions};
+use super::request::Request;
 use crate::formats::input_format::Format;
-use crate::formats::names::MAX_COLUMNS;
-use crate::formats::reader::{Opening, Part, Reader};
-use crate::formats::{csv, ipc, json, names, parquet, widen};
+use crate::formats::reader::{Opening, Reader};
+use crate::formats::{csv, ipc, json, parquet};
+use crate::runtime::Report;
 use crate::storage::input::Input;
+use crate::storage::listing::Listing;
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct Snapshot {
     pub format: Format,
+    /// The files' own columns, any that options add, and then those of `key=value` folders.
     pub schema: SchemaRef,
+    /// How many columns are the files' own.
+    own_columns: usize,
+    /// Only a Delta table may have none.
     pub files: Vec<OpenFile>,
     /// Every file that was listed, the empty ones too.
     pub listed: Vec<Input>,
 }
 
-#[derive(Debug)]
-pub(crate) struct OpenFile {
-    pub input: Input,
-    pub reader: Arc<dyn Reader>,
-    pub parts: Vec<Part>,
-    /// One for each of the table's columns.
-    pub origins: Vec<Origin>,
-}
-
-/// Where a file has the values of one of the table's columns.
-#[derive(Debug, Clone)]
-pub(crate) enum Origin {
-    Column(usize),
-    /// In the name of a folder, or nowhere, which is NULL.
-    Constant(Box<ScalarValue>),
-}
-
 impl Snapshot {
-    pub fn open(listed: Vec<Input>, format: Option<Format>, opening: Opening) -> Result<Self> {
-        fn shared<R: Reader + 'static>(readers: Vec<R>) -> Vec<Arc<dyn Reader>> {
-            readers.into_iter().map(|reader| Arc::new(reader) as _).collect()
-        }
-        let (format, mut inputs) = identify(&listed, format, opening.threads)?;
-        let readers = match (format, opening.options.first()) {
-            (Format::Csv, _) => shared(csv::open(&mut inputs, opening)?),
-            (Format::Json, _) => shared(json::open(&inputs, opening)?),
-            (_, Some((option, _))) => {
-                return plan_err!("{format} files take no options, but {option} was given");
+    /// `thorough` is as in [`Opening`].
+    pub fn open(
+        listing: Listing,
+        request: &Request,
+        threads: usize,
+        report: &Report,
+        thorough: bool,
+    ) -> Result<Self> {
+        listing.warnings.into_iter().for_each(|warning| report.warn(warning));
+        let options = TableOptions::parse(&request.options)?;
+        let opening = Opening { options: &options.of_format, threads, report, thorough };
+        let (format, Merged { fields, own, files }) = match &listing.delta_table {
+            #[cfg(feature = "delta")]
+            Some(folder) => {
+                let name = &request.paths[0];
+                if let Some(asked) = request.format.filter(|&it| it != Format::Parquet) {
+                    let cause = format!("this is a Delta table, not {asked}");
+                    return Err(crate::error::FileError::new(name, cause).into());
+                }
+                let (fields, files) = super::delta::open(name, folder, opening)?;
+                (Format::Parquet, Merged { own: fields.len(), fields, files })
             }
-            (Format::Parquet, None) => shared(opening.each(&inputs, parquet::open)?),
-            (Format::Arrow, None) => shared(opening.each(&inputs, ipc::open)?),
+            _ => {
+                let (format, mut inputs) = identify(&listing.files, request.format, threads)?;
+                let readers = open_readers(format, &mut inputs, opening)?;
+                readers.iter().filter_map(|reader| reader.warning()).for_each(|it| report.warn(it));
+                (format, merge(inputs, readers, &options, report)?)
+            }
         };
-        readers.iter().filter_map(|reader| reader.warning()).for_each(|it| opening.report.warn(it));
-        let (schema, origins) = merge_schemas(&inputs, &readers)?;
-        if schema.fields().is_empty() {
-            return Err(inputs[0].error("the file has no columns").into());
+        if let Some(first) = files.first().filter(|_| fields.is_empty()) {
+            return Err(first.input.error("the file has no columns").into());
         }
-        let open_file = |((input, reader), origins): ((_, Arc<dyn Reader>), _)| OpenFile {
-            input,
-            parts: reader.parts(),
-            reader,
-            origins,
-        };
-        let files = inputs.into_iter().zip(readers).zip(origins).map(open_file).collect();
-        Ok(Self { format, schema, files, listed })
+        let schema = Arc::new(Schema::new(fields));
+        Self { format, schema, own_columns: own, files, listed: listing.files }
+            .with_file_columns(&options, threads)
+    }
+
+    /// Adds the columns that `file_row_number` and `filename` ask for.
+    pub(super) fn with_file_columns(
+        mut self,
+        options: &TableOptions,
+        threads: usize,
+    ) -> Result<Self> {
+        if options.file_row_number {
+            let field = Field::new(FILE_ROW_NUMBER, DataType::Int64, false);
+            self.insert(self.own_columns, field, "", |file| Ok(file.row_numbers(threads)?))?;
+            self.own_columns += 1;
+        }
+        if let Some(name) = &options.filename {
+            let field = Field::new(name, DataType::Utf8View, false);
+            let path = |file: &OpenFile| {
+                Ok(Origin::constant(ScalarValue::Utf8View(Some(file.input.name.clone()))))
+            };
+            self.insert(
+                self.own_columns,
+                field,
+                "; filename => 'name' gives it another name",
+                path,
+            )?;
+        }
+        Ok(self)
+    }
+
+    fn insert(
+        &mut self,
+        at: usize,
+        field: Field,
+        advice: &str,
+        origin: impl Fn(&OpenFile) -> Result<Origin>,
+    ) -> Result<()> {
+        let (mut fields, name) = (self.schema.fields().to_vec(), field.name());
+        if self.has_column(name) {
+            return plan_err!(
+                "an option adds the column {name}, which the files have already{advice}"
+            );
+        }
+        for file in &mut self.files {
+            let origin = origin(file)?;
+            file.origins.insert(at, origin);
+        }
+        fields.insert(at, Arc::new(field));
+        self.schema = Arc::new(Schema::new(fields));
+        Ok(())
+    }
+
+    /// In any letter case.
+    pub fn has_column(&self, name: &str) -> bool {
+        self.schema.fields().iter().any(|field| field.name().eq_ignore_ascii_case(name))
     }
 
     pub fn is_of(&self, listed: &[Input]) -> bool {
@@ -76,77 +127,22 @@ impl Snapshot {
     }
 }
 
-/// The table's columns (the files' own, then their folders'), and where each file has them.
-fn merge_schemas(
-    inputs: &[Input],
-    readers: &[Arc<dyn Reader>],
-) -> Result<(SchemaRef, Vec<Vec<Origin>>)> {
-    let mut columns = Columns::default();
-    let mut found = vec![Vec::new(); inputs.len()];
-    for ((input, reader), found) in inputs.iter().zip(readers).zip(&mut found) {
-        let fields: Vec<_> = reader.schema().fields().iter().map(|it| widen::plain(it)).collect();
-        found.extend(columns.add(input, &fields)?.into_iter().zip((0..).map(Origin::Column)));
+/// One reader for each of `inputs`, from which files without rows may be dropped.
+fn open_readers(
+    format: Format,
+    inputs: &mut Vec<Input>,
+    opening: Opening,
+) -> Result<Vec<Arc<dyn Reader>>> {
+    fn shared<R: Reader + 'static>(readers: Vec<R>) -> Vec<Arc<dyn Reader>> {
+        readers.into_iter().map(|reader| Arc::new(reader) as _).collect()
     }
-    for ((input, keys), found) in inputs.iter().zip(partitions::columns(inputs)?).zip(&mut found) {
-        let fields: Vec<_> =
-            keys.iter().map(|(key, value)| Field::new(key, value.data_type(), true)).collect();
-        let values = keys.into_iter().map(|(_, value)| Origin::Constant(Box::new(value)));
-        found.extend(columns.add(input, &fields)?.into_iter().zip(values));
-    }
-    let mut fields = columns.fields;
-    let mut origins = Vec::new();
-    for found in found {
-        let mut of_file = vec![None; fields.len()];
-        for (place, origin) in found {
-            // A column of the file comes first, and so wins over a folder of the same name.
-            of_file[place].get_or_insert(origin);
+    Ok(match (format, opening.options.first()) {
+        (Format::Csv, _) => shared(csv::open(inputs, opening)?),
+        (Format::Json, _) => shared(json::open(inputs, opening)?),
+        (Format::Parquet, _) => shared(parquet::open(inputs, opening)?),
+        (Format::Arrow, None) => shared(opening.each(inputs, ipc::open)?),
+        (Format::Arrow, Some((option, _))) => {
+            return plan_err!("{option} is no option for Arrow files");
         }
-        let or_null = |(origin, field): (Option<Origin>, &mut Field)| {
-            let value = match origin {
-                Some(Origin::Column(column)) => return Ok(Origin::Column(column)),
-                Some(Origin::Constant(value)) => value.cast_to(field.data_type())?,
-                None => ScalarValue::try_new_null(field.data_type())?,
-            };
-            field.set_nullable(true);
-            Ok(Origin::Constant(Box::new(value)))
-        };
-        origins.push(of_file.into_iter().zip(&mut fields).map(or_null).collect::<Result<_>>()?);
-    }
-    Ok((Arc::new(Schema::new(fields)), origins))
-}
-
-#[derive(Default)]
-struct Columns<'a> {
-    names: names::Union,
-    fields: Vec<Field>,
-    /// For each column, the file that last changed its type.
-    typed_by: Vec<&'a str>,
-}
-
-impl<'a> Columns<'a> {
-    /// Takes in a file's columns, and says where each went.
-    fn add(&mut self, input: &'a Input, fields: &[Field]) -> FileResult<Vec<usize>> {
-        let places = self.names.add(&fields.iter().map(Field::name).collect::<Vec<_>>());
-        let names = self.names.names();
-        if names.len() > MAX_COLUMNS {
-            return Err(input.error(format_args!("it exceeds the limit of {MAX_COLUMNS} columns")));
-        }
-        let new = names[self.fields.len()..].iter();
-        self.fields.extend(new.map(|name| Field::new(name, DataType::Null, false)));
-        self.typed_by.resize(names.len(), &input.name);
-        for (field, &place) in fields.iter().zip(&places) {
-            let united = &mut self.fields[place];
-            let (own, others) = (field.data_type(), united.data_type());
-            let wider = widen::widen(others, own).ok_or_else(|| {
-                let cause = format!("it is {own} here, but {others} in {}", self.typed_by[place]);
-                input.error(cause).in_column(field.name())
-            })?;
-            if wider != *others {
-                self.typed_by[place] = &input.name;
-                united.set_data_type(wider);
-            }
-            united.set_nullable(united.is_nullable() || field.is_nullable() || own.is_null());
-        }
-        Ok(places)
-    }
+    })
 }

@@ -1,15 +1,15 @@
-//! A table of files, which keeps up with what is learnt about them.
+//! A table of files. It opens them again when they change, or when a scan proves a sample wrong.
 
 use std::sync::Arc;
 
-use datafusion::common::Result;
+use datafusion::common::{Result, ScalarValue};
 use datafusion::prelude::SessionConfig;
 use parking_lot::{Mutex, RwLock};
 
+use super::options::TableOptions;
 use super::request::Request;
 use super::snapshot::Snapshot;
 use crate::error::FileError;
-use crate::formats::reader::Opening;
 use crate::runtime::Report;
 use crate::storage::listing::{Listing, Paths};
 
@@ -44,6 +44,20 @@ impl FileTable {
         Ok(Self(Arc::new(State { request: request.clone(), paths, snapshot, reopening })))
     }
 
+    /// The same files with the options `filename` or `file_row_number` too, without opening them again.
+    pub fn with_file_columns(
+        &self,
+        options: &[(String, ScalarValue)],
+        config: &SessionConfig,
+    ) -> Result<Self> {
+        let (mut request, paths) = (self.0.request.clone(), self.0.paths.clone());
+        request.options.extend_from_slice(options);
+        let snapshot = Snapshot::clone(&self.snapshot())
+            .with_file_columns(&TableOptions::parse(options)?, config.target_partitions())?;
+        let (snapshot, reopening) = (RwLock::new(Arc::new(snapshot)), Mutex::default());
+        Ok(Self(Arc::new(State { request, paths, snapshot, reopening })))
+    }
+
     #[cfg(feature = "cluster")]
     pub fn origin(&self) -> (&Request, &Paths) {
         (&self.0.request, &self.0.paths)
@@ -61,10 +75,10 @@ impl FileTable {
     pub fn refresh(&self, config: &SessionConfig) -> Result<Arc<Snapshot>> {
         let listing = self.0.paths.list()?;
         if !self.snapshot().is_of(&listing.files) {
-            let mut damage = self.0.reopening.lock();
+            let mut known_error = self.0.reopening.lock();
             if !self.snapshot().is_of(&listing.files) {
                 *self.0.snapshot.write() = open_snapshot(&self.0.request, listing, config, false)?;
-                *damage = None;
+                *known_error = None;
             }
         }
         Ok(self.snapshot())
@@ -72,15 +86,15 @@ impl FileTable {
 
     /// Reads the files whole after a scan has contradicted `sampled`. What is learnt, or the
     /// error that is found, is the same whichever part of the scan failed first.
-    pub fn relearn(&self, sampled: &Arc<Snapshot>, config: &SessionConfig) -> Result<()> {
-        let mut damage = self.0.reopening.lock();
-        if let Some(error) = &*damage {
+    pub fn sniff_whole_files(&self, sampled: &Arc<Snapshot>, config: &SessionConfig) -> Result<()> {
+        let mut known_error = self.0.reopening.lock();
+        if let Some(error) = &*known_error {
             return Err(error.clone().into());
         }
         if Arc::ptr_eq(sampled, &self.snapshot()) {
             let whole = open_snapshot(&self.0.request, self.0.paths.list()?, config, true);
             *self.0.snapshot.write() = whole.inspect_err(|error| {
-                *damage = FileError::find(error).filter(|it| it.line.is_some()).cloned();
+                *known_error = FileError::find(error).filter(|it| it.line.is_some()).cloned();
             })?;
         }
         Ok(())
@@ -93,13 +107,6 @@ fn open_snapshot(
     config: &SessionConfig,
     thorough: bool,
 ) -> Result<Arc<Snapshot>> {
-    let report = Report::of(config);
-    listing.warnings.into_iter().for_each(|warning| report.warn(warning));
-    let opening = Opening {
-        options: &request.options,
-        threads: config.target_partitions(),
-        report: &report,
-        thorough,
-    };
-    Snapshot::open(listing.files, request.format, opening).map(Arc::new)
+    let (threads, report) = (config.target_partitions(), Report::of(config));
+    Snapshot::open(listing, request, threads, &report, thorough).map(Arc::new)
 }

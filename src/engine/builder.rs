@@ -78,10 +78,10 @@ impl EngineBuilder {
 
     /// Whether SQL may name files. The default is `true`.
     ///
-    /// With `false`, `FROM 'path'`, the `read_…` functions, `sniff_csv`, `COPY`, `CREATE EXTERNAL
-    /// TABLE` and the settings that move the temporary folder or lift a limit all fail with
-    /// [`ErrorKind::Denied`], and no statement can undo that. Tables that the program registers,
-    /// files included, stay readable.
+    /// With `false`, `FROM 'path'`, every function that takes a path (such as `read_csv`, `glob` and
+    /// `parquet_metadata`), `COPY`, `CREATE EXTERNAL TABLE` and the settings that move the temporary
+    /// folder or lift a limit all fail with [`ErrorKind::Denied`], and no statement can undo that.
+    /// Tables that the program registers, files included, stay readable.
     pub fn file_access(mut self, allowed: bool) -> Self {
         self.deny_file_access = !allowed;
         self

@@ -6,6 +6,7 @@ use std::io::Read;
 use super::json::is_json;
 use crate::error::{FileError, FileResult};
 use crate::storage::input::Input;
+use crate::storage::range::RangeReader;
 
 /// Enough to get past leading white space and, in most JSON, the first value.
 const HEAD_BYTES: usize = 4096;
@@ -28,6 +29,12 @@ pub(crate) enum Format {
     Parquet,
     Json,
     Arrow,
+}
+
+fn ends_with(file: &RangeReader, magic: &[u8; 4]) -> bool {
+    let mut tail = [0; 4];
+    let start = file.end().saturating_sub(tail.len() as u64);
+    file.narrow(start..file.end()).read_exact(&mut tail).is_ok() && tail == *magic
 }
 
 impl fmt::Display for Format {
@@ -67,11 +74,23 @@ impl Format {
         if let Some((_, what)) = FOREIGN.iter().find(|(magic, _)| head.starts_with(magic)) {
             return Err(input.error(format_args!("this is {what}")));
         }
+        // A header such as PARENT begins with these letters too, but goes on in text.
+        if head.starts_with(b"PARE")
+            && head.iter().take(8).any(|byte| matches!(byte, 0..9 | 14..32))
+        {
+            return Err(input.error("this is an encrypted Parquet file"));
+        }
+        if head.starts_with(b"FEA1") && ends_with(&file, b"FEA1") {
+            return Err(input.error("this is version 1 of Feather; save it as version 2"));
+        }
         let found = match (head.as_slice(), expected) {
             // A header may begin with these letters too, but goes on in text.
             ([b'P', b'A', b'R', b'1'] | [b'P', b'A', b'R', b'1', 0..9 | 14..32, ..], _) => {
                 Self::Parquet
             }
+            ([b'P', b'A', b'R', b'1', ..], _) if ends_with(&file, b"PAR1") => Self::Parquet,
+            // Before Arrow 0.15 a stream began with its schema's length, and the offset 16.
+            ([_, _, _, 0, 16, 0, 0, 0, ..], _) => Self::Arrow,
             ([b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] | [0xff, 0xff, 0xff, 0xff, ..], _) => {
                 Self::Arrow
             }

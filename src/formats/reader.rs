@@ -7,14 +7,15 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::SchemaRef;
 use datafusion::common::stats::Precision;
-use datafusion::common::{ColumnStatistics, ScalarValue};
+use datafusion::common::{ColumnStatistics, Result, ScalarValue, plan_err};
 
 use crate::error::{FileResult, Warning, guarded};
 use crate::runtime::{Report, parallel};
 use crate::storage::input::Input;
 use crate::storage::range::RangeReader;
 
-/// Rows that are very long come in shorter batches, of about this size.
+/// Rows that are very long come in shorter batches, of about this size, so that a few batches for
+/// each thread fit a small memory limit.
 pub(crate) const BATCH_BYTES: usize = 8 << 20;
 
 /// How to go about opening a table's files.
@@ -40,6 +41,15 @@ impl Opening<'_> {
     }
 }
 
+/// The value of an option that is on or off.
+pub(crate) fn flag(name: &str, value: &ScalarValue) -> Result<bool> {
+    match value.to_string().to_lowercase().as_str() {
+        "true" | "1" => Ok(true),
+        "false" | "0" => Ok(false),
+        _ => plan_err!("the option {name} takes true or false, not {value}"),
+    }
+}
+
 /// One opened file.
 pub(crate) trait Reader: Debug + Send + Sync {
     fn schema(&self) -> SchemaRef;
@@ -55,7 +65,7 @@ pub(crate) trait Reader: Debug + Send + Sync {
 
     fn read(self: Arc<Self>, part: usize, wanted: Wanted) -> FileResult<Box<dyn Decoder>>;
 
-    /// What a column may hold in each part. Rows are skipped on its word, so it must be certain.
+    /// What a column may hold in each part. Parts are skipped on these, so they must be certain.
     fn bounds(&self, _column: usize) -> Option<Bounds> {
         None
     }
@@ -86,7 +96,7 @@ pub(crate) struct Part {
 /// What a scan wants of a part.
 #[derive(Debug, Clone)]
 pub(crate) struct Wanted {
-    /// Indices into the file's schema, rising.
+    /// Indices into the file's schema, in ascending order.
     pub columns: Vec<usize>,
     /// The file, with its [`byte_ranges`](Reader::byte_ranges) fetched.
     pub file: RangeReader,
@@ -100,11 +110,16 @@ pub(crate) trait Decoder: Send {
 
     /// The bytes that it holds between batches.
     fn memory(&self) -> usize;
+
+    /// The bytes that one of its batches holds.
+    fn memory_of(&self, batch: &RecordBatch) -> usize {
+        batch.get_array_memory_size()
+    }
 }
 
 /// One value for each part, NULL where it is not known.
 pub(crate) struct Bounds {
-    pub least: ArrayRef,
-    pub greatest: ArrayRef,
-    pub nulls: ArrayRef,
+    pub min: ArrayRef,
+    pub max: ArrayRef,
+    pub null_count: ArrayRef,
 }

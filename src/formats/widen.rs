@@ -2,28 +2,33 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef};
-use arrow::compute::CastOptions;
+use arrow::array::{Array, ArrayRef, AsArray, Float64Array, StructArray, new_null_array};
+use arrow::compute::{CastOptions, cast, cast_with_options};
 use arrow::datatypes::DataType::{self, *};
 use arrow::datatypes::{
-    DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, Field, FieldRef, Fields, TimeUnit,
+    DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, Field, FieldRef, Fields, IntervalUnit,
+    TimeUnit,
 };
-use datafusion::common::nested_struct::cast_column;
-use datafusion::common::{Result, exec_err};
+use arrow::error::ArrowError;
+
+use super::nested::{children, map_children, with_children};
 
 pub(crate) const UTC: &str = "+00:00";
 
-/// A file's column as the table shows it: text and bytes as views, and no dictionary.
+/// A file's column as the table shows it: text and bytes as views, and no dictionary or runs.
 pub(crate) fn plain(field: &Field) -> Field {
     fn plain_type(data_type: &DataType) -> DataType {
         match data_type {
             Dictionary(_, values) => plain_type(values),
+            RunEndEncoded(_, values) => plain_type(values.data_type()),
             Utf8 | LargeUtf8 => Utf8View,
             Binary | LargeBinary => BinaryView,
             other => other.clone(),
         }
     }
-    Field::new(field.name(), plain_type(field.data_type()), field.is_nullable())
+    // Runs have their NULLs in their values.
+    let is_nullable = field.is_nullable() || matches!(field.data_type(), RunEndEncoded(..));
+    Field::new(field.name(), plain_type(field.data_type()), is_nullable)
 }
 
 /// The narrowest type that holds the values of both, or `None` for a real conflict.
@@ -53,6 +58,7 @@ pub(crate) fn widen(a: &DataType, b: &DataType) -> Option<DataType> {
         }
         (Time32(_) | Time64(_), Time32(_) | Time64(_)) => Time64(TimeUnit::Nanosecond),
         (Duration(a), Duration(b)) => Duration(*a.max(b)),
+        (Interval(_), Interval(_)) => Interval(IntervalUnit::MonthDayNano),
         _ => return None,
     })
 }
@@ -113,18 +119,114 @@ fn digits(data_type: &DataType) -> Option<(i16, i8)> {
     })
 }
 
-/// Casts a file's column to the table's type, or fails if a value would change.
-pub(crate) fn conform(column: &ArrayRef, target: &DataType) -> Result<ArrayRef> {
-    let own = column.data_type();
-    if own == target {
-        return Ok(Arc::clone(column));
+/// Whether widening `own` to `target` puts a date or a local time, at any depth, into a time zone.
+pub(crate) fn assumes_zone(own: &DataType, target: &DataType) -> bool {
+    let by_position = |own: &[FieldRef], target: &[FieldRef]| {
+        own.iter()
+            .zip(target)
+            .any(|(own, target)| assumes_zone(own.data_type(), target.data_type()))
+    };
+    match (own, target) {
+        (Date32 | Date64 | Timestamp(_, None), Timestamp(_, Some(_))) => true,
+        (Dictionary(_, own), _) => assumes_zone(own, target),
+        (Struct(own), Struct(target)) => own.iter().any(|own| {
+            let target = target.find(own.name());
+            target.is_some_and(|(_, target)| assumes_zone(own.data_type(), target.data_type()))
+        }),
+        (Map(own, _), Map(target, _)) => {
+            by_position(&children(own.data_type()), &children(target.data_type()))
+        }
+        _ => by_position(&children(own), &children(target)),
     }
-    let strict = CastOptions { safe: false, ..CastOptions::default() };
-    let widened = cast_column(column, target, &strict)?;
-    let may_round = target.is_floating() && own.is_numeric() && !own.is_floating();
-    if may_round && cast_column(&widened, own, &CastOptions::default())?.as_ref() != column.as_ref()
-    {
-        return exec_err!("a value would be rounded");
+}
+
+/// Casts a file's column to the table's type, or fails if a value at any depth would change.
+pub(crate) fn conform(column: &ArrayRef, target: &DataType) -> Result<ArrayRef, ArrowError> {
+    let by_position = |column: &ArrayRef, target: &DataType| {
+        map_children(column, target, &|_, child, target| conform(child, target))
+    };
+    match (column.data_type(), target) {
+        (own, _) if own == target => Ok(Arc::clone(column)),
+        (Null, _) => Ok(new_null_array(target, column.len())),
+        (Dictionary(_, values), _) if !values.is_string() => {
+            conform(&strict_cast(column, values)?, target)
+        }
+        (RunEndEncoded(_, values), _) => conform(&strict_cast(column, values.data_type())?, target),
+        (Struct(_), Struct(fields)) => conform_struct(column.as_struct(), fields),
+        (Map(..), Map(..)) => {
+            map_children(column, target, &|_, entries, target| by_position(entries, target))
+        }
+        (
+            List(item)
+            | LargeList(item)
+            | FixedSizeList(item, _)
+            | ListView(item)
+            | LargeListView(item),
+            List(_) | LargeList(_),
+        ) => {
+            let items = vec![Arc::new(Field::clone(item).with_nullable(true))];
+            by_position(&strict_cast(column, &with_children(target, items))?, target)
+        }
+        // Arrow's own cast of this pair does not check for overflow.
+        (Date64, Timestamp(..)) => {
+            conform(&strict_cast(column, &Timestamp(TimeUnit::Millisecond, None))?, target)
+        }
+        (own, Float64) if own.is_decimal() => decimals_as_doubles(column),
+        (own, Float64) if own.is_integer() => {
+            let doubles = strict_cast(column, target)?;
+            let is_exact = cast(&doubles, own)?.as_ref() == column.as_ref();
+            is_exact.then_some(doubles).ok_or_else(rounded)
+        }
+        _ => strict_cast(column, target),
     }
-    Ok(widened)
+}
+
+fn strict_cast(column: &ArrayRef, target: &DataType) -> Result<ArrayRef, ArrowError> {
+    cast_with_options(column, target, &CastOptions { safe: false, ..CastOptions::default() })
+}
+
+fn rounded() -> ArrowError {
+    ArrowError::CastError("a value would be rounded".into())
+}
+
+/// Fields go by name, and one that is missing is NULL.
+fn conform_struct(own: &StructArray, fields: &Fields) -> Result<ArrayRef, ArrowError> {
+    let column = |field: &FieldRef| {
+        // A Delta table's files may spell a field in another letter case than its schema does.
+        let is_similar = |own: &FieldRef| {
+            own.name().eq_ignore_ascii_case(field.name()) && fields.find(own.name()).is_none()
+        };
+        let exact = own.fields().find(field.name()).map(|(at, _)| at);
+        match exact.or_else(|| own.fields().iter().position(is_similar)) {
+            Some(at) => conform(own.column(at), field.data_type()),
+            None => Ok(new_null_array(field.data_type(), own.len())),
+        }
+    };
+    let columns = fields.iter().map(column).collect::<Result<_, _>>()?;
+    let nulls = own.nulls().cloned();
+    Ok(Arc::new(StructArray::try_new_with_length(fields.clone(), columns, nulls, own.len())?))
+}
+
+/// A decimal is kept by the double that is written with the same digits, or that is equal to it.
+/// Arrow's cast divides two doubles, and so may miss that one.
+fn decimals_as_doubles(decimals: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+    let double = |text: &str| {
+        let text = if text.contains('.') {
+            text.trim_end_matches('0').trim_end_matches('.')
+        } else {
+            text
+        };
+        let double: f64 = text.parse().map_err(|_| rounded())?;
+        let places = text.split_once('.').map_or(0, |(_, fraction)| fraction.len());
+        let is_kept = text.len() <= f64::DIGITS as usize
+            || double.to_string() == text
+            || format!("{double:.*}", places + f64::DIGITS as usize)
+                .trim_end_matches('0')
+                .trim_end_matches('.')
+                == text;
+        is_kept.then_some(double).ok_or_else(rounded)
+    };
+    let texts = strict_cast(decimals, &Utf8)?;
+    let doubles = texts.as_string::<i32>().iter().map(|text| text.map(double).transpose());
+    Ok(Arc::new(doubles.collect::<Result<Float64Array, _>>()?))
 }

@@ -1,4 +1,14 @@
 //! Spreading the work of opening a table over threads.
+//!
+//! No library does this better here. The work borrows from its caller, blocks on files, nests (files,
+//! then parts of each) and must keep to one engine's thread count:
+//!
+//! - tokio's tasks cannot borrow, and planning already runs on one of its blocking threads.
+//! - rayon can borrow, but its global pool ignores an engine's count, and a pool for each engine
+//!   would be a second set of threads that idle between statements.
+//!
+//! Scoped threads live only as long as the call, and a single item, which is the usual case, starts
+//! none.
 
 use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

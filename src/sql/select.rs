@@ -16,6 +16,7 @@ use super::names::identifier::{column_names, matches};
 use super::names::relation::Relation;
 use super::names::scope::Scope;
 use super::planner::Planner;
+use super::rewrite::file_columns;
 use super::rewrite::group_by::{
     complete_grouping, flatten_keys, grouped_columns, with_usable_dependencies,
 };
@@ -25,6 +26,23 @@ use crate::optimizer::types::without_time_zone;
 impl Planner<'_> {
     /// Returns how many items it added to the end of the list, only to sort by.
     pub(super) fn bind_select(
+        &self,
+        select: &mut Select,
+        order_by: &mut Option<OrderBy>,
+        scope: &Scope,
+    ) -> Result<usize> {
+        let mentions = file_columns::mentions(select, order_by);
+        let written = (!mentions.is_empty()).then(|| (select.clone(), order_by.clone()));
+        let outcome = self.bind_clauses(select, order_by, scope);
+        let Some(written) = written.filter(|_| outcome.is_err()) else { return outcome };
+        (*select, *order_by) = written;
+        match self.add_file_columns(select, &mentions, scope)? {
+            true => self.bind_clauses(select, order_by, scope),
+            false => outcome,
+        }
+    }
+
+    fn bind_clauses(
         &self,
         select: &mut Select,
         order_by: &mut Option<OrderBy>,

@@ -10,6 +10,8 @@ mod access;
 mod compress;
 pub(crate) mod compression;
 mod decompress;
+#[cfg(feature = "delta")]
+pub(crate) mod delta;
 pub(crate) mod input;
 pub(crate) mod listing;
 pub(crate) mod output_file;
@@ -19,8 +21,10 @@ pub(crate) mod probe;
 pub(crate) mod range;
 pub(crate) mod spool;
 mod system;
+mod table_format;
 mod target;
 pub(crate) mod temporary;
 mod version;
+mod walk;
 
 pub use output_file::OutputFile;

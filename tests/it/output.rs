@@ -288,8 +288,8 @@ fn parquet_reads_back_with_portable_names_and_units() {
 }
 
 #[test]
-fn a_date_with_no_spelling_is_an_error() {
-    let rows = batch([("d", Arc::new(Date32Array::from(vec![i32::MAX])))]);
+fn a_time_with_no_spelling_is_an_error() {
+    let rows = batch([("d", Arc::new(Time32SecondArray::from(vec![i32::MAX])))]);
     assert!(refusal(&rows, WriteOptions::new(Format::Csv)).contains("2147483647"));
 }
 

@@ -37,22 +37,22 @@ pub(crate) struct ScanDescriptor {
     #[serde(skip)]
     pub option_values: Vec<ScalarValue>,
     thorough: bool,
-    files: Vec<Stamp>,
-    layout: u64,
+    files: Vec<FileIdentity>,
+    layout_hash: u64,
     columns: Vec<usize>,
     parts: Vec<(usize, usize)>,
     limit: Option<usize>,
 }
 
 /// A file's name, size and time of change, on which all machines that mount it agree.
-type Stamp = (String, u64, Option<SystemTime>);
+type FileIdentity = (String, u64, Option<SystemTime>);
 
-fn stamps(files: &[Input]) -> Vec<Stamp> {
+fn identities(files: &[Input]) -> Vec<FileIdentity> {
     files.iter().map(|file| (file.name.clone(), file.size(), file.modified())).collect()
 }
 
 /// A digest of the columns and parts that were detected.
-fn layout(snapshot: &Snapshot) -> u64 {
+fn layout_hash(snapshot: &Snapshot) -> u64 {
     let mut hasher = DefaultHasher::new();
     snapshot.schema.hash(&mut hasher);
     snapshot.files.iter().flat_map(|file| &file.parts).for_each(|it| it.bytes.hash(&mut hasher));
@@ -83,8 +83,8 @@ impl ScanDescriptor {
             option_names,
             option_values,
             thorough: !is_sampled(&scan.snapshot),
-            files: stamps(&scan.snapshot.listed),
-            layout: layout(&scan.snapshot),
+            files: identities(&scan.snapshot.listed),
+            layout_hash: layout_hash(&scan.snapshot),
             columns: scan.columns.clone(),
             parts: parts.iter().map(|id| (id.file, id.part)).collect(),
             limit: *limit,
@@ -100,7 +100,7 @@ impl ScanDescriptor {
         let (paths, base) = (self.paths.clone(), self.base.clone());
         let paths = Paths { paths, base, pipes: Default::default() };
         let listing = paths.list().map_err(|error| unlike(&error.path, &error.cause))?;
-        let found = stamps(&listing.files);
+        let found = identities(&listing.files);
         let differing = found.iter().zip(&self.files).find(|(found, wanted)| found != wanted);
         let differing = differing.map(|(found, wanted)| found.min(wanted));
         let surplus = || found.get(self.files.len()).or(self.files.get(found.len()));
@@ -114,7 +114,7 @@ impl ScanDescriptor {
         let config = config.clone().with_extension(Arc::new(Report::default()));
         let table = FileTable::of_listing(&request, paths, listing, &config, self.thorough)?;
         let snapshot = table.snapshot();
-        if layout(&snapshot) != self.layout {
+        if layout_hash(&snapshot) != self.layout_hash {
             return Err(unlike(&self.paths.join(", "), "it has other columns or parts").into());
         }
         let parts = self.parts.iter().map(|&(file, part)| PartId { file, part }).collect();
@@ -131,7 +131,7 @@ pub(crate) fn catch_up(morsels: &dyn Morsels, name: &str, config: &SessionConfig
         return Ok(false);
     };
     if is_sampled(&scan.snapshot) {
-        scan.table.relearn(&scan.snapshot, config)?;
+        scan.table.sniff_whole_files(&scan.snapshot, config)?;
     }
     Ok(!Arc::ptr_eq(&scan.snapshot, &scan.table.refresh(config)?))
 }

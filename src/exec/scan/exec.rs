@@ -51,8 +51,8 @@ impl ScanExec {
                 let column = Column::new(field.name(), plain.fields().len());
                 let fields: Vec<_> = plain.fields().iter().chain([field]).cloned().collect();
                 let schema = Schema::new_with_metadata(fields, plain.metadata().clone());
-                let rising = PhysicalSortExpr::new_default(Arc::new(column)).nulls_last();
-                EquivalenceProperties::new_with_orderings(Arc::new(schema), [[rising]])
+                let ascending = PhysicalSortExpr::new_default(Arc::new(column)).nulls_last();
+                EquivalenceProperties::new_with_orderings(Arc::new(schema), [[ascending]])
             }
         };
         let properties = PlanProperties::new(
@@ -89,6 +89,8 @@ impl ScanExec {
     }
 }
 
+/// The position of each morsel's first row. One whose rows are not known gets an even share of all
+/// positions.
 fn bases(morsels: &dyn Morsels) -> Arc<[u64]> {
     let even_share = i64::MAX as u64 / morsels.count().max(1) as u64;
     let room =

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::array::{Int64Array, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::stats::Precision;
@@ -13,16 +13,17 @@ use datafusion::prelude::SessionConfig;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::morsels::{Batches, Morsels};
+use crate::catalog::open_file::{OpenFile, Origin};
 use crate::catalog::prune::PartId;
-use crate::catalog::snapshot::{OpenFile, Origin, Snapshot};
+use crate::catalog::snapshot::Snapshot;
 use crate::catalog::table::FileTable;
 use crate::error::{FileError, FileResult, guarded};
 use crate::formats::reader::{Decoder, Part, Wanted};
 use crate::formats::widen;
 use crate::runtime::Report;
 
-/// A `LIMIT` up to this is read by one thread. Others would only look at rows that are not
-/// wanted, and might find a value there that changes the answer's types.
+/// A `LIMIT` up to this, which one thread reads in milliseconds, is read by one thread. Others would
+/// only look at rows that are not wanted, and might find a value that changes the answer's types.
 const SHORT_LIMIT: usize = 1 << 17;
 
 #[derive(Debug)]
@@ -64,7 +65,8 @@ impl FileMorsels {
 impl Morsels for FileMorsels {
     fn describe(&self) -> String {
         let Snapshot { format, files, .. } = &*self.scan.snapshot;
-        let mut text = format!("{format} {}", files[0].input.name);
+        let first = files.first().map_or("with no files", |file| &file.input.name);
+        let mut text = format!("{format} {first}");
         if files.len() > 1 {
             text += &format!(" and {} more", files.len() - 1);
         }
@@ -134,11 +136,11 @@ impl Scan {
         self.snapshot.files[id.file].parts[id.part]
     }
 
-    /// The columns of `file` that the scan needs, rising.
+    /// The columns of `file` that the scan needs, in ascending order.
     fn own_columns(&self, file: &OpenFile) -> Vec<usize> {
         let own = self.columns.iter().filter_map(|&column| match file.origins[column] {
             Origin::Column(own) => Some(own),
-            Origin::Constant(_) => None,
+            Origin::Constant(_) | Origin::RowNumber(_) => None,
         });
         let mut own: Vec<_> = own.collect();
         own.sort_unstable();
@@ -185,11 +187,11 @@ impl Scan {
         let columns = self.own_columns(&self.snapshot.files[id.file]);
         let decoder = match self.decoder(id, &columns, limit, context.session_config()).await {
             Ok(decoder) => decoder,
-            Err(error) => return Err(self.explain(id.file, error, context).await),
+            Err(error) => return Err(self.diagnose(id.file, error, context).await),
         };
         let memory = MemoryConsumer::new("file reader").register(context.memory_pool());
-        let reading = Reading { scan: self, context, file: id.file, columns, decoder, memory };
-        Ok(stream::try_unfold(reading, Reading::advance).boxed())
+        let part = PartStream { scan: self, context, id, rows: 0, columns, decoder, memory };
+        Ok(stream::try_unfold(part, PartStream::advance).boxed())
     }
 
     async fn decoder(
@@ -210,8 +212,9 @@ impl Scan {
         guarded(&input.name, || Arc::clone(reader).read(id.part, wanted))
     }
 
-    /// A file that was only sampled may not be at fault, and is read whole to find out.
-    async fn explain(
+    /// An error in a file that was only sampled may be down to a wrong guess. The file is read whole
+    /// to find out, and the statement is then planned again.
+    async fn diagnose(
         self: Arc<Self>,
         file: usize,
         error: FileError,
@@ -220,8 +223,8 @@ impl Scan {
         if !self.snapshot.files[file].reader.is_sampled() {
             return error.into();
         }
-        let relearn = move || self.table.relearn(&self.snapshot, context.session_config());
-        match SpawnedTask::spawn_blocking(relearn).join_unwind().await {
+        let sniff = move || self.table.sniff_whole_files(&self.snapshot, context.session_config());
+        match SpawnedTask::spawn_blocking(sniff).join_unwind().await {
             Ok(Ok(())) => error.outdated().into(),
             Ok(Err(real)) => real,
             Err(_) => error.into(),
@@ -230,31 +233,35 @@ impl Scan {
 }
 
 /// One part being read, on the thread that polls it.
-struct Reading {
+struct PartStream {
     scan: Arc<Scan>,
     context: Arc<TaskContext>,
-    file: usize,
+    id: PartId,
+    /// How many rows have been read.
+    rows: i64,
     columns: Vec<usize>,
     decoder: Box<dyn Decoder>,
     memory: MemoryReservation,
 }
 
-impl Reading {
+impl PartStream {
     async fn advance(mut self) -> Result<Option<(RecordBatch, Self)>> {
-        let file = &self.scan.snapshot.files[self.file];
+        let file = &self.scan.snapshot.files[self.id.file];
         match guarded(&file.input.name, || self.decoder.next_batch()) {
             Ok(None) => Ok(None),
             Ok(Some(batch)) => {
                 self.account(file, &batch)?;
-                Ok(Some((self.conform(file, &batch)?, self)))
+                let batch = self.conform(file, &batch)?;
+                self.rows += batch.num_rows() as i64;
+                Ok(Some((batch, self)))
             }
-            Err(error) => Err(self.scan.explain(self.file, error, self.context).await),
+            Err(error) => Err(self.scan.diagnose(self.id.file, error, self.context).await),
         }
     }
 
     /// A reader cannot spill, so it takes what it needs and leaves making room to those who can.
     fn account(&self, file: &OpenFile, batch: &RecordBatch) -> Result<()> {
-        let needed = self.decoder.memory() + batch.get_array_memory_size();
+        let needed = self.decoder.memory() + self.decoder.memory_of(batch);
         match self.context.memory_pool().memory_limit() {
             MemoryLimit::Finite(limit) if needed > limit => {
                 let cause = format!("reading {} takes {needed} bytes at a time", file.input.name);
@@ -267,6 +274,7 @@ impl Reading {
         }
     }
 
+    /// The batch in the table's columns and types.
     fn conform(&self, file: &OpenFile, batch: &RecordBatch) -> FileResult<RecordBatch> {
         let Scan { snapshot, columns, schema, .. } = &*self.scan;
         let values = |&column: &usize| {
@@ -275,7 +283,13 @@ impl Reading {
                 Origin::Constant(value) => value.to_array_of_size(batch.num_rows()),
                 Origin::Column(own) => {
                     let at = self.columns.partition_point(|it| it < own);
-                    widen::conform(batch.column(at), field.data_type())
+                    widen::conform(batch.column(at), field.data_type()).map_err(Into::into)
+                }
+                Origin::RowNumber(firsts) => {
+                    let first = firsts[self.id.part] + self.rows;
+                    Ok(Arc::new(Int64Array::from_iter_values(
+                        first..first + batch.num_rows() as i64,
+                    )) as _)
                 }
             };
             values.map_err(|error| {

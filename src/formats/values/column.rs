@@ -17,7 +17,7 @@ use arrow::error::ArrowError;
 use arrow::util::display::{ArrayFormatter, DurationFormat, FormatOptions};
 
 use super::names::unique_names;
-use super::zoned;
+use super::{far_times, zoned};
 use crate::formats::encoder::refusal;
 
 /// A function from the index of a row.
@@ -165,7 +165,14 @@ impl<'a> Kind<'a> {
                 other => return Err(refusal(format!("cannot write values of type {other}"))),
             },
             DataType::Timestamp(unit, Some(zone)) => {
-                Self::Formatted(Box::new(zoned::formatter(array, *unit, zone)?))
+                let usual = zoned::formatter(array, *unit, zone)?;
+                Self::Formatted(Box::new(far_times::or_far(array, usual)))
+            }
+            DataType::Date32
+            | DataType::Timestamp(..)
+            | DataType::Time32(_)
+            | DataType::Time64(_) => {
+                Self::Formatted(Box::new(far_times::or_far(array, arrow_formatter(array)?)))
             }
             DataType::Boolean => Self::Literal(arrow_formatter(array)?),
             other if other.is_integer() => Self::Literal(arrow_formatter(array)?),

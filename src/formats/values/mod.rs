@@ -2,6 +2,7 @@
 
 pub(crate) mod column;
 pub(crate) mod convert;
+mod far_times;
 pub(crate) mod names;
 pub(crate) mod notation;
 pub(crate) mod printable;

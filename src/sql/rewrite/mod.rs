@@ -4,6 +4,7 @@ pub(super) mod call_clauses;
 pub(super) mod copy;
 pub(super) mod cte;
 pub(super) mod dml;
+pub(super) mod file_columns;
 pub(super) mod group_by;
 pub(super) mod join;
 pub(super) mod limit;

@@ -1,8 +1,8 @@
-//! Files that change, or can be read only once.
+//! Storage: files that change, can be read only once, or are compressed.
 
 use serde_json::json;
 
-use super::{Outcome, assert_says};
+use super::{Outcome, assert_says, gzip, read, refusal};
 use crate::support::{Folder, engine, error, rows};
 
 #[test]
@@ -44,4 +44,16 @@ fn a_pipe_can_be_read_twice() {
     let writer = std::thread::spawn(move || std::fs::write(path, "x\n1\n2\n"));
     assert_eq!(rows(&engine(), &sql), json!([[4, 6]]));
     writer.join().unwrap().unwrap();
+}
+
+#[test]
+fn padded_gzip_and_zstd_with_a_long_window_are_read() {
+    let padded = [gzip(b"x\n1\n"), vec![0; 3], gzip(b"2\n"), vec![0; 100_000]].concat();
+    assert_eq!(read(&padded, "").rows, json!([[1], [2]]));
+    assert_says(&refusal([&padded[..], b"junk"].concat(), ""), &["gzip", "damaged"]);
+
+    let mut long = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    long.window_log(28).unwrap();
+    std::io::copy(&mut &b"x\n1\n"[..], &mut long).unwrap();
+    assert_eq!(read(long.finish().unwrap(), "").rows, json!([[1]]));
 }

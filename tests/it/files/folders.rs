@@ -81,3 +81,79 @@ fn a_link_back_up_is_not_followed_round() {
     std::os::unix::fs::symlink(folder.path(""), folder.path("again")).unwrap();
     assert_eq!(rows(&engine(), &format!("FROM '{}'", folder.path(""))), json!([[1]]));
 }
+
+#[test]
+fn markers_are_matched_whole() {
+    let folder = Folder::new();
+    let near = ["_started_jobs.csv", "_metadata_2024.csv", "_SUCCESSFUL", "_committed_2024"];
+    for name in near.iter().chain(&["a.csv", "_started_8125470942125", "_common_metadata"]) {
+        folder.write(name, "x\n1\n");
+    }
+    let outcome = Outcome::of(&engine(), &format!("FROM '{}'", folder.path("")));
+    assert_eq!((&outcome.rows, outcome.warnings.len()), (&json!([[1]]), near.len()));
+    near.iter().for_each(|name| outcome.warns(&[name]));
+}
+
+#[test]
+fn a_file_that_shares_no_column_with_the_rest_is_named() {
+    let folder = Folder::new();
+    folder.write("a.csv", "item,n\nrope,2\n");
+    folder.write("b.csv", "n,price\n3,4\n");
+    folder.write("c.csv", "price,tax\n5,6\n");
+    let from = format!("FROM '{}'", folder.path(""));
+    assert!(Outcome::of(&engine(), &from).warnings.is_empty());
+    folder.write("README", "Stock counts\nOne file for each month\n");
+    folder.write("part1.csv", "7,8\n");
+    folder.write("part2.csv", "9,10\n");
+    let outcome = Outcome::of(&engine(), &from);
+    for stray in ["README", "part1.csv", "part2.csv"] {
+        outcome.warns(&[&format!("{stray}: it shares no column"), "a.csv"]);
+    }
+}
+
+#[test]
+fn a_key_leaves_a_column_of_the_same_name_alone() {
+    let folder = Folder::new();
+    folder.write("rate=2.5/a.csv", "id,rate\n1,2.75\n");
+    folder.write("rate=10.50/a.csv", "id\n2\n");
+    let outcome = Outcome::of(&engine(), &format!("FROM '{}' ORDER BY rate", folder.path("")));
+    assert_eq!(outcome.rows, json!([[1, 2.75], [2, 10.5]]));
+}
+
+#[test]
+fn an_empty_value_is_text_among_texts_and_null_among_numbers() {
+    let folder = Folder::new();
+    folder.write("t=/n=/a.csv", "x\n1\n");
+    folder.write("t=NULL/n=NULL/a.csv", "x\n3\n");
+    folder.write("t=b/n=7/a.csv", "x\n2\n");
+    assert_eq!(
+        rows(&engine(), &format!("FROM '{}'", folder.path(""))),
+        json!([[1, "", null], [3, "NULL", null], [2, "b", 7]])
+    );
+}
+
+#[test]
+fn a_lakehouse_table_is_never_taken_for_a_folder_in_silence() {
+    let logs = [
+        ("Iceberg", "metadata/v1.metadata.json"),
+        ("Hudi", ".hoodie/hoodie.properties"),
+        ("Delta", "_delta_log/0.json"),
+    ];
+    for (format, log) in logs {
+        let folder = Folder::new();
+        folder.write(&format!("t/{log}"), "{}");
+        folder.write("t/data/a.csv", "x\n1\n");
+        let from = |path| format!("FROM '{}'", folder.path(path));
+        for refused in ["", "t"] {
+            assert_says(&error(&engine(), &from(refused)), &[format]);
+        }
+        for read in ["t/**/*.csv", "*/*/*.csv", "t/data/*", "t/data"] {
+            let outcome = Outcome::of(&engine(), &from(read));
+            assert_eq!((&outcome.rows, outcome.warnings.len()), (&json!([[1]]), 1), "{read}");
+            outcome.warns(&[format, "deleted"]);
+        }
+    }
+    let folder = Folder::new();
+    folder.write("metadata/a.csv", "x\n1\n");
+    assert_eq!(rows(&engine(), &format!("FROM '{}'", folder.path(""))), json!([[1]]));
+}

@@ -7,10 +7,15 @@ mod csv_options;
 mod csv_rows;
 mod csv_schema;
 mod csv_types;
+#[cfg(feature = "delta")]
+mod delta;
 mod folders;
+mod ipc;
 mod json;
 mod json_and_arrow;
 mod parquet;
+mod parquet_types;
+mod table_options;
 mod text_folders;
 
 use std::fs::File;

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use arrow::array::*;
-use arrow::datatypes::{Int32Type, Int64Type};
+use arrow::buffer::OffsetBuffer;
+use arrow::datatypes::{Field, Int32Type, Int64Type};
 use parquet::data_type::{Int96, Int96Type};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
@@ -136,4 +137,108 @@ fn a_damaged_file_is_named() {
         assert_says(&super::refusal(&whole[..length], ""), &["t.csv", "Parquet", "truncated"]);
     }
     super::assert_survives_damage(&whole, 11);
+}
+
+#[test]
+fn a_filter_gives_the_same_rows_with_pruning_as_without() {
+    const HOUR: i64 = 3_600_000_000;
+    let (folder, engine) = (Folder::new(), engine());
+    let moments =
+        TimestampMicrosecondArray::from_iter_values([8, 15, 33, 40, 50, 70].map(|it| it * HOUR));
+    let decimals = Decimal128Array::from(vec![-250, 5, 199, 12_800, 25_500, 25_600]);
+    let columns: [(_, ArrayRef); 7] = [
+        ("i", Arc::new(Int64Array::from(vec![-1, 0, 1, 100, 127, 1000]))),
+        ("u", Arc::new(UInt64Array::from(vec![1, 2, u64::MAX, 3, 1 << 63, 4]))),
+        ("f", Arc::new(Float64Array::from(vec![f64::NAN, 5.0, 1.0, -0.0, f64::NAN, 5.0]))),
+        ("d", Arc::new(decimals.with_precision_and_scale(30, 2).unwrap())),
+        (
+            "s",
+            Arc::new(StringArray::from_iter_values(
+                ["1", "10", "9", "é", "z", "2"].map(|it| it.repeat(70)),
+            )),
+        ),
+        ("z", Arc::new(moments.clone().with_timezone("Asia/Tokyo"))),
+        ("t", Arc::new(moments)),
+    ];
+    let path = write_parquet(&folder, "t", &columns, 3);
+    rows(&engine, &format!("CREATE TABLE whole AS FROM '{path}'"));
+    for (filter, is_pruned) in [
+        ("CAST(t AS TIME) > TIME '12:00:00'", false),
+        ("CAST(z AS TIME) BETWEEN TIME '00:00:00' AND TIME '02:30:00'", false),
+        ("CAST(i AS BOOLEAN) = false", false),
+        ("TRY_CAST(i AS TINYINT) IS DISTINCT FROM 100", false),
+        ("f >= 5.0", false),
+        ("f > 6.0", false),
+        ("f = 0.0", false),
+        ("i > 50 AND CAST(t AS TIME) < TIME '03:00:00'", true),
+        ("u > 9223372036854775808", true),
+        ("d < 0", true),
+        ("t >= DATE '1970-01-03'", true),
+        ("s = repeat('é', 70)", true),
+    ] {
+        let sql = |table: &str| format!("SELECT i, f FROM {table} WHERE {filter} ORDER BY f");
+        let (found, expected) = (sql(&format!("'{path}'")), rows(&engine, &sql("whole")));
+        assert_ne!(expected, json!([]), "{filter}");
+        assert_eq!(rows(&engine, &found), expected, "{filter}");
+        assert_eq!(scan_line(&found).contains("pruned"), is_pruned, "{filter}");
+    }
+}
+
+#[test]
+fn both_decoders_give_the_same_rows() {
+    let folder = Folder::new();
+    let words =
+        StringArray::from_iter((0..500).map(|it| (it % 9 > 0).then(|| "é".repeat(it % 20))));
+    let path = write_parquet(&folder, "t", &[("x", numbers(0..500)), ("w", Arc::new(words))], 200);
+    for engine in engines() {
+        let read =
+            |ours| rows(&engine, &format!("FROM read_parquet('{path}', flat_decoder => {ours})"));
+        assert_eq!(read(true), read(false));
+    }
+}
+
+/// A value alone, and within each kind of container.
+fn at_every_depth(value: ArrayRef) -> [ArrayRef; 4] {
+    let item = Arc::new(Field::new("item", value.data_type().clone(), true));
+    let list = ListArray::new(item, OffsetBuffer::from_lengths([1]), Arc::clone(&value), None);
+    let record = StructArray::try_from(vec![("l", Arc::new(list.clone()) as ArrayRef)]).unwrap();
+    let map = MapArray::new_from_strings(["k"].into_iter(), &value, &[0, 1]).unwrap();
+    [value, Arc::new(list), Arc::new(record), Arc::new(map)]
+}
+
+/// For each depth, a query of two files with these values.
+fn pairs(a: ArrayRef, b: ArrayRef) -> impl Iterator<Item = (String, Folder)> {
+    at_every_depth(a).into_iter().zip(at_every_depth(b)).map(|(a, b)| folder_of(vec![a, b]))
+}
+
+#[test]
+fn widening_changes_no_value_at_any_depth() {
+    let half = || Arc::new(Float64Array::from(vec![0.5]));
+    let decimal = |unscaled| {
+        Arc::new(Decimal128Array::from(vec![unscaled]).with_precision_and_scale(38, 18).unwrap())
+    };
+    for (sql, _folder) in pairs(decimal(19_990_000_000_000_000_000), half()) {
+        let found = rows(&engine(), &sql)[0].to_string();
+        assert_eq!(found.trim_matches(|c: char| !c.is_ascii_digit()), "19.99");
+    }
+    let nanoseconds = || Arc::new(TimestampNanosecondArray::from(vec![0]));
+    let unfit: [(ArrayRef, ArrayRef); 4] = [
+        (numbers((1 << 53) + 1..(1 << 53) + 2), half()),
+        (decimal(19_990_000_000_000_000_001), half()),
+        (Arc::new(Date32Array::from(vec![2_000_000])), nanoseconds()),
+        (Arc::new(Date64Array::from(vec![2_000_000 * 86_400_000])), nanoseconds()),
+    ];
+    for (sql, _folder) in unfit.into_iter().flat_map(|(a, b)| pairs(a, b)) {
+        assert_says(&error(&engine(), &sql), &["a.parquet", "\"x\"", "does not fit"]);
+    }
+}
+
+#[test]
+fn a_local_time_gets_a_zone_only_with_a_warning() {
+    let local = TimestampMicrosecondArray::from(vec![0]);
+    for (sql, _folder) in
+        pairs(Arc::new(local.clone().with_timezone("Asia/Tokyo")), Arc::new(local))
+    {
+        Outcome::of(&engine(), &sql).warns(&["b.parquet", "\"x\"", "no time zone"]);
+    }
 }

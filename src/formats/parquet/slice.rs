@@ -1,28 +1,26 @@
 //! The rows of one slice: flat columns from our decoder, and the others from the `parquet` crate's.
 
-use std::io::{BufReader, Read};
 use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
-use bytes::Bytes;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
-use parquet::errors::{ParquetError, Result};
-use parquet::file::reader::{ChunkReader, Length};
+use parquet::errors::Result;
+use parquet::file::serialized_reader::SerializedPageReader;
 
+use super::file::{ParquetFile, Slice};
 use super::flat::FlatColumn;
-use super::{ParquetFile, Slice};
 use crate::error::FileResult;
 use crate::formats::input_format::Format;
 use crate::formats::reader::{BATCH_BYTES, Decoder, Wanted};
 use crate::storage::range::RangeReader;
 
-/// A column being read holds about a dictionary and a page.
+/// A column being read holds a dictionary and a page, which writers limit to about 1 MiB each.
 const COLUMN_BYTES: usize = 2 << 20;
 
-pub(super) struct Rows {
+pub(super) struct SliceDecoder {
     file: Arc<ParquetFile>,
     bytes: Arc<RangeReader>,
     row_group: usize,
@@ -38,28 +36,36 @@ pub(super) struct Rows {
     memory: usize,
 }
 
-impl Rows {
+impl SliceDecoder {
     pub fn open(file: Arc<ParquetFile>, part: usize, wanted: Wanted) -> FileResult<Self> {
         let slice @ Slice { row_group, rows } = &file.slices[part];
         let (group, bytes) = (file.row_group(slice), Arc::new(wanted.file));
-        let mask = ProjectionMask::roots(file.metadata.parquet_schema(), wanted.columns.clone());
-        let leaves = group.columns().iter().enumerate().filter(|(at, _)| mask.leaf_included(*at));
-        let sizes: Vec<_> = leaves.map(|(_, leaf)| leaf.uncompressed_size() as usize).collect();
-        let row_bytes = sizes.iter().sum::<usize>() / group.num_rows() as usize;
-        // The other decoder cuts its batches to this count, right or wrong.
-        let most_rows = file.metadata.metadata().file_metadata().num_rows() as usize;
+        let chunks = file.chunks(slice, &wanted.columns);
+        let sizes: Vec<_> = chunks.iter().map(|chunk| chunk.uncompressed_size() as usize).collect();
+        let group_rows = group.num_rows() as usize;
+        let row_bytes = sizes.iter().sum::<usize>() / group_rows;
         let flat = |&column: &usize| {
-            let field = file.metadata.schema().field(column);
-            let mut flat = FlatColumn::open(&bytes, group, file.leaves[column]?, field)?;
+            let chunk = group.column(file.leaves[column].filter(|_| file.options.flat_decoder)?);
+            if !chunk.encodings().all(FlatColumn::may_decode) {
+                return None;
+            }
+            let pages =
+                SerializedPageReader::new(Arc::clone(&bytes), chunk, group_rows, None).ok()?;
+            let data_type = file.metadata.schema().field(column).data_type();
+            let mut flat = FlatColumn::new(Box::new(pages), chunk.column_descr(), data_type)?;
             flat.skip(rows.start).map(|()| flat)
         };
         let schema = file.metadata.schema().project(&wanted.columns);
         let mut this = Self {
             row_group: *row_group,
             left: rows.clone(),
-            is_last: rows.end == group.num_rows() as usize,
+            is_last: rows.end == group_rows,
             schema: Arc::new(schema.map_err(|error| file.input.failure(error))?),
-            batch_size: wanted.batch_size.min(BATCH_BYTES / row_bytes.max(1)).min(most_rows).max(1),
+            batch_size: wanted
+                .batch_size
+                .min(BATCH_BYTES / row_bytes.max(1))
+                .min(group_rows)
+                .max(1),
             flat: wanted.columns.iter().map(flat).collect(),
             others: None,
             memory: sizes.iter().map(|&size| size.min(COLUMN_BYTES)).sum(),
@@ -71,6 +77,7 @@ impl Rows {
         Ok(this)
     }
 
+    /// Starts the crate's decoder at the next row, on the columns that ours does not read.
     fn open_others(&mut self) -> Result<()> {
         let others = self.columns.iter().zip(&self.flat).filter(|(_, flat)| flat.is_none());
         let others: Vec<_> = others.map(|(&column, _)| column).collect();
@@ -106,7 +113,8 @@ impl Rows {
             own.into_iter().map(|own| own.or_else(|| others.next()).filter(|it| it.len() == rows));
         let Some(columns) = columns.collect() else { return Ok(None) };
         let options = RecordBatchOptions::new().with_row_count(Some(rows));
-        Ok(Some(RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options)?))
+        let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options)?;
+        Ok(Some(self.file.conversions.apply(&self.columns, batch)?))
     }
 
     fn has_more_than_it_should(&mut self) -> bool {
@@ -115,7 +123,7 @@ impl Rows {
     }
 }
 
-impl Decoder for Rows {
+impl Decoder for SliceDecoder {
     fn next_batch(&mut self) -> FileResult<Option<RecordBatch>> {
         let rows = self.left.len().min(self.batch_size);
         let batch = match rows {
@@ -132,30 +140,6 @@ impl Decoder for Rows {
 
     fn memory(&self) -> usize {
         self.memory
-    }
-}
-
-impl Length for RangeReader {
-    fn len(&self) -> u64 {
-        self.end()
-    }
-}
-
-impl ChunkReader for RangeReader {
-    type T = BufReader<Self>;
-
-    fn get_read(&self, start: u64) -> Result<Self::T> {
-        // Only page headers are read this way, and they are short.
-        Ok(BufReader::with_capacity(512, self.narrow(start..self.end())))
-    }
-
-    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes> {
-        if start.saturating_add(length as u64) > self.end() {
-            return Err(ParquetError::EOF("a page lies beyond the end of the file".into()));
-        }
-        let mut bytes = vec![0; length];
-        self.narrow(start..self.end()).read_exact(&mut bytes)?;
-        Ok(bytes.into())
     }
 }
 

@@ -1,6 +1,7 @@
 use arrow::array::*;
 use arrow::compute::concat_batches;
 use arrow::datatypes::Int32Type;
+use bytes::Bytes;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::{Compression, Encoding};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
@@ -65,10 +66,10 @@ fn read(bytes: &[u8], rows: Range<usize>, batch_size: usize) -> FileResult<(Reco
     std::fs::write(&saved, bytes).unwrap();
     let input =
         Input::new("t".into(), saved.path().into(), &saved.path().metadata().unwrap(), vec![]);
-    let mut file = super::super::open(&input)?;
+    let mut file = ParquetFile::open(&input, Default::default())?;
     file.slices[0].rows = rows;
     let columns = (0..file.leaves.len()).collect();
-    let mut rows = Rows::open(
+    let mut rows = SliceDecoder::open(
         Arc::new(file),
         0,
         Wanted { file: input.open()?, columns, batch_size, report: Arc::default() },

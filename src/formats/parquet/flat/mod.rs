@@ -1,30 +1,29 @@
 //! A decoder for the commonest columns: not nested, and stored plainly or with a dictionary.
 //!
-//! The `parquet` crate reads and decompresses the pages. Its own decoder takes everything else,
-//! including whatever this one finds odd, so that no file is read differently because of it.
+//! The `parquet` crate reads the pages, verifies their checksums and decompresses them. Its own
+//! decoder takes all other columns, and any page that this one refuses, so that no file is read
+//! differently because of it. benches/parquet_decoder.py measures the gain.
 
-use std::sync::Arc;
+mod hybrid;
+mod values;
 
 use arrow::array::{ArrayRef, BooleanBufferBuilder};
 use arrow::buffer::NullBuffer;
-use arrow::datatypes::Field;
+use arrow::datatypes::DataType;
 use bytes::{Buf, Bytes};
 use parquet::basic::Encoding;
 use parquet::column::page::{Page, PageReader};
-use parquet::file::metadata::RowGroupMetaData;
-use parquet::file::serialized_reader::SerializedPageReader;
+use parquet::schema::types::ColumnDescriptor;
 
-use super::hybrid::Hybrid;
-use super::values;
-use super::values::Values;
-use crate::storage::range::RangeReader;
+use hybrid::Hybrid;
+use values::Values;
 
-/// Rows that are skipped within a page are decoded this many at a time.
+/// Rows that are skipped within a page are decoded this many at a time, which bounds their memory.
 const SKIPPED_ROWS: usize = 8192;
 
 /// Every method gives None if it cannot go on, and the column is of no further use then.
 pub(super) struct FlatColumn {
-    pages: SerializedPageReader<RangeReader>,
+    pages: Box<dyn PageReader>,
     is_optional: bool,
     values: Box<dyn Values>,
     /// What is left of the current page.
@@ -35,38 +34,31 @@ pub(super) struct FlatColumn {
 
 enum Stored {
     Plain(Bytes),
-    Coded(Hybrid),
+    /// Indices into the dictionary.
+    Indices(Hybrid),
 }
 
 impl FlatColumn {
-    pub fn open(
-        file: &Arc<RangeReader>,
-        group: &RowGroupMetaData,
-        leaf: usize,
-        field: &Field,
+    /// Whether a column whose footer lists this encoding is worth trying.
+    pub fn may_decode(encoding: Encoding) -> bool {
+        use Encoding::*;
+        !matches!(
+            encoding,
+            DELTA_BINARY_PACKED | DELTA_LENGTH_BYTE_ARRAY | DELTA_BYTE_ARRAY | BYTE_STREAM_SPLIT
+        )
+    }
+
+    pub fn new(
+        pages: Box<dyn PageReader>,
+        column: &ColumnDescriptor,
+        data_type: &DataType,
     ) -> Option<Self> {
-        let chunk = group.column(leaf);
-        let column = chunk.column_descr();
-        let is_unknown = |encoding| {
-            use Encoding::*;
-            matches!(
-                encoding,
-                DELTA_BINARY_PACKED
-                    | DELTA_LENGTH_BYTE_ARRAY
-                    | DELTA_BYTE_ARRAY
-                    | BYTE_STREAM_SPLIT
-            )
-        };
-        if column.max_rep_level() > 0
-            || column.max_def_level() > 1
-            || chunk.encodings().any(is_unknown)
-        {
+        if column.max_rep_level() > 0 || column.max_def_level() > 1 {
             return None;
         }
-        let rows = usize::try_from(group.num_rows()).ok()?;
         Some(Self {
-            values: values::of(column.physical_type(), field.data_type())?,
-            pages: SerializedPageReader::new(Arc::clone(file), chunk, rows, None).ok()?,
+            values: values::of(column.physical_type(), data_type)?,
+            pages,
             is_optional: column.max_def_level() == 1,
             rows: 0,
             levels: Hybrid::default(),
@@ -79,13 +71,13 @@ impl FlatColumn {
         let (mut valid, mut all_valid) = (BooleanBufferBuilder::new(count), true);
         while valid.len() < count {
             while self.rows == 0 {
-                self.turn_page()?;
+                self.next_page()?;
             }
             let rows = self.rows.min(count - valid.len());
             let present = self.read_levels(rows, &mut valid)?;
             match &mut self.stored {
                 Stored::Plain(page) => self.values.add_plain(page, present)?,
-                Stored::Coded(indices) => self.values.add_coded(indices, present)?,
+                Stored::Indices(indices) => self.values.add_indices(indices, present)?,
             }
             self.rows -= rows;
             all_valid &= present == rows;
@@ -101,7 +93,7 @@ impl FlatColumn {
         }
         let mut levels = vec![0_u8; rows.next_multiple_of(8)];
         self.levels.look_up(&[0_u8, 1], &mut levels[..rows])?;
-        // The product has the lowest bit of each of eight bytes in its highest byte.
+        // Packs eight levels of 0 or 1 into a byte: the product has them all in its highest byte.
         let gather = |levels: &[u8; 8]| {
             (u64::from_le_bytes(*levels).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8
         };
@@ -118,7 +110,7 @@ impl FlatColumn {
                     self.pages.skip_next_page().ok()?;
                     count -= rows;
                 }
-                _ => self.turn_page()?,
+                _ => self.next_page()?,
             }
         }
         while count > 0 {
@@ -132,7 +124,7 @@ impl FlatColumn {
         self.rows == 0 && self.pages.all(|page| page.is_ok_and(|page| page.num_values() == 0))
     }
 
-    fn turn_page(&mut self) -> Option<()> {
+    fn next_page(&mut self) -> Option<()> {
         let page = self.pages.get_next_page().ok()??;
         let (mut bytes, count) = (page.buffer().clone(), page.num_values() as usize);
         let level_bytes = match page {
@@ -156,7 +148,7 @@ impl FlatColumn {
             Encoding::PLAIN => Stored::Plain(bytes),
             Encoding::RLE_DICTIONARY | Encoding::PLAIN_DICTIONARY => {
                 let width = bytes.try_get_u8().ok()?;
-                Stored::Coded(Hybrid::new(bytes, width)?)
+                Stored::Indices(Hybrid::new(bytes, width)?)
             }
             _ => return None,
         };

@@ -22,7 +22,7 @@ pub(super) trait Values: Send {
 
     fn add_plain(&mut self, page: &mut Bytes, count: usize) -> Option<()>;
 
-    fn add_coded(&mut self, indices: &mut Hybrid, count: usize) -> Option<()>;
+    fn add_indices(&mut self, indices: &mut Hybrid, count: usize) -> Option<()>;
 
     /// The batch, with the values that were added in the rows that are not NULL.
     fn finish(&mut self, nulls: Option<NullBuffer>) -> Option<ArrayRef>;
@@ -47,7 +47,7 @@ pub(super) fn of(stored: Type, data_type: &DataType) -> Option<Box<dyn Values>> 
     })
 }
 
-/// Adds `count` places to be filled.
+/// Appends `count` slots, and returns them to be filled.
 fn grow<T: Default + Copy>(values: &mut Vec<T>, count: usize) -> &mut [T] {
     let earlier = values.len();
     values.resize(earlier + count, T::default());
@@ -55,11 +55,11 @@ fn grow<T: Default + Copy>(values: &mut Vec<T>, count: usize) -> &mut [T] {
 }
 
 /// Moves the values to the rows that are not NULL.
-fn spread<T: Default + Copy>(values: Vec<T>, nulls: Option<&NullBuffer>) -> Vec<T> {
+fn scatter<T: Default + Copy>(values: Vec<T>, nulls: Option<&NullBuffer>) -> Vec<T> {
     let Some(nulls) = nulls else { return values };
-    let mut spread = vec![T::default(); nulls.len()];
-    nulls.valid_indices().zip(values).for_each(|(row, value)| spread[row] = value);
-    spread
+    let mut rows = vec![T::default(); nulls.len()];
+    nulls.valid_indices().zip(values).for_each(|(row, value)| rows[row] = value);
+    rows
 }
 
 /// Numbers that are stored as `S` and wanted as `T`.
@@ -71,8 +71,8 @@ struct Numbers<S, T> {
 
 enum Dictionary<S> {
     AsStored(Vec<S>),
-    /// Look-ups are as quick as the cache that the entries fit in.
-    Halved(Vec<i32>),
+    /// Entries that all fit 32 bits take half the cache that way, which makes look-ups quicker.
+    Narrow(Vec<i32>),
 }
 
 fn numbers<S: Pod>(page: &[u8], count: usize) -> Option<impl Iterator<Item = S> + Clone> {
@@ -83,7 +83,7 @@ fn numbers<S: Pod>(page: &[u8], count: usize) -> Option<impl Iterator<Item = S> 
 
 impl<S: Pod + Send + Into<i64>, T: ArrowNativeType + From<S> + From<i32>> Numbers<S, T> {
     fn boxed(data_type: DataType) -> Box<dyn Values> {
-        Box::new(Self { data_type, dictionary: Dictionary::Halved(vec![]), values: vec![] })
+        Box::new(Self { data_type, dictionary: Dictionary::Narrow(vec![]), values: vec![] })
     }
 }
 
@@ -92,7 +92,7 @@ impl<S: Pod + Send + Into<i64>, T: ArrowNativeType + From<S> + From<i32>> Values
         let entries = numbers::<S>(&page, count)?;
         let excess = |entry: S| entry.into().wrapping_sub(i32::MIN.into()) as u64 >> 32;
         self.dictionary = match entries.clone().fold(0, |all, entry| all | excess(entry)) {
-            0 => Dictionary::Halved(entries.map(|entry| entry.into() as i32).collect()),
+            0 => Dictionary::Narrow(entries.map(|entry| entry.into() as i32).collect()),
             _ => Dictionary::AsStored(entries.collect()),
         };
         Some(())
@@ -108,16 +108,16 @@ impl<S: Pod + Send + Into<i64>, T: ArrowNativeType + From<S> + From<i32>> Values
         Some(())
     }
 
-    fn add_coded(&mut self, indices: &mut Hybrid, count: usize) -> Option<()> {
+    fn add_indices(&mut self, indices: &mut Hybrid, count: usize) -> Option<()> {
         let out = grow(&mut self.values, count);
         match &self.dictionary {
             Dictionary::AsStored(entries) => indices.look_up::<S, T>(entries, out),
-            Dictionary::Halved(entries) => indices.look_up::<i32, T>(entries, out),
+            Dictionary::Narrow(entries) => indices.look_up::<i32, T>(entries, out),
         }
     }
 
     fn finish(&mut self, nulls: Option<NullBuffer>) -> Option<ArrayRef> {
-        let values = spread(take(&mut self.values), nulls.as_ref());
+        let values = scatter(take(&mut self.values), nulls.as_ref());
         let data = ArrayData::builder(self.data_type.clone()).len(values.len()).nulls(nulls);
         data.add_buffer(Buffer::from_vec(values)).build().ok().map(make_array)
     }
@@ -129,7 +129,7 @@ struct Texts {
     /// Views into buffer 0.
     dictionary: Vec<u128>,
     dictionary_page: Buffer,
-    is_coded: bool,
+    uses_dictionary: bool,
     views: Vec<u128>,
     /// The batch's buffers from 1 on.
     pages: Vec<Buffer>,
@@ -166,7 +166,7 @@ fn read_views(page: &[u8], buffer: u32, is_utf8: bool, views: &mut [u128]) -> Op
 
 impl Values for Texts {
     fn set_dictionary(&mut self, page: Bytes, count: usize) -> Option<()> {
-        if self.is_coded || count > page.len() / LENGTH {
+        if self.uses_dictionary || count > page.len() / LENGTH {
             return None;
         }
         let mut views = vec![0; count];
@@ -186,14 +186,14 @@ impl Values for Texts {
         Some(())
     }
 
-    fn add_coded(&mut self, indices: &mut Hybrid, count: usize) -> Option<()> {
-        self.is_coded = true;
+    fn add_indices(&mut self, indices: &mut Hybrid, count: usize) -> Option<()> {
+        self.uses_dictionary = true;
         indices.look_up(&self.dictionary, grow(&mut self.views, count))
     }
 
     fn finish(&mut self, nulls: Option<NullBuffer>) -> Option<ArrayRef> {
-        let views = spread(take(&mut self.views), nulls.as_ref());
-        let dictionary = take(&mut self.is_coded).then(|| self.dictionary_page.clone());
+        let views = scatter(take(&mut self.views), nulls.as_ref());
+        let dictionary = take(&mut self.uses_dictionary).then(|| self.dictionary_page.clone());
         let buffers: Vec<_> =
             [dictionary.unwrap_or_default()].into_iter().chain(self.pages.drain(..)).collect();
         debug_assert!(

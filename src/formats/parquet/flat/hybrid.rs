@@ -1,11 +1,12 @@
-//! Parquet's mix of runs and bit-packed groups, which holds dictionary indices and definition levels.
+//! Parquet's RLE/bit-packing hybrid encoding, which holds dictionary indices and definition levels.
 
 use bytes::{Buf, Bytes};
 
 /// A bit-packed group has this many values, so it ends at the end of a byte.
 const GROUP: usize = 8;
-/// How many bytes are read for a group: the widest, and a word for its last value.
-const WINDOW: usize = 32 + size_of::<u64>();
+/// The bytes that must follow the start of a group for it to be unpacked without bounds checks: a
+/// group of 32-bit values, and the word that is loaded for its last one.
+const LOOKAHEAD: usize = 32 + size_of::<u64>();
 
 #[derive(Default)]
 pub(super) struct Hybrid {
@@ -121,7 +122,7 @@ fn unpack<T: Copy + Into<U>, U>(
     singly(first, lead)?;
     let first = first + lead.len();
     let rest = &bytes[first / GROUP * width..];
-    let groups = (out.len() / GROUP).min(rest.len().saturating_sub(WINDOW) / width);
+    let groups = (out.len() / GROUP).min(rest.len().saturating_sub(LOOKAHEAD) / width);
     let (middle, tail) = out.split_at_mut(groups * GROUP);
     macro_rules! by_width {
         ($($width:literal)*) => {
@@ -131,6 +132,7 @@ fn unpack<T: Copy + Into<U>, U>(
             }
         };
     }
+    // Wider indices need a dictionary of over four million entries, which no usual page holds.
     by_width!(1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22);
     singly(first + middle.len(), tail)
 }
@@ -142,9 +144,9 @@ fn unpack_groups<const WIDTH: usize, T: Copy + Into<U>, U>(
     out: &mut [U],
 ) -> Option<()> {
     for (group, out) in out.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
-        let window: &[u8; WINDOW] = bytes.get(group * WIDTH..)?.first_chunk()?;
+        let packed: &[u8; LOOKAHEAD] = bytes.get(group * WIDTH..)?.first_chunk()?;
         for (at, out) in out.iter_mut().enumerate() {
-            let word = u32::from_le_bytes(*window[at * WIDTH / 8..].first_chunk()?);
+            let word = u32::from_le_bytes(*packed[at * WIDTH / 8..].first_chunk()?);
             *out = (*table.get((word >> (at * WIDTH % 8) & ((1 << WIDTH) - 1)) as usize)?).into();
         }
     }

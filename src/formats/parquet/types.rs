@@ -1,0 +1,166 @@
+//! The Arrow type of each column, where the `parquet` crate's own choice would lose or refuse values.
+//!
+//! The crate picks a type from a column's annotation and from the *hint*: the Arrow schema that many
+//! writers leave in the footer. So both are adjusted before the crate sees them.
+
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field, FieldRef, IntervalUnit, Schema, TimeUnit};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
+use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema, parquet_to_arrow_schema};
+use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
+use parquet::errors::{ParquetError, Result};
+use parquet::file::metadata::{FileMetaData, KeyValue, ParquetMetaData, RowGroupMetaData};
+use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor, Type, TypePtr};
+
+use crate::formats::extension::{Conversions, Extension};
+use crate::formats::nested::{leaves, map_leaves};
+use crate::formats::{ipc, widen};
+
+/// What the crate is to decode, and what is then made of that.
+pub(super) fn choose(
+    file_metadata: &FileMetaData,
+    groups: Vec<RowGroupMetaData>,
+    binary_as_string: bool,
+) -> Result<(ArrowReaderMetadata, Conversions)> {
+    let stored = file_metadata.schema_descr();
+    let hint =
+        hint(file_metadata).filter(|hint| leaves(hint.fields()).len() == stored.num_columns());
+    let hinted_leaves = hint.as_ref().map(|hint| leaves(hint.fields())).unwrap_or_default();
+    let hinted = |leaf: usize| hinted_leaves.get(leaf).map(|field| field.data_type());
+
+    let mut leaf = 0..;
+    let root = map_primitives(&stored.root_schema_ptr(), &mut || {
+        let leaf = leaf.next().unwrap_or_default();
+        annotate(&stored.column(leaf), hinted(leaf), binary_as_string)
+    })?;
+    let annotated = Arc::new(SchemaDescriptor::new(root));
+    // A hint is only advice, so one that does not fit the file is ignored.
+    let inferred = parquet_to_arrow_schema(&annotated, hint.as_ref().map(encoded).as_ref())
+        .or_else(|_| parquet_to_arrow_schema(&annotated, None))?;
+    let timed = each_leaf(inferred.fields(), stored, |leaf, column, field| {
+        field.clone().with_data_type(timestamp_type(column, field.data_type(), hinted(leaf)))
+    });
+    let plain = |field: &Field| widen::plain(field).with_metadata(field.metadata().clone());
+    let wanted = Schema::new(timed.iter().map(plain).collect::<Vec<_>>());
+
+    // The crate limits its batches to the file's count of rows, which early writers left at 0.
+    let rows = groups.iter().try_fold(0_i64, |rows, group| rows.checked_add(group.num_rows()));
+    let file_metadata = FileMetaData::new(
+        file_metadata.version(),
+        rows.ok_or_else(|| ParquetError::General("it counts too many rows".into()))?,
+        file_metadata.created_by().map(str::to_owned),
+        Some(encoded(&wanted)),
+        annotated,
+        file_metadata.column_orders().cloned(),
+    );
+    let metadata = Arc::new(ParquetMetaData::new(file_metadata, groups));
+    let metadata = ArrowReaderMetadata::try_new(metadata, ArrowReaderOptions::new())?;
+    let marked = each_leaf(metadata.schema().fields(), stored, |_, column, field| {
+        match (column.logical_type_ref(), column.converted_type()) {
+            (Some(LogicalType::Uuid), _) => Extension::Uuid.mark(field),
+            (_, ConvertedType::INTERVAL) if field.data_type().is_binary() => {
+                Extension::Interval.mark(field)
+            }
+            _ => field.clone(),
+        }
+    });
+    Ok((metadata, Conversions::new(marked)))
+}
+
+/// Whether a column is a `VARIANT`, or has one within it. The crate gives the struct that stores it.
+pub(super) fn has_variant(node: &Type) -> bool {
+    matches!(node.get_basic_info().logical_type_ref(), Some(LogicalType::Variant { .. }))
+        || node.is_group() && node.get_fields().iter().any(|it| has_variant(it))
+}
+
+fn hint(file_metadata: &FileMetaData) -> Option<Schema> {
+    let entry =
+        file_metadata.key_value_metadata()?.iter().find(|it| it.key == ARROW_SCHEMA_META_KEY)?;
+    match &BASE64_STANDARD.decode(entry.value.as_ref()?).ok()?[..] {
+        // Most writers put a mark and the message's length before it.
+        [0xff, 0xff, 0xff, 0xff, _, _, _, _, message @ ..] | message => {
+            ipc::schema::of_message(message).ok()
+        }
+    }
+}
+
+fn encoded(hint: &Schema) -> Vec<KeyValue> {
+    vec![KeyValue::new(ARROW_SCHEMA_META_KEY.to_owned(), encode_arrow_schema(hint))]
+}
+
+/// Replaces each leaf of `fields`, given its number and its stored column.
+fn each_leaf(
+    fields: &[FieldRef],
+    stored: &SchemaDescriptor,
+    replace: impl Fn(usize, &ColumnDescriptor, &Field) -> Field,
+) -> Vec<Field> {
+    let mut columns = stored.columns().iter().enumerate();
+    let mut replace = |field: &Field| match columns.next() {
+        Some((leaf, column)) => replace(leaf, column, field),
+        None => field.clone(),
+    };
+    fields.iter().map(|field| map_leaves(field, &mut replace)).collect()
+}
+
+/// The same groups, with each column in turn replaced by what `next` gives.
+fn map_primitives(node: &TypePtr, next: &mut dyn FnMut() -> Result<TypePtr>) -> Result<TypePtr> {
+    let Type::GroupType { basic_info, fields } = &**node else { return next() };
+    let fields = fields.iter().map(|field| map_primitives(field, next)).collect::<Result<_>>()?;
+    Ok(Arc::new(Type::GroupType { basic_info: basic_info.clone(), fields }))
+}
+
+/// The column under the annotation with which the crate decodes it best.
+fn annotate(
+    column: &ColumnDescriptor,
+    hinted: Option<&DataType>,
+    binary_as_string: bool,
+) -> Result<TypePtr> {
+    let annotation = match (column.converted_type(), column.physical_type()) {
+        // The crate keeps either the months or the rest, which is all only if the hint says so.
+        (ConvertedType::INTERVAL, _) => match hinted {
+            Some(DataType::Interval(IntervalUnit::YearMonth | IntervalUnit::DayTime)) => {
+                return Ok(column.self_type_ptr());
+            }
+            _ => None,
+        },
+        // The crate checks that bytes are UTF-8 under this annotation alone.
+        (ConvertedType::ENUM | ConvertedType::JSON, _) => Some(LogicalType::String),
+        (ConvertedType::NONE, Physical::BYTE_ARRAY)
+            if hinted.is_some_and(DataType::is_string)
+                || binary_as_string && column.logical_type_ref().is_none() =>
+        {
+            Some(LogicalType::String)
+        }
+        _ => return Ok(column.self_type_ptr()),
+    };
+    let stored = column.self_type().get_basic_info();
+    Type::primitive_type_builder(stored.name(), column.physical_type())
+        .with_repetition(stored.repetition())
+        .with_id(stored.has_id().then(|| stored.id()))
+        .with_length(column.type_length())
+        .with_logical_type(annotation)
+        .build()
+        .map(Arc::new)
+}
+
+/// Corrects the unit and the zone of a timestamp. Any other type stays.
+fn timestamp_type(
+    column: &ColumnDescriptor,
+    inferred: &DataType,
+    hinted: Option<&DataType>,
+) -> DataType {
+    use DataType::Timestamp;
+    match (inferred, hinted) {
+        // In nanoseconds, the crate's choice, INT96 wraps around outside the years 1678 to 2261.
+        (Timestamp(..), None) if column.physical_type() == Physical::INT96 => {
+            Timestamp(TimeUnit::Microsecond, None)
+        }
+        // The crate drops the zone when the writer had to store another unit than the hint's.
+        (Timestamp(unit, Some(_)), Some(Timestamp(_, zone @ Some(_)))) => {
+            Timestamp(*unit, zone.clone())
+        }
+        _ => inferred.clone(),
+    }
+}
