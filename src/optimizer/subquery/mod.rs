@@ -17,6 +17,7 @@ mod correlated;
 mod domain;
 mod grouping;
 mod lateral;
+mod on;
 mod outer;
 mod pull_up;
 mod quantified;

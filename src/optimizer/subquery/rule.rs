@@ -4,21 +4,19 @@ use std::sync::Arc;
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{DFSchema, JoinType, Result, plan_datafusion_err, plan_err};
+use datafusion::common::{DFSchema, Result, plan_datafusion_err, plan_err};
 use datafusion::logical_expr::utils::split_conjunction_owned;
 use datafusion::logical_expr::{Expr, Filter, Join, LogicalPlan, Operator};
 use datafusion::optimizer::AnalyzerRule;
 
 use super::call::{Kind, SubqueryCall};
-use super::lateral::dependent_join;
+use super::on::On;
 use super::outer::Outer;
 use super::quantified::{any, exists, keep_exists, keep_in};
 use super::scalar::scalar;
 use crate::error::{Error, ErrorKind};
 use crate::optimizer::named::{has_part, map_named};
-use crate::optimizer::plans::{
-    Names, columns_of, filter, join, project, replace_columns, values_as_union, with_inputs,
-};
+use crate::optimizer::plans::{Names, columns_of, filter, project, values_as_union, with_inputs};
 
 /// A domain repeats the plan of the outer rows, so each correlated subquery in a chain of CTEs can
 /// double the whole. Beyond this, planning alone would take minutes.
@@ -173,7 +171,6 @@ fn in_filter(node: Filter, names: &Names) -> Result<LogicalPlan> {
 }
 
 fn in_join(node: Join, names: &Names) -> Result<LogicalPlan> {
-    use JoinType::{Inner, Left, LeftAnti, LeftSemi};
     let (left, right) = (Arc::unwrap_or_clone(node.left), Arc::unwrap_or_clone(node.right));
     let conditions = node.filter.into_iter().flat_map(split_conjunction_owned);
     let (with_calls, plain): (Vec<_>, Vec<_>) = conditions.partition(has_subquery);
@@ -182,23 +179,6 @@ fn in_join(node: Join, names: &Names) -> Result<LogicalPlan> {
     let on_sides = with_calls.into_iter().map(|condition| right.replace(left.replace(condition)?));
     let on_sides = on_sides.collect::<Result<Vec<_>>>()?;
     let (of_both, done): (Vec<_>, Vec<_>) = on_sides.into_iter().partition(has_subquery);
-    let (left, right, plain) = (left.outer.plan, right.outer.plan, [plain, done].concat());
-    match node.join_type {
-        kind if kind == Inner || of_both.is_empty() => {
-            filter(join(left, kind, right, plain)?, of_both)
-        }
-        kind @ (Left | LeftSemi | LeftAnti) => {
-            let reference = |(table, field): (Option<&_>, &Arc<_>)| {
-                Expr::OuterReferenceColumn(Arc::clone(field), (table, field).into())
-            };
-            let references: Vec<_> = left.schema().iter().map(reference).collect();
-            let conditions = plain.into_iter().chain(of_both);
-            let conditions = conditions.map(|it| replace_columns(it, left.schema(), &references));
-            let right = filter(right, conditions.collect::<Result<_>>()?)?;
-            dependent_join(left, kind, right, vec![], names)
-        }
-        _ => {
-            plan_err!("a subquery in the ON of a RIGHT or FULL join can read only one of its sides")
-        }
-    }
+    let on = On { plain: [plain, done].concat(), of_both, names };
+    on.join(left.outer.plan, node.join_type, right.outer.plan)
 }
