@@ -1,13 +1,11 @@
 //! Binding one `SELECT`: its list, and the clauses that can see the list's aliases.
 
 use std::collections::HashMap;
-use std::ops::ControlFlow;
 
 use datafusion::common::Result;
 use datafusion::logical_expr::{self as logical, Cast, TryCast};
 use sqlparser::ast::{
     Distinct, Expr, Ident, OrderBy, OrderByKind, Select, SelectItem, TableWithJoins, Value,
-    visit_expressions,
 };
 use sqlparser::tokenizer::Span;
 
@@ -20,6 +18,7 @@ use super::rewrite::file_columns;
 use super::rewrite::group_by::{
     complete_grouping, flatten_keys, grouped_columns, with_usable_dependencies,
 };
+use super::rewrite::order_by::{hides_columns, is_input_column, reads_any, sort_distinct_by_place};
 use super::rewrite::subquery;
 use crate::optimizer::types::without_time_zone;
 
@@ -66,6 +65,7 @@ impl Planner<'_> {
         self.prepare_items(&mut select.projection, &columns)?;
         sort_distinct_by_place(select, order_by);
         let grouped_columns = grouped_columns(select);
+        let hides_columns = hides_columns(select);
         let (mut aliases, mut of_aggregates) = (Vec::new(), Vec::new());
         for item in &mut select.projection {
             let aggregates = binder.aggregates;
@@ -101,7 +101,10 @@ impl Planner<'_> {
         for key in keys {
             let mut plain = self.binder(scope, &columns);
             plain.windows = &windows;
-            let expr = reads_any(&key.expr, &hiding).then(|| key.expr.clone());
+            self.warn_of_quoted_key(&key.expr);
+            let expr = (reads_any(&key.expr, &hiding)
+                || hides_columns && is_input_column(&key.expr, &aliases))
+            .then(|| key.expr.clone());
             match expr.and_then(|mut expr| plain.bind(&mut expr).ok().map(|()| expr)) {
                 Some(expr) => {
                     // DataFusion cannot sort by a column that has the name of an alias.
@@ -157,6 +160,12 @@ impl Planner<'_> {
                 | logical::Expr::TryCast(TryCast { expr, .. }) => expr.qualified_name(),
                 other => other.qualified_name(),
             };
+            // A name with no qualifier clashes with that name under any qualifier.
+            let clash = match &name {
+                (None, own) => repeats.keys().find(|(_, other)| other == own).cloned(),
+                (_, own) => Some((None, own.clone())).filter(|it| repeats.contains_key(it)),
+            };
+            let name = clash.unwrap_or(name);
             let repeat = *repeats.entry(name.clone()).and_modify(|count| *count += 1).or_insert(0);
             *written = self.context.planned.expr(expr, Span::empty());
             if let Some(alias) = (repeat > 0).then(|| format!("{}_{repeat}", name.1)).or(own_name) {
@@ -165,36 +174,5 @@ impl Planner<'_> {
             }
         }
         Ok(())
-    }
-}
-
-/// In `SELECT DISTINCT x % 2 … ORDER BY x % 2`, DataFusion does not see that the key is selected.
-fn sort_distinct_by_place(select: &Select, order_by: &mut Option<OrderBy>) {
-    let Some(OrderBy { kind: OrderByKind::Expressions(keys), .. }) = order_by else { return };
-    let is_distinct = select.distinct == Some(Distinct::Distinct);
-    let is_computed = |key: &Expr| !matches!(key, Expr::Identifier(_) | Expr::Value(_));
-    for key in keys.iter_mut().filter(|key| is_distinct && is_computed(&key.expr)) {
-        let is_key = |item: &SelectItem| matches!(item, SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. } if *expr == key.expr);
-        if let Some(at) = select.projection.iter().position(is_key) {
-            key.expr = Expr::value(Value::Number((at + 1).to_string(), false));
-        }
-    }
-}
-
-/// Whether `key` is more than a bare name, and has one of these `names` in it.
-fn reads_any(key: &Expr, names: &[&String]) -> bool {
-    let search = |part: &Expr| {
-        let name = match part {
-            Expr::Identifier(name) => Some(name),
-            Expr::CompoundIdentifier(path) => path.last(),
-            _ => None,
-        };
-        let is_found = name.is_some_and(|name| names.iter().any(|it| matches(name, it)));
-        if is_found { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    };
-    match key {
-        Expr::Nested(inner) => reads_any(inner, names),
-        Expr::Identifier(_) => false,
-        _ => !names.is_empty() && visit_expressions(key, search).is_break(),
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::Result;
 use datafusion::logical_expr::binary::type_union_coercion;
+use datafusion::logical_expr::lit;
 
 use super::typer::{Operand, Typer};
 use crate::optimizer::arithmetic::digits;
@@ -62,6 +63,17 @@ impl Typer<'_> {
             Some(to) => self.cast_all(values, &to),
             None => Ok(values),
         }
+    }
+
+    /// Numbers, and literals such as `'100'` that spell one, all as numbers. DataFusion would make text
+    /// of the results of such a `CASE`.
+    pub fn quoted_as_numbers(&self, values: &[Operand]) -> Option<Vec<Operand>> {
+        let number = values.iter().map(|value| &value.data_type).find(|it| it.is_numeric())?;
+        let as_number = |value: &Operand| match value.data_type.is_string() {
+            true => Some(self.operand(lit(value.expr.as_literal()?.cast_to(number).ok()?))),
+            false => Some(value.clone()),
+        };
+        values.iter().map(as_number).collect()
     }
 
     pub fn cast_all(&self, values: Vec<Operand>, to: &DataType) -> Result<Vec<Operand>> {

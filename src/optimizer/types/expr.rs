@@ -144,6 +144,7 @@ impl Typer<'_> {
             operand = Some(Box::new(whens.remove(0)));
         }
         let results = self.operands(thens.into_iter().chain(else_expr.map(|last| *last)));
+        let results = self.quoted_as_numbers(&results).unwrap_or(results);
         let mut results = self.unify(results)?.into_iter().map(|result| Box::new(result.expr));
         let branches = whens.into_iter().map(Box::new).zip(results.by_ref()).collect();
         Ok(Case::new(operand, branches, results.next()))

@@ -12,6 +12,7 @@ pub(super) mod list_parameter;
 pub(super) mod literal;
 pub(super) mod named_window;
 pub(super) mod operators;
+pub(super) mod order_by;
 pub(super) mod parameter;
 pub(super) mod pipe;
 pub(super) mod readers;

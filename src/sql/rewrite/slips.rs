@@ -9,6 +9,7 @@ use datafusion::common::{DFSchema, Result};
 use datafusion::functions::datetime::to_char::ToCharFunc;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator};
+use sqlparser::ast;
 
 use crate::error::Warning;
 use crate::optimizer::subquery::SubqueryCall;
@@ -35,6 +36,16 @@ const FORMAT_FIELDS: [(&str, &str); 13] = [
 impl Planner<'_> {
     pub(crate) fn warn(&self, message: impl Into<String>) {
         Report::of(self.context.state.config()).warn(Warning::new(message));
+    }
+
+    /// `ORDER BY 'name'` sorts by a constant.
+    pub(crate) fn warn_of_quoted_key(&self, key: &ast::Expr) {
+        if let ast::Expr::Value(key) = key
+            && let ast::Value::SingleQuotedString(name) = &key.value
+        {
+            let column = ast::Ident::with_quote('"', name);
+            self.warn(format!("ORDER BY {key} sorts by a constant: write {column} for the column"));
+        }
     }
 
     /// Warns of the slips that it takes types to see.

@@ -20,6 +20,7 @@ fn a_slip_runs_with_one_warning_that_gives_the_likely_spelling() {
         ("FROM t WHERE day BETWEEN 20240115 AND DATE '2025-01-01'", "DATE '2024-01-15'"),
         ("FROM t WHERE code = 12", "write '12'"),
         ("FROM t WHERE code IN (SELECT n FROM t)", "cast code"),
+        ("FROM t ORDER BY 'day'", "write \"day\""),
         ("FROM t JOIN t u", "CROSS JOIN"),
         ("SELECT to_char(day, 'YYYY-MM') FROM t", "'%Y-%m'"),
     ];
