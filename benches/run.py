@@ -8,7 +8,7 @@ peers    time and peak memory on each workload, with the answers compared
 keys     the same with sorted, all-distinct and all-equal keys
 scaling  ten times the rows, and one thread against two
 memory   peak memory under a limit, and as the input grows
-tpch     TPC-H beside stock DataFusion
+tpch     TPC-H beside plain DataFusion
 startup  SELECT 1 beside DuckDB's command line
 
 A peer's time is its query alone, inside a warm process. tallyql's is its whole process.

@@ -1,4 +1,4 @@
-"""TPC-H at scale factor 1 from Parquet, on tallyql and on stock DataFusion."""
+"""TPC-H at scale factor 1 from Parquet, on tallyql and on plain DataFusion."""
 
 import json
 import re
@@ -50,10 +50,10 @@ def time_datafusion(paths: list[Path], script: list[str], runs: int) -> float:
 
 def report(binary: str, runs: int) -> None:
     paths, script = tables(), statements()
-    stock = in_own_process(time_datafusion, paths, script, runs)
+    plain = in_own_process(time_datafusion, paths, script, runs)
     print_header("22 TPC-H queries", "seconds", "over DataFusion")
-    print_row("DataFusion", f"{stock:.2f}", "")
+    print_row("DataFusion", f"{plain:.2f}", "")
     for order in ["true", "false"]:
         sql = ";".join([f"SET tallyql.preserve_order = {order}", *script])
         ours = timed_command([binary, *map(str, paths), "-c", sql], runs).seconds
-        print_row(f"tallyql, `preserve_order = {order}`", f"{ours:.2f}", f"{ours / stock:.2f}")
+        print_row(f"tallyql, `preserve_order = {order}`", f"{ours:.2f}", f"{ours / plain:.2f}")

@@ -14,10 +14,10 @@ use futures::TryStreamExt;
 use tokio::runtime::Handle;
 
 use super::connection::Address;
+use super::explain;
 use super::input::InputExec;
 use super::job::Link;
 use super::plan::Plan;
-use super::task_report;
 use super::task_report::TaskReport;
 use super::{rules, stages};
 use crate::engine::{Cluster, EngineBuilder};
@@ -64,7 +64,7 @@ impl Cluster for Client {
             LogicalPlan::Explain(_) => execute_stream(run.plan(plan).await?, run.state.task_ctx()),
             LogicalPlan::Analyze(analyze) => {
                 drop(run.query(Arc::unwrap_or_clone(analyze.input)).await?);
-                let table = task_report::table(&run.stages)?;
+                let table = explain::table(&run.stages)?;
                 Ok(Box::pin(MemoryStream::try_new(vec![table.clone()], table.schema(), None)?))
             }
             query => run.query(query).await,

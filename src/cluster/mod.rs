@@ -13,6 +13,7 @@ mod client;
 mod codec;
 mod connection;
 mod executor;
+mod explain;
 mod failure;
 mod floats;
 mod fragment;

@@ -42,8 +42,8 @@ pub const COMMANDS: &[Command] = &[
         summary: "Show this list, or a function's rules and an example",
         first_argument: Argument::Function,
         run: |session, arguments| match arguments {
-            [topic] => console::print(&help::topic(&session.engine, topic)?),
-            _ => console::print(&help::overview()),
+            [topic] => console::print(&help::topic(&session.engine, topic, help_for)?),
+            _ => console::print(&overview()),
         },
     },
     Command {
@@ -133,6 +133,30 @@ pub const COMMANDS: &[Command] = &[
         run: |_, _| Err(Failure::Quit),
     },
 ];
+
+const OVERVIEW: &str = "
+A statement ends with a semicolon. Try:
+  FROM 'file.csv' LIMIT 5;
+  SUMMARIZE 'file.csv';
+  SELECT singles(x) FROM (VALUES (4), (7), (4)) t(x);
+
+Tab completes, Ctrl-R searches the history, and Ctrl-C stops a query.
+`.mode line` shows wide rows and long lists whole, and `.mode bar` draws a chart.
+psql's \\?, \\d and \\q work too.
+";
+
+fn overview() -> String {
+    COMMANDS.iter().map(command_line).collect::<String>() + OVERVIEW
+}
+
+fn command_line(command: &Command) -> String {
+    format!("{:<20} {}\n", format!("{} {}", command.name, command.usage), command.summary)
+}
+
+/// The help for a command, whose dot may be left out.
+fn help_for(name: &str) -> Option<String> {
+    find(name).or_else(|| find(&format!(".{name}"))).map(command_line)
+}
 
 pub fn find(name: &str) -> Option<&'static Command> {
     let name = name.to_ascii_lowercase();

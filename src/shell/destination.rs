@@ -7,10 +7,11 @@ use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::Schema;
 use tallyql::{Format, OutputFile, WriteOptions, Writer};
 
-use crate::args::{Args, Resources};
+use crate::args::Args;
 use crate::failure::{Failure, Result};
 use crate::paths::has_extension;
 use crate::progress::Progress;
+use crate::resources::Resources;
 use crate::{console, process};
 
 /// CSV under one of these names would only mislead.

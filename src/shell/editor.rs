@@ -79,7 +79,7 @@ fn attempt(session: &mut Session, input: &Input) -> Result {
         Ok(()) => {}
         Err(leave @ (Failure::Quit | Failure::ClosedPipe)) => return Err(leave),
         Err(_) if process::is_interrupted() => console::note("\nInterrupted."),
-        Err(failure) => drop(failure.report()),
+        Err(failure) => drop(process::report(&failure)),
     }
     Ok(())
 }

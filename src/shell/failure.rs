@@ -3,8 +3,6 @@
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use crate::{console, process};
-
 pub type Result<T = (), E = Failure> = std::result::Result<T, E>;
 
 #[derive(Debug)]
@@ -29,18 +27,8 @@ pub enum Failure {
 }
 
 impl Failure {
-    /// Tells the user, and gives the exit status.
-    pub fn report(&self) -> i32 {
-        // Whatever fails after an interrupt is only its consequence.
-        if process::is_interrupted() {
-            return process::INTERRUPTED_STATUS;
-        }
-        let Some(message) = self.message() else { return 0 };
-        console::error(&message);
-        if matches!(self, Self::Usage(_)) { 2 } else { 1 }
-    }
-
-    fn message(&self) -> Option<String> {
+    /// `None` if there is nothing to tell.
+    pub fn message(&self) -> Option<String> {
         match self {
             Self::Usage(message) | Self::Error(message) => Some(message.clone()),
             Self::Engine(error) => Some(format!("{error:#}")),

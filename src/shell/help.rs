@@ -1,38 +1,22 @@
-//! The texts of `.help` and `.functions`. A function's come from its own documentation.
+//! What `.help` and `.functions` say of the functions, from their own documentation.
 
 use std::collections::BTreeMap;
 
 use tallyql::{Engine, FunctionInfo, FunctionKind};
 use unicode_width::UnicodeWidthStr;
 
-use crate::commands::{self, COMMANDS, Command};
 use crate::console;
 use crate::failure::{Failure, Result};
 
 /// Longer lines of prose are hard to follow.
 const MAX_WIDTH: usize = 100;
 
-const OVERVIEW: &str = "
-A statement ends with a semicolon. Try:
-  FROM 'file.csv' LIMIT 5;
-  SUMMARIZE 'file.csv';
-  SELECT singles(x) FROM (VALUES (4), (7), (4)) t(x);
-
-Tab completes, Ctrl-R searches the history, and Ctrl-C stops a query.
-`.mode line` shows wide rows and long lists whole, and `.mode bar` draws a chart.
-psql's \\?, \\d and \\q work too.
-";
-
-pub fn overview() -> String {
-    COMMANDS.iter().map(command_line).collect::<String>() + OVERVIEW
-}
-
-fn command_line(command: &Command) -> String {
-    format!("{:<20} {}\n", format!("{} {}", command.name, command.usage), command.summary)
-}
-
-/// The help for a function, or failing that for a command.
-pub fn topic(engine: &Engine, topic: &str) -> Result<String> {
+/// The help for a function, or failing that what `of_command` has for its name.
+pub fn topic(
+    engine: &Engine,
+    topic: &str,
+    of_command: fn(&str) -> Option<String>,
+) -> Result<String> {
     let name = topic.trim_end_matches(['(', ')']).to_lowercase();
     let functions = engine.functions();
     let named = functions.iter().filter(|function| names(function).any(|known| known == name));
@@ -40,9 +24,8 @@ pub fn topic(engine: &Engine, topic: &str) -> Result<String> {
     if !pages.is_empty() {
         return Ok(pages.join("\n"));
     }
-    let command = commands::find(&name).or_else(|| commands::find(&format!(".{name}")));
     let known = functions.iter().flat_map(names);
-    command.map(command_line).ok_or_else(|| unknown("function", &name, known, ".functions"))
+    of_command(&name).ok_or_else(|| unknown("function", &name, known, ".functions"))
 }
 
 pub fn names(function: &FunctionInfo) -> impl Iterator<Item = &str> {

@@ -17,6 +17,7 @@ mod help;
 mod paths;
 mod process;
 mod progress;
+mod resources;
 mod script;
 mod session;
 mod tokens;
@@ -31,7 +32,7 @@ fn main() {
     heap::keep_freed_memory();
     failure::silence_panics();
     let outcome = catch_panic(run);
-    process::exit(outcome.map_or_else(|failure| failure.report(), |()| 0));
+    process::exit(outcome.map_or_else(|failure| process::report(&failure), |()| 0));
 }
 
 fn run() -> Result {
@@ -56,7 +57,7 @@ fn run() -> Result {
     }
 
     process::watch_signals()?;
-    let mut session = Session::start(&args)?;
+    let mut session = Session::start(&args, commands::run)?;
     let outcome = if interactive {
         editor::run(&mut session, &args)
     } else {

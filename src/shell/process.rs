@@ -14,6 +14,7 @@ use signal_hook::iterator::Signals;
 use signal_hook::low_level;
 use tallyql::{OutputFile, QueryHandle};
 
+use crate::console;
 use crate::failure::{Failure, Result};
 
 pub const INTERRUPTED_STATUS: i32 = 130;
@@ -88,6 +89,17 @@ pub fn create_scratch_folder() -> io::Result<PathBuf> {
     let private = fs::Permissions::from_mode(0o700);
     let folder = tempfile::Builder::new().prefix("tallyql-").permissions(private).tempdir()?;
     Ok(scratch.insert(folder.keep()).clone())
+}
+
+/// Tells the user, and gives the exit status.
+pub fn report(failure: &Failure) -> i32 {
+    // Whatever fails after an interrupt is only its consequence.
+    if is_interrupted() {
+        return INTERRUPTED_STATUS;
+    }
+    let Some(message) = failure.message() else { return 0 };
+    console::error(&message);
+    if matches!(failure, Failure::Usage(_)) { 2 } else { 1 }
 }
 
 /// Removes temporary files and ends the process: as a fatal signal asks, or else with `status`.

@@ -14,10 +14,13 @@ use crate::failure::{Failure, Result};
 use crate::paths::TablePath;
 use crate::progress::Progress;
 use crate::script::{self, Script, Step};
-use crate::{cluster, commands, console, process};
+use crate::{cluster, console, process};
 
 /// A script that reads itself stops here.
 const MAX_SCRIPT_DEPTH: usize = 32;
+
+/// Runs a line that is a dot command.
+type RunCommand = fn(&mut Session, &str) -> Result;
 
 pub struct Session {
     pub engine: Engine,
@@ -25,13 +28,14 @@ pub struct Session {
     pub timer: bool,
     /// Whether someone is watching: they get confirmations, and each result in its file at once.
     pub interactive: bool,
+    run_command: RunCommand,
     parameters: Vec<Parameter>,
     warnings_shown: HashSet<String>,
     script_depth: usize,
 }
 
 impl Session {
-    pub fn start(args: &Args) -> Result<Self> {
+    pub fn start(args: &Args, run_command: RunCommand) -> Result<Self> {
         let destination = Destination::new(args)?;
         let mut builder = args.resources.builder();
         if let Some(scheduler) = &args.cluster {
@@ -42,6 +46,7 @@ impl Session {
             destination,
             timer: false,
             interactive: false,
+            run_command,
             parameters: args.parameters.clone(),
             warnings_shown: HashSet::new(),
             script_depth: 0,
@@ -90,7 +95,7 @@ impl Session {
         let unreadable = |error| cannot_read(name.unwrap_or("the script"), &error);
         while let Some(Step { text, line }) = script.next_step().map_err(unreadable)? {
             let outcome = if script::is_command(&text) {
-                commands::run(self, &text)
+                (self.run_command)(self, &text)
             } else {
                 self.run_statement(&text)
             };
