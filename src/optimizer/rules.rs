@@ -90,6 +90,8 @@ pub(crate) fn install(mut builder: SessionStateBuilder, host: Host) -> SessionSt
         // It reads the fields of structs early for the sake of DataFusion's own Parquet scan, and
         // on the way takes like-named columns for each other.
         options.optimizer.enable_leaf_expression_pushdown = false;
+        // Its two planners disagree on whether `b IS NOT TRUE` can be NULL, and so would refuse to group it.
+        options.execution.skip_physical_aggregate_schema_check = true;
     }
     let mut physical = 0..;
     for (stage, _) in rules().into_iter().filter(|(_, hosts)| hosts.contains(&host)) {

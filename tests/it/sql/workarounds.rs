@@ -74,6 +74,11 @@ const FAULTS: &[(&str, &str, &str)] = &[
     ("simplifier_guard", "SELECT CAST(k AS TEXT) ~ '.*' FROM t WHERE v = 0", "[[null]]"),
     ("subquery", "SELECT v IN (SELECT k FROM t) FROM keyed ORDER BY v", "[[true], [true], [null]]"),
     ("subquery", "SELECT v FROM t WHERE v >= ALL (SELECT v FROM t)", "[[9]]"),
+    (
+        "rules",
+        "SELECT count(DISTINCT b), count(b) FROM (SELECT k > 1 IS NOT TRUE AS b FROM t)",
+        "[[2, 5]]",
+    ),
     ("set_operation", "SELECT count(*) FROM (SELECT k FROM t EXCEPT ALL SELECT 1)", "[[4]]"),
     ("dialect", "SELECT 1 IS DISTINCT FROM 2 AND false", "[[false]]"),
     ("dialect", "SELECT 1 IN ((SELECT 1), (SELECT 2))", "[[true]]"),
