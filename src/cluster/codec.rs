@@ -22,17 +22,16 @@ use datafusion_proto::physical_plan::{
 use datafusion_proto::protobuf::{self, PhysicalPlanNode};
 use prost::Message;
 use serde::{Deserialize, Serialize};
-use tallyql_udfs::internal::{follows_order, internal_aggregate};
+use tallyql_udfs::internal::{Adapter, follows_order, internal_aggregate};
 
 use super::failure::refusal;
-use super::floats;
 use super::input::{Feed, InputExec};
 use super::plan::{Plan, partitions};
 use super::tables;
 use super::tables::ScanSettings;
 use super::tally::{Phase, TallyExec};
 use super::windows::{Filtered, Forward};
-use crate::optimizer::{hidden_aggregate, hidden_function};
+use crate::optimizer::{hidden_aggregate, hidden_function, hidden_window};
 
 /// How much of an operator's description a refusal quotes.
 const QUOTED_CHARS: usize = 200;
@@ -121,6 +120,8 @@ enum Operator {
 struct Aggregate {
     is_internal: bool,
     is_filtered: bool,
+    has_frame_adapter: bool,
+    has_distinct_adapter: bool,
 }
 
 struct Codec {
@@ -199,15 +200,23 @@ impl PhysicalExtensionCodec for Codec {
 
     fn try_decode_udf(&self, name: &str, _: &[u8]) -> Result<Arc<ScalarUDF>> {
         let hidden = hidden_function(name);
-        let hidden = hidden.or_else(|| floats::hidden_function(name));
         hidden.map(Arc::new).ok_or_else(|| not_impl_datafusion_err!("the function {name}"))
     }
 
     fn try_encode_udaf(&self, function: &AggregateUDF, bytes: &mut Vec<u8>) -> Result<()> {
         let filtered = function.inner().downcast_ref::<Filtered>();
         let function = filtered.map_or(function, |filtered| &filtered.0);
+        let (adapter, function) = match Adapter::of(function) {
+            Some((adapter, inner)) => (Some(adapter), inner.as_ref()),
+            None => (None, function),
+        };
         let is_internal = follows_order(function) && internal_aggregate(function.name()).is_some();
-        let aggregate = Aggregate { is_internal, is_filtered: filtered.is_some() };
+        let aggregate = Aggregate {
+            is_internal,
+            is_filtered: filtered.is_some(),
+            has_frame_adapter: adapter == Some(Adapter::Frames),
+            has_distinct_adapter: adapter == Some(Adapter::Distinct),
+        };
         serde_json::to_writer(bytes, &aggregate).map_err(malformed)
     }
 
@@ -215,7 +224,11 @@ impl PhysicalExtensionCodec for Codec {
         let aggregate: Aggregate = serde_json::from_slice(bytes).map_err(malformed)?;
         let hidden = internal_aggregate(name).filter(|_| aggregate.is_internal);
         let hidden = hidden.or_else(|| hidden_aggregate(name));
-        let function = hidden.map_or_else(|| self.functions.udaf(name), Ok)?;
+        let function = match hidden.map_or_else(|| self.functions.udaf(name), Ok)? {
+            function if aggregate.has_frame_adapter => Adapter::Frames.wrap(function),
+            function if aggregate.has_distinct_adapter => Adapter::Distinct.wrap(function),
+            function => function,
+        };
         Ok(if aggregate.is_filtered { Filtered::wrap(function) } else { function })
     }
 
@@ -226,6 +239,7 @@ impl PhysicalExtensionCodec for Codec {
     }
 
     fn try_decode_udwf(&self, name: &str, bytes: &[u8]) -> Result<Arc<WindowUDF>> {
-        Ok(Forward::wrap(self.functions.udwf(name)?, bytes == [1]))
+        let function = hidden_window(name).map_or_else(|| self.functions.udwf(name), Ok)?;
+        Ok(Forward::wrap(function, bytes == [1]))
     }
 }

@@ -15,7 +15,6 @@ mod connection;
 mod executor;
 mod explain;
 mod failure;
-mod floats;
 mod fragment;
 mod input;
 mod job;

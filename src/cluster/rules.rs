@@ -15,7 +15,7 @@ use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec, Partiti
 use datafusion::physical_plan::replace_children_if_necessary;
 
 use super::plan::{Plan, partitions};
-use super::{floats, tally, windows};
+use super::{tally, windows};
 use crate::optimizer::BucketedAggregate;
 
 /// A session that plans for this many tasks at a time.
@@ -38,7 +38,6 @@ pub(super) fn for_cluster(mut state: SessionState, tasks: usize) -> SessionState
         false => Arc::clone(rule),
     };
     let mut rules: Vec<_> = state.physical_optimizers().iter().map(replace).collect();
-    rules.insert(0, Arc::new(Rule("canonical_keys", floats::canonical_keys)));
     rules.push(Arc::new(Rule("whole_probe_side", whole_probe_side)));
     SessionStateBuilder::new_from_existing(state)
         .with_analyzer_rule(Arc::new(Portable))

@@ -4,6 +4,7 @@ use arrow::array::RecordBatch;
 use arrow::row::{RowConverter, SortField};
 use datafusion::common::{Constraint, Constraints, Result, exec_err};
 use foldhash::HashSet;
+use tallyql_udfs::internal::{canonical_floats, canonical_intervals};
 
 /// The keys that a table holds, for each of its constraints, so that an insert looks only at its
 /// own rows.
@@ -38,7 +39,9 @@ fn new_keys(
         let fields = key.schema_ref().fields();
         let names = || fields.iter().map(|field| &**field.name()).collect::<Vec<_>>().join(", ");
         let types = fields.iter().map(|field| SortField::new(field.data_type().clone()));
-        let values = RowConverter::new(types.collect())?.convert_columns(key.columns())?;
+        let canonical = key.columns().iter().map(|it| canonical_intervals(&canonical_floats(it)?));
+        let canonical = canonical.collect::<Result<Vec<_>>>()?;
+        let values = RowConverter::new(types.collect())?.convert_columns(&canonical)?;
         for (row, value) in values.iter().enumerate() {
             let has_null = key.columns().iter().any(|column| column.is_null(row));
             if has_null && matches!(constraint, Constraint::PrimaryKey(_)) {

@@ -3,13 +3,17 @@
 
 use std::sync::Arc;
 
-use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
+use datafusion::logical_expr::{AggregateUDF, ScalarUDF, WindowUDF};
 
-use super::{arithmetic, nested, order, patterns, simplifier_guard, subquery, time};
+use super::{
+    aggregate_clauses, arithmetic, floats, nested, order, patterns, simplifier_guard, subquery,
+    time, windows,
+};
 
 pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
     let lookups = [
         arithmetic::hidden_function,
+        floats::hidden_function,
         nested::hidden_function,
         patterns::hidden_function,
         simplifier_guard::hidden_function,
@@ -21,6 +25,14 @@ pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
 }
 
 pub(crate) fn hidden_aggregate(name: &str) -> Option<Arc<AggregateUDF>> {
-    let lookups = [arithmetic::hidden_aggregate];
+    let lookups = [
+        aggregate_clauses::hidden_aggregate,
+        floats::hidden_aggregate,
+        arithmetic::hidden_aggregate,
+    ];
     lookups.into_iter().find_map(|lookup| lookup(name))
+}
+
+pub(crate) fn hidden_window(name: &str) -> Option<Arc<WindowUDF>> {
+    windows::hidden_window(name)
 }

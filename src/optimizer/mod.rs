@@ -1,10 +1,13 @@
 //! The rules that we add to DataFusion's. `rules` lists them in the order in which they run.
 
+mod aggregate_call;
+mod aggregate_clauses;
 mod arithmetic;
 mod bucketed_aggregate;
 pub(crate) mod dependencies;
 mod expressions;
 mod filter_pushdown;
+mod floats;
 #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
 mod hidden;
 mod kernel;
@@ -23,11 +26,12 @@ pub(crate) mod subquery;
 pub(crate) mod time;
 pub(crate) mod types;
 mod volatile;
+mod windows;
 
 #[cfg(feature = "cluster")]
 pub(crate) use bucketed_aggregate::BucketedAggregate;
 #[cfg(feature = "cluster")]
-pub(crate) use hidden::{hidden_aggregate, hidden_function};
+pub(crate) use hidden::{hidden_aggregate, hidden_function, hidden_window};
 pub(crate) use patterns::with_backslash_escape;
 pub(crate) use rules::{Host, install};
 pub(crate) use volatile::is_volatile;

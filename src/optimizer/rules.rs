@@ -12,10 +12,12 @@ use datafusion::optimizer::{Analyzer, AnalyzerRule, Optimizer, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 
+use super::aggregate_clauses::AggregateClauses;
 use super::arithmetic::ExactArithmetic;
 use super::bucketed_aggregate::BucketedAggregate;
 use super::dependencies::CorrectDependencies;
 use super::filter_pushdown::SafeFilterPushdown;
+use super::floats::{FloatComparisons, FloatGrouping};
 use super::nested::{NestedValues, NoListsAsText};
 use super::null_safe_join::NullSafeJoinKeys;
 use super::order::{self, InputOrder};
@@ -27,6 +29,7 @@ use super::sort_keys::PlainSortKeys;
 use super::subquery::Decorrelate;
 use super::time::IntervalsByLength;
 use super::types::{FaithfulCasts, ResultTypes};
+use super::windows::{IgnoreNullsAsFilter, LimitPastWindows, WindowCalls};
 
 /// Whose session the rules go into.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,6 +54,8 @@ enum Stage {
     Instead(Arc<dyn OptimizerRule + Send + Sync>),
     /// On the physical plan, before DataFusion's physical rules add repartitions and sorts.
     FirstPhysical(Arc<dyn PhysicalOptimizerRule + Send + Sync>),
+    /// In place of the physical rule of DataFusion's that has the same name.
+    InsteadPhysical(Arc<dyn PhysicalOptimizerRule + Send + Sync>),
 }
 
 /// Each rule, and the hosts that get it.
@@ -68,9 +73,14 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (AfterCoercion(Arc::new(IntervalsByLength)), ENGINE),
         (AfterCoercion(Arc::new(NestedValues)), ENGINE),
         (AfterCoercion(Arc::new(GuardSimplifier)), ENGINE),
+        (AfterCoercion(Arc::new(AggregateClauses)), ENGINE),
+        (AfterCoercion(Arc::new(FloatGrouping)), ENGINE),
+        (AfterCoercion(Arc::new(IgnoreNullsAsFilter)), ENGINE),
         (AfterCoercion(Arc::new(InputOrder)), ALL),
         (AfterCoercion(Arc::new(ExactArithmetic)), ENGINE),
         (AfterCoercion(Arc::new(PlainSortKeys)), ENGINE),
+        (AfterCoercion(Arc::new(FloatComparisons)), ENGINE),
+        (AfterCoercion(Arc::new(WindowCalls)), ENGINE),
         (Before(&ReplaceDistinctWithAggregate {}, Arc::new(CorrectDependencies)), ENGINE),
         (Before(&EliminateJoin, Arc::new(CorrectDependencies)), ENGINE),
         (Before(&ExtractEquijoinPredicate, Arc::new(NullSafeJoinKeys)), ENGINE),
@@ -79,6 +89,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (Before(&OptimizeProjections {}, Arc::new(CorrectDependencies)), ENGINE),
         (FirstPhysical(Arc::new(OuterJoinConstants)), ENGINE),
         (FirstPhysical(Arc::new(BucketedAggregate)), ALL),
+        (InsteadPhysical(Arc::new(LimitPastWindows::default())), ENGINE),
     ]
 }
 
@@ -117,6 +128,15 @@ pub(crate) fn install(mut builder: SessionStateBuilder, host: Host) -> SessionSt
             }
             Stage::AfterCoercion(rule) => {
                 builder.analyzer().get_or_insert_with(Analyzer::new).rules.push(rule);
+            }
+            Stage::InsteadPhysical(rule) => {
+                let optimizer =
+                    builder.physical_optimizers().get_or_insert_with(PhysicalOptimizer::new);
+                if let Some(builtin) =
+                    optimizer.rules.iter_mut().find(|it| it.name() == rule.name())
+                {
+                    *builtin = rule;
+                }
             }
             Stage::FirstPhysical(rule) => {
                 let optimizer =

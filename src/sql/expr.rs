@@ -266,6 +266,7 @@ impl Binder<'_> {
         }
         call_clauses::check(call, aggregate.is_some())?;
         named_window::inline(call, self.windows, self.planner)?;
+        call_clauses::order_window(call)?;
 
         // An aggregate checks its count when it runs, which is too late for `retype`.
         if let Some(function) = &aggregate

@@ -1,5 +1,6 @@
 //! The integration tests, as one binary.
 
+mod aggregates;
 #[cfg(feature = "cli")]
 mod cli;
 #[cfg(all(feature = "cli", feature = "cluster"))]

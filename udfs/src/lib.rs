@@ -73,11 +73,19 @@ pub fn array_functions() -> Vec<Arc<ScalarUDF>> {
 #[doc(hidden)]
 pub mod internal {
     pub use crate::aggregate::accumulator::Reducer;
+    pub use crate::aggregate::adapter::{Adapter, built_in_name};
     pub use crate::aggregate::call::{Call, TopNSpec};
+    pub use crate::aggregate::float_extreme::float_extreme;
     pub use crate::aggregate::interner::KeyInterner;
+    pub use crate::aggregate::percentile::exact_percentile;
+    pub use crate::aggregate::regression::stable_regression;
     pub use crate::aggregate::state_rows::StateRows;
-    pub use crate::aggregate::udaf::{follows_order, internal_aggregate, limit_argument};
-    pub use crate::arrays::canonical::{canonical_floats, canonical_intervals, detach, plain};
+    pub use crate::aggregate::udaf::{
+        follows_order, internal_aggregate, limit_argument, max_by, min_by,
+    };
+    pub use crate::arrays::canonical::{
+        canonical_floats, canonical_intervals, canonical_nans, detach, has_floats, plain,
+    };
     pub use crate::arrays::key::{KeyCodec, SortCodec};
     pub use crate::arrays::selection::selection_vector;
     pub use crate::arrays::sortedness::Sortedness;

@@ -23,7 +23,8 @@ impl Aggregation {
     /// Whether the answer is the same whichever thread gets which rows. A float's sum is not.
     pub fn ignores_partitions(&self) -> bool {
         self.functions.iter().zip(&self.calls).all(|(function, call)| {
-            call.is_some() || ["count", "min", "max", "exact_sum"].contains(&function.fun().name())
+            let exact = ["count", "min", "max", "float_min", "float_max", "exact_sum"];
+            call.is_some() || exact.contains(&function.fun().name())
         })
     }
 

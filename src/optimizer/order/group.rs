@@ -3,22 +3,24 @@
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{Column, Result, internal_datafusion_err};
+use datafusion::common::{Column, Result, ScalarValue, internal_datafusion_err, plan_err};
+use datafusion::functions_aggregate::any_value::AnyValue;
 use datafusion::functions_aggregate::array_agg::ArrayAgg;
 use datafusion::functions_aggregate::first_last::{FirstValue, LastValue, first_value};
 use datafusion::functions_aggregate::min_max::min;
+use datafusion::functions_aggregate::nth_value::NthValueAgg;
 use datafusion::functions_aggregate::string_agg::StringAgg;
 use datafusion::logical_expr::expr::{AggregateFunction, NullTreatment};
 use datafusion::logical_expr::expr_rewriter::NamePreserver;
-use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{
-    Aggregate, AggregateUDF, Distinct, DistinctOn, Expr, LogicalPlan, Sort, SortExpr, ident,
+    Aggregate, AggregateUDF, Distinct, DistinctOn, Expr, LogicalPlan, Sort, SortExpr, ident, lit,
 };
 use tallyql_udfs::internal::{follows_order, internal_aggregate};
 
 use super::functions::opaque;
 use super::keys::{Key, Ordered, columns_of, ends_in_position, extend, project};
 use super::rewrite::Rewrite;
+use crate::optimizer::aggregate_call::skip_nulls;
 
 impl Rewrite {
     pub fn aggregate(&mut self, aggregate: Aggregate, wanted: bool) -> Result<Ordered> {
@@ -121,8 +123,12 @@ fn replacement_name(function: &AggregateUDF) -> Option<&'static str> {
         Some("ordered_array_agg")
     } else if function.is::<StringAgg>() {
         Some("ordered_string_agg")
+    } else if function.is::<NthValueAgg>() {
+        Some("ordered_nth_value")
     } else {
-        (function.is::<FirstValue>() || function.is::<LastValue>()).then_some("ordered_first_value")
+        let is_one =
+            function.is::<FirstValue>() || function.is::<LastValue>() || function.is::<AnyValue>();
+        is_one.then_some("ordered_first_value")
     }
 }
 
@@ -142,13 +148,21 @@ fn follow(mut call: AggregateFunction, order: &[SortExpr]) -> Result<AggregateFu
     let params = &mut call.params;
     params.order_by.extend_from_slice(order);
     let Some(name) = replacement_name(&call.func) else { return Ok(call) };
-    if call.func.inner().is::<LastValue>() {
+    let mut from_the_end = call.func.inner().is::<LastValue>();
+    if call.func.inner().is::<NthValueAgg>() {
+        let n = match params.args.pop() {
+            Some(Expr::Literal(ScalarValue::Int64(Some(n)), _)) if n != 0 => n,
+            _ => return plan_err!("nth_value: n must be a constant whole number other than 0"),
+        };
+        from_the_end = n < 0;
+        params.args.extend([lit(0), lit(n.unsigned_abs())]);
+    }
+    if from_the_end {
         params.order_by = params.order_by.iter().map(SortExpr::reverse).collect();
     }
-    if params.null_treatment.take() == Some(NullTreatment::IgnoreNulls) {
-        let filter = params.filter.take().map(|filter| *filter);
-        let not_null = params.args.first().map(|value| value.clone().is_not_null());
-        params.filter = conjunction(filter.into_iter().chain(not_null)).map(Box::new);
+    let ignores_nulls = params.null_treatment.take() == Some(NullTreatment::IgnoreNulls);
+    if ignores_nulls || call.func.inner().is::<AnyValue>() {
+        skip_nulls(&params.args, &mut params.filter);
     }
     call.func =
         internal_aggregate(name).ok_or_else(|| internal_datafusion_err!("no function {name}"))?;

@@ -36,7 +36,7 @@ pub(crate) use self::planning::{AT_TIME_ZONE, OperatorPlanner};
 use self::typer::Typer;
 pub(crate) use self::typer::Types;
 use super::expressions::rewrite_expressions;
-use super::{arithmetic, time};
+use super::{arithmetic, floats, time};
 
 #[derive(Debug)]
 pub(super) struct ResultTypes;
@@ -75,6 +75,6 @@ impl Types {
         let typer = Typer { types: self, schema };
         let coerced = simplifier.coerce(typer.rewrite(expr)?, schema)?;
         let compared = time::compare_by_length(typer.faithful_casts(coerced)?, schema)?;
-        Ok(arithmetic::make_exact(compared, schema)?.data)
+        floats::compare_canonically(arithmetic::make_exact(compared, schema)?.data, schema)
     }
 }

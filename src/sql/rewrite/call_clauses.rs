@@ -3,8 +3,9 @@
 
 use datafusion::common::Result;
 use sqlparser::ast::{
-    DuplicateTreatment, Expr, Function, FunctionArgumentClause, FunctionArguments, Spanned, Value,
-    ValueWithSpan,
+    DuplicateTreatment, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
+    FunctionArguments, Spanned, Value, ValueWithSpan, WindowFrame, WindowFrameBound,
+    WindowFrameUnits, WindowType,
 };
 
 use crate::error::{ErrorKind, refusal};
@@ -31,11 +32,20 @@ pub(crate) fn check(call: &mut Function, is_aggregate: bool) -> Result<()> {
             }
         }
     }
+    let first = first_argument(call);
+    let counts_distinct_rows = is_distinct
+        && matches!(first, Some(FunctionArgExpr::Wildcard | FunctionArgExpr::QualifiedWildcard(_)));
+    // DataFusion would take the key for the value, in place of the first argument.
+    let sorts_by_another = is_percentile(&name)
+        && matches!(first, Some(FunctionArgExpr::Expr(value)) if has_other_key(call, value));
     let aggregates = is_aggregate && !picks_in_window;
     let clauses = [
         (matches!(call.args, FunctionArguments::Subquery(_)), "query without brackets of its own"),
         (is_distinct && !aggregates, "DISTINCT"),
+        (counts_distinct_rows, "DISTINCT *"),
         (is_ordered && !aggregates, "ORDER BY"),
+        (sorts_by_another, "ORDER BY but of its first argument"),
+        (call.filter.is_some() && !aggregates, "FILTER"),
         (!call.within_group.is_empty() && !aggregates, "WITHIN GROUP"),
         (treats_nulls && !is_aggregate && !picks_in_window, "IGNORE NULLS or RESPECT NULLS"),
     ];
@@ -45,4 +55,61 @@ pub(crate) fn check(call: &mut Function, is_aggregate: bool) -> Result<()> {
         }
         None => Ok(()),
     }
+}
+
+fn is_percentile(name: &str) -> bool {
+    name.contains("percentile_cont") || name == "quantile_cont"
+}
+
+fn first_argument(call: &Function) -> Option<&FunctionArgExpr> {
+    let FunctionArguments::List(list) = &call.args else { return None };
+    let (FunctionArg::Unnamed(arg)
+    | FunctionArg::Named { arg, .. }
+    | FunctionArg::ExprNamed { arg, .. }) = list.args.first()?;
+    Some(arg)
+}
+
+/// Whether a call with a value and more arguments is ordered by anything but that value.
+fn has_other_key(call: &Function, value: &Expr) -> bool {
+    let FunctionArguments::List(list) = &call.args else { return false };
+    let is_other = |clause: &FunctionArgumentClause| match clause {
+        FunctionArgumentClause::OrderBy(keys) => keys.iter().any(|key| key.expr != *value),
+        _ => false,
+    };
+    list.args.len() > 1 && list.clauses.iter().any(is_other)
+}
+
+/// Makes `ORDER BY` inside a window call the first keys of its window, which is written out in full.
+/// That means the same only where each frame is the whole partition.
+pub(crate) fn order_window(call: &mut Function) -> Result<()> {
+    use WindowFrameBound::{Following, Preceding};
+    let name = function_name(call);
+    let (FunctionArguments::List(list), Some(WindowType::WindowSpec(window))) =
+        (&mut call.args, &mut call.over)
+    else {
+        return Ok(());
+    };
+    let mut keys = vec![];
+    for clause in &mut list.clauses {
+        if let FunctionArgumentClause::OrderBy(more) = clause {
+            keys.append(more);
+        }
+    }
+    if keys.is_empty() {
+        return Ok(());
+    }
+    let (start_bound, end_bound) = (Preceding(None), Some(Following(None)));
+    let is_whole_partition = match &window.window_frame {
+        Some(frame) => frame.start_bound == start_bound && frame.end_bound == end_bound,
+        None => window.order_by.is_empty(),
+    };
+    if !is_whole_partition || is_percentile(&name) {
+        let fault = if is_whole_partition { "with OVER" } else { "over a part of its partition" };
+        let message = format!("{name} takes no ORDER BY {fault}");
+        return Err(refusal(ErrorKind::Plan, message, call.name.span()));
+    }
+    window.order_by.splice(..0, keys);
+    window.window_frame =
+        Some(WindowFrame { units: WindowFrameUnits::Rows, start_bound, end_bound });
+    Ok(())
 }

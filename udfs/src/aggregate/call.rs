@@ -71,6 +71,7 @@ pub(crate) fn result_type(function: &Function, arguments: &[DataType]) -> Result
     let has_limit = function.arguments.limit(arguments.len()).is_some();
     Ok(match function.shape {
         Shape::First if function.arguments.key(arguments.len()).is_none() => arguments[0].clone(),
+        Shape::Chosen => arguments[0].clone(),
         Shape::First if !has_limit => value,
         Shape::First | Shape::List => DataType::new_list(value, true),
         Shape::Counted => DataType::new_list(DataType::Struct(counted_fields(value)), true),

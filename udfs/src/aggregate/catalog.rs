@@ -24,7 +24,7 @@ pub(crate) static ALL: &[&Function] = &[
 /// What plans use in place of other calls: the list forms of `min_by` and `max_by`, and versions of
 /// DataFusion's own aggregates that take an `ORDER BY` without sorting their input.
 pub(crate) static INTERNAL: &[&Function] =
-    &[&MIN_BY_N, &MAX_BY_N, &ARRAY_AGG, &STRING_AGG, &FIRST_VALUE];
+    &[&MIN_BY_N, &MAX_BY_N, &ARRAY_AGG, &STRING_AGG, &FIRST_VALUE, &NTH_VALUE];
 
 const SEQUENCE: Function = Function {
     name: "",
@@ -277,4 +277,13 @@ static FIRST_VALUE: Function = Function {
     state: StateKind::Top { greatest: false },
     shape: Shape::First,
     ..SEQUENCE
+};
+
+/// The last of `min_by(value, key, n)`. Plans give it a constant key, so that order alone decides.
+static NTH_VALUE: Function = Function {
+    name: "ordered_nth_value",
+    aliases: &[],
+    finalizer: Some(finalizers::nth),
+    shape: Shape::Chosen,
+    ..MIN_BY
 };

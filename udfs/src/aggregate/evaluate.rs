@@ -48,6 +48,7 @@ impl Call {
         let (items, nulls): (ArrayRef, _) = match (self.function.shape, &self.result) {
             (Shape::Joined, _) => return self.joined(&values, &offsets),
             (Shape::First, _) if self.limit.is_none() => return self.firsts(&values, &offsets),
+            (Shape::Chosen, _) => return self.firsts(&values, &offsets),
             (Shape::ListOrNull, DataType::List(item)) => {
                 (cast(&values, item.data_type())?, not_empty())
             }

@@ -49,6 +49,10 @@ pub(crate) fn most_common(rows: &StateRows, group: &[u32], n: usize, selection: 
     }
 }
 
+pub(crate) fn nth(rows: &StateRows, group: &[u32], n: usize, selection: &mut Selection) {
+    selection.extend(counted(rows, group).nth(n.wrapping_sub(1)));
+}
+
 pub(crate) fn runs(rows: &StateRows, group: &[u32], _: usize, selection: &mut Selection) {
     let runs = group.chunk_by(|&a, &b| rows.have_equal_keys(a as usize, b as usize));
     selection.extend(runs.map(|run| (run[0], run.len() as u64)));

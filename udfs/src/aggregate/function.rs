@@ -103,6 +103,8 @@ pub(crate) enum Shape {
     Counted,
     /// The first value, or a list where `n` is given.
     First,
+    /// The one value that the finalizer chooses, or NULL.
+    Chosen,
     /// As `array_agg`: NULL rather than an empty list.
     ListOrNull,
     /// As `string_agg`.

@@ -2,23 +2,23 @@
 
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
 use arrow::compute::SortOptions;
-use arrow::datatypes::{DataType, Field, FieldRef, Schema};
+use arrow::datatypes::{DataType, Field, FieldRef};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::{AggregateOrderSensitivity, format_state_name};
 use datafusion::logical_expr::{
-    Accumulator, AggregateUDF, AggregateUDFImpl, ColumnarValue, Documentation, GroupsAccumulator,
-    Signature, TypeSignature, Volatility,
+    Accumulator, AggregateUDF, AggregateUDFImpl, Documentation, GroupsAccumulator, Signature,
+    TypeSignature, Volatility,
 };
-use datafusion::physical_expr::PhysicalExpr;
-use datafusion::physical_expr::utils::collect_columns;
-use datafusion::physical_expr_common::physical_expr::is_volatile;
 
-use crate::aggregate::accumulator::{Reducer, Single, Sliding, state_type};
+use crate::aggregate::accumulator::{Reducer, Single, state_type};
+use crate::aggregate::arguments::constant;
 use crate::aggregate::call::{Call, result_type};
 use crate::aggregate::catalog;
+use crate::aggregate::factory::AccumulatorFactory;
+use crate::aggregate::frame::interface::Frame;
+use crate::aggregate::frame::segment_tree::SegmentTree;
 use crate::aggregate::function::{Function, Shape};
 
 pub(crate) fn udaf(function: &'static Function) -> Arc<AggregateUDF> {
@@ -44,9 +44,27 @@ pub fn limit_argument(function: &AggregateUDF, given: usize) -> Option<usize> {
     function.inner().downcast_ref::<Aggregate>()?.function.arguments.limit(given)
 }
 
+/// This call of the function, if it is one of our aggregates.
+pub(crate) fn call_of(
+    function: &AggregateUDF,
+    args: &AccumulatorArgs,
+) -> Result<Option<Arc<Call>>> {
+    function.inner().downcast_ref::<Aggregate>().map(|ours| ours.call(args)).transpose()
+}
+
 /// One of the aggregates that plans use but SQL does not name.
 pub fn internal_aggregate(name: &str) -> Option<Arc<AggregateUDF>> {
     catalog::INTERNAL.iter().find(|function| function.name == name).map(|function| udaf(function))
+}
+
+/// The aggregate `min_by`.
+pub fn min_by() -> Arc<AggregateUDF> {
+    udaf(&catalog::MIN_BY)
+}
+
+/// The aggregate `max_by`.
+pub fn max_by() -> Arc<AggregateUDF> {
+    udaf(&catalog::MAX_BY)
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -61,9 +79,15 @@ impl Aggregate {
     fn call(&self, args: &AccumulatorArgs) -> Result<Arc<Call>> {
         let order = args.order_bys.iter();
         let order = order.map(|key| Ok((key.expr.data_type(args.schema)?, key.options)));
-        let order = order.collect::<Result<Vec<_>>>()?;
-        let mut call =
-            Call::new(self.function, &types(args.expr_fields), &order, args.is_distinct)?;
+        self.call_in_order(args, &order.collect::<Result<Vec<_>>>()?)
+    }
+
+    fn call_in_order(
+        &self,
+        args: &AccumulatorArgs,
+        order: &[(DataType, SortOptions)],
+    ) -> Result<Arc<Call>> {
+        let mut call = Call::new(self.function, &types(args.expr_fields), order, args.is_distinct)?;
         call.set_constant(args.exprs.last().and_then(constant).as_ref())?;
         Ok(Arc::new(call))
     }
@@ -71,16 +95,6 @@ impl Aggregate {
 
 fn types(fields: &[FieldRef]) -> Vec<DataType> {
     fields.iter().map(|field| field.data_type().clone()).collect()
-}
-
-fn constant(expr: &Arc<dyn PhysicalExpr>) -> Option<ScalarValue> {
-    if is_volatile(expr) || !collect_columns(expr).is_empty() {
-        return None;
-    }
-    match expr.evaluate(&RecordBatch::new_empty(Arc::new(Schema::empty()))) {
-        Ok(ColumnarValue::Scalar(value)) => Some(value),
-        _ => None,
-    }
 }
 
 impl AggregateUDFImpl for Aggregate {
@@ -113,8 +127,10 @@ impl AggregateUDFImpl for Aggregate {
     }
 
     fn create_sliding_accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        let call = self.call(&args)?;
-        Ok(Box::new(Sliding::new(move || Box::new(Single::new(Arc::clone(&call))))))
+        let by_position = (DataType::UInt64, SortOptions::new(false, false));
+        let call = self.call_in_order(&args, &[by_position])?;
+        let factory = AccumulatorFactory::new(move || Ok(Box::new(Single::new(Arc::clone(&call)))));
+        Ok(SegmentTree::new(factory).with_positions().into_accumulator())
     }
 
     fn groups_accumulator_supported(&self, _: AccumulatorArgs) -> bool {

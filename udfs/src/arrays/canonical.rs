@@ -41,14 +41,54 @@ pub fn plain(array: &ArrayRef) -> Result<ArrayRef> {
     cast(array, &plain_type(array.data_type()))
 }
 
+/// Whether values of this type are floats or contain some.
+pub fn has_floats(data_type: &DataType) -> bool {
+    use DataType::*;
+    match data_type {
+        List(item)
+        | LargeList(item)
+        | ListView(item)
+        | LargeListView(item)
+        | FixedSizeList(item, _)
+        | Map(item, _)
+        | RunEndEncoded(_, item) => has_floats(item.data_type()),
+        Struct(fields) => fields.iter().any(|field| has_floats(field.data_type())),
+        Union(fields, _) => fields.iter().any(|(_, field)| has_floats(field.data_type())),
+        Dictionary(_, values) => has_floats(values),
+        other => other.is_floating(),
+    }
+}
+
 /// Turns `-0.0` into `0.0` and every NaN into the one that sorts last, at any depth.
 pub fn canonical_floats(array: &ArrayRef) -> Result<ArrayRef> {
+    canonical::<true>(array)
+}
+
+/// As [`canonical_floats`], but zeros keep their signs.
+pub fn canonical_nans(array: &ArrayRef) -> Result<ArrayRef> {
+    canonical::<false>(array)
+}
+
+fn canonical<const ZEROS: bool>(array: &ArrayRef) -> Result<ArrayRef> {
     type Half = <Float16Type as ArrowPrimitiveType>::Native;
     macro_rules! canonical {
         ($array:expr, $type:ty, $zero:expr, $nan:expr) => {{
             let floats = $array.as_primitive::<$type>();
-            Arc::new(floats.unary::<_, $type>(|x| if x.is_nan() { $nan } else { x + $zero }))
+            let form = |x: <$type as ArrowPrimitiveType>::Native| match x.is_nan() {
+                true => $nan,
+                false if ZEROS => x + $zero,
+                false => x,
+            };
+            // Most arrays need no change. Finding that out is one pass with no branch and no copy.
+            let values = floats.values().iter();
+            match values.fold(0, |changes, &x| changes | (form(x).to_bits() ^ x.to_bits())) {
+                0 => Arc::clone($array),
+                _ => Arc::new(floats.unary::<_, $type>(form)),
+            }
         }};
+    }
+    if !has_floats(array.data_type()) {
+        return Ok(Arc::clone(array));
     }
     map_leaves(array, &|leaf| match leaf.data_type() {
         DataType::Float64 => canonical!(leaf, Float64Type, 0.0, f64::NAN),

@@ -148,6 +148,23 @@ fn is_integral(data_type: &DataType) -> bool {
     fits(data_type) && !data_type.is_floating()
 }
 
+/// An integer that sorts as the float does, with every NaN last and `-0.0` just before `0.0`.
+#[inline]
+pub(crate) fn float_to_ordered(float: f64) -> i64 {
+    flip_if_negative(if float.is_nan() { f64::NAN } else { float }.to_bits() as i64)
+}
+
+/// The reverse of [`float_to_ordered`].
+pub(crate) fn ordered_to_float(ordered: i64) -> f64 {
+    f64::from_bits(flip_if_negative(ordered) as u64)
+}
+
+/// A float is a sign and a magnitude, so the negative ones are in the wrong order as integers.
+#[inline]
+fn flip_if_negative(bits: i64) -> i64 {
+    bits ^ ((bits >> 63) & i64::MAX)
+}
+
 pub(crate) fn sortable_words(column: &ArrayRef, descending: bool) -> Result<ScalarBuffer<u64>> {
     let direction = if descending { u64::MAX } else { 0 };
     if column.data_type().is_floating() {

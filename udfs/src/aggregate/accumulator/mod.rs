@@ -1,8 +1,8 @@
-//! The states behind DataFusion's three accumulator interfaces.
+//! The states behind DataFusion's accumulator interfaces.
 
 mod reducer;
 mod single;
 
 pub use reducer::Reducer;
 pub(crate) use reducer::state_type;
-pub(crate) use single::{Single, Sliding};
+pub(crate) use single::Single;

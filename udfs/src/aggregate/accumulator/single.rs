@@ -1,18 +1,15 @@
-//! Accumulators of one group: for an aggregate with no `GROUP BY`, and for window frames.
+//! The accumulator of one group: for an aggregate with no `GROUP BY`, or part of a window frame.
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef};
-use arrow::compute::concat;
-use datafusion::common::{Result, ScalarValue, internal_err};
+use arrow::array::ArrayRef;
+use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::{Accumulator, GroupsAccumulator};
 
 use super::reducer::Reducer;
 use crate::aggregate::call::Call;
 use crate::aggregate::state_rows::StateRows;
-use crate::arrays::canonical::detach;
 
 pub(crate) struct Single {
     reducer: Reducer,
@@ -66,83 +63,5 @@ impl Accumulator for Single {
 
     fn size(&self) -> usize {
         self.reducer.size() + self.drained.as_ref().map_or(0, StateRows::size)
-    }
-}
-
-/// A frame that also loses rows. No state can forget one, so each answer starts from the frame.
-#[derive(Debug)]
-pub(crate) struct Sliding {
-    /// Makes the accumulator that runs over each frame.
-    fresh: Fresh,
-    frame: VecDeque<Vec<ArrayRef>>,
-}
-
-struct Fresh(Box<dyn Fn() -> Box<dyn Accumulator> + Send + Sync>);
-
-impl fmt::Debug for Fresh {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Fresh")
-    }
-}
-
-impl Sliding {
-    pub fn new(fresh: impl Fn() -> Box<dyn Accumulator> + Send + Sync + 'static) -> Self {
-        Self { fresh: Fresh(Box::new(fresh)), frame: VecDeque::new() }
-    }
-
-    /// An accumulator that has seen the frame, which is left as one batch.
-    fn over_frame(&mut self) -> Result<Box<dyn Accumulator>> {
-        let mut accumulator = (self.fresh.0)();
-        if let Some(first) = self.frame.front() {
-            let column = |at: usize| {
-                concat(&self.frame.iter().map(|part| part[at].as_ref()).collect::<Vec<_>>())
-            };
-            let whole = (0..first.len()).map(|at| detach(&column(at)?));
-            let whole = whole.collect::<Result<Vec<_>>>()?;
-            accumulator.update_batch(&whole)?;
-            self.frame = VecDeque::from([whole]);
-        }
-        Ok(accumulator)
-    }
-}
-
-impl Accumulator for Sliding {
-    fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        self.frame.push_back(values.to_vec());
-        Ok(())
-    }
-
-    fn retract_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        let mut leaving = values[0].len();
-        while let Some(oldest) = self.frame.pop_front() {
-            let len = oldest[0].len();
-            if len > leaving {
-                let rest = oldest.iter().map(|column| column.slice(leaving, len - leaving));
-                self.frame.push_front(rest.collect());
-                break;
-            }
-            leaving -= len;
-        }
-        Ok(())
-    }
-
-    fn supports_retract_batch(&self) -> bool {
-        true
-    }
-
-    fn evaluate(&mut self) -> Result<ScalarValue> {
-        self.over_frame()?.evaluate()
-    }
-
-    fn state(&mut self) -> Result<Vec<ScalarValue>> {
-        self.over_frame()?.state()
-    }
-
-    fn merge_batch(&mut self, _: &[ArrayRef]) -> Result<()> {
-        internal_err!("window frames are never merged")
-    }
-
-    fn size(&self) -> usize {
-        self.frame.iter().flatten().map(|column| column.get_array_memory_size()).sum()
     }
 }

@@ -15,10 +15,11 @@ use datafusion::logical_expr::{
 };
 
 use self::factors::{Exact, Float};
-use self::state::{Factor, OfDistinct, PRECISION, Products, SCALE, plain_accumulator, scale_of};
-use crate::aggregate::accumulator::{Single, Sliding, state_type};
-use crate::aggregate::call::Call;
-use crate::aggregate::catalog::GROUP_LIST;
+use self::state::{Factor, PRECISION, Products, SCALE, plain_accumulator, scale_of};
+use crate::aggregate::distinct::DistinctAccumulator;
+use crate::aggregate::factory::AccumulatorFactory;
+use crate::aggregate::frame::interface::Frame;
+use crate::aggregate::frame::segment_tree::SegmentTree;
 use crate::aggregate::function::Manual;
 use crate::arrays::canonical::plain_type;
 
@@ -45,22 +46,10 @@ struct Product {
     documentation: Documentation,
 }
 
-fn distinct_values(of: &FieldRef) -> Result<Call> {
-    Call::new(&GROUP_LIST, &[of.data_type().clone()], &[], true)
-}
-
-/// A maker of this call's accumulators.
-fn accumulators(args: &AccumulatorArgs) -> Result<impl Fn() -> Box<dyn Accumulator> + use<>> {
+/// Makes this call's accumulators as they would be without `DISTINCT`.
+fn factory(args: &AccumulatorArgs) -> AccumulatorFactory {
     let result = args.return_type().clone();
-    let distinct = args.is_distinct.then(|| distinct_values(&args.expr_fields[0]));
-    let distinct = distinct.transpose()?.map(Arc::new);
-    Ok(move || match &distinct {
-        None => plain_accumulator(&result),
-        Some(call) => {
-            let values = Box::new(Single::new(Arc::clone(call)));
-            Box::new(OfDistinct { values, result: result.clone() })
-        }
-    })
+    AccumulatorFactory::new(move || Ok(plain_accumulator(&result)))
 }
 
 impl AggregateUDFImpl for Product {
@@ -87,7 +76,7 @@ impl AggregateUDFImpl for Product {
             state.iter().map(|part| part.data_type().clone()).collect()
         };
         let types: Vec<DataType> = match args.return_type() {
-            _ if args.is_distinct => vec![state_type(&distinct_values(&args.input_fields[0])?)?],
+            _ if args.is_distinct => vec![DistinctAccumulator::state_type(args.input_fields)?],
             DataType::Float64 => types_of(Float::to_state(&[])),
             _ => types_of(Exact::to_state(&[])),
         };
@@ -98,11 +87,15 @@ impl AggregateUDFImpl for Product {
     }
 
     fn accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        Ok(accumulators(&args)?())
+        match args.is_distinct {
+            true => Ok(Box::new(DistinctAccumulator::new(args.expr_fields, factory(&args))?)),
+            false => Ok(plain_accumulator(args.return_type())),
+        }
     }
 
     fn create_sliding_accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(Sliding::new(accumulators(&args)?)))
+        let tree = SegmentTree::new(factory(&args));
+        Ok(if args.is_distinct { tree.distinct() } else { tree }.into_accumulator())
     }
 
     fn groups_accumulator_supported(&self, args: AccumulatorArgs) -> bool {

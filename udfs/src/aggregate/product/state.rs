@@ -231,35 +231,3 @@ impl<F: Factor> Accumulator for Products<F> {
         size_of::<Self>() + size_of::<Option<F>>()
     }
 }
-
-/// `product(DISTINCT x)`: a tally of the values, multiplied at the end.
-#[derive(Debug)]
-pub(super) struct OfDistinct {
-    pub values: Box<dyn Accumulator>,
-    pub result: DataType,
-}
-
-impl Accumulator for OfDistinct {
-    fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        self.values.update_batch(&values[..1])
-    }
-
-    fn merge_batch(&mut self, state: &[ArrayRef]) -> Result<()> {
-        self.values.merge_batch(state)
-    }
-
-    fn evaluate(&mut self) -> Result<ScalarValue> {
-        let distinct = self.values.evaluate()?.to_array()?.as_list::<i32>().value(0);
-        let mut product = plain_accumulator(&self.result);
-        product.update_batch(&[distinct])?;
-        product.evaluate()
-    }
-
-    fn state(&mut self) -> Result<Vec<ScalarValue>> {
-        self.values.state()
-    }
-
-    fn size(&self) -> usize {
-        self.values.size()
-    }
-}

@@ -1,0 +1,11 @@
+//! Windows that DataFusion would answer wrongly or slowly, or refuse.
+
+mod calls;
+mod limits;
+mod null_treatment;
+mod offsets;
+
+pub(super) use self::calls::WindowCalls;
+pub(super) use self::limits::LimitPastWindows;
+pub(super) use self::null_treatment::IgnoreNullsAsFilter;
+pub(crate) use self::offsets::hidden_window;
