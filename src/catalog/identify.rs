@@ -29,3 +29,16 @@ pub(super) fn identify(
         (None, None) => plan_err!("the list of files is empty"),
     }
 }
+
+/// The first of `listed` that holds anything, and its format.
+pub(super) fn first_with_data(
+    listed: &[Input],
+    asked: Option<Format>,
+) -> Result<Option<(&Input, Format)>> {
+    for input in listed {
+        if let Some(format) = Format::of(input, asked)? {
+            return Ok(Some((input, format)));
+        }
+    }
+    Ok(None)
+}

@@ -50,7 +50,7 @@ pub(super) fn merge(
     columns.warn_of_zones(&inputs, &schemas, &found, report);
 
     let mut origins: Vec<Vec<_>> = Vec::new();
-    let partitions = partitions::values(&inputs, options.hive_partitioning)?;
+    let partitions = partitions::values(&inputs, &readers, options)?;
     for ((input, keys), found) in inputs.iter().zip(partitions).zip(found) {
         let places = columns.place(input, keys.iter().map(|it| &it.key))?;
         let mut of_file = vec![None; columns.fields.len()];

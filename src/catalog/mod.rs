@@ -10,6 +10,7 @@
 
 #[cfg(feature = "delta")]
 mod delta;
+pub(crate) mod header_check;
 mod identify;
 pub(crate) mod inspect;
 mod merge;
@@ -17,6 +18,7 @@ mod monotone;
 pub(crate) mod open_file;
 mod options;
 pub(crate) mod partition_names;
+mod partition_types;
 mod partitions;
 pub(crate) mod prune;
 mod request;
@@ -32,7 +34,8 @@ use datafusion::catalog::TableProvider;
 use datafusion::common::Result;
 use datafusion::prelude::SessionConfig;
 
-use crate::storage::listing::Paths;
+use crate::formats::input_format::Format;
+use crate::storage::listing::{Listing, Paths};
 use crate::storage::spool::spool;
 pub(crate) use options::{FILE_ROW_NUMBER, FILENAME};
 pub(crate) use request::Request;
@@ -41,6 +44,21 @@ use table::FileTable;
 /// Opens a table, reading as much as it takes to know its columns. Blocks.
 pub(crate) fn open(request: &Request, config: &SessionConfig) -> Result<Arc<dyn TableProvider>> {
     Ok(Arc::new(FileTable::open(request, Paths::new(&request.paths, config)?, config)?))
+}
+
+/// The format of a table's files and the keys of their folders, without opening it. `None` if the
+/// files hold nothing. Blocks.
+pub(crate) fn peek(
+    listing: &Listing,
+    asked: Option<Format>,
+) -> Result<Option<(Format, Vec<String>)>> {
+    if listing.delta_table.is_some() {
+        return Ok(Some((asked.unwrap_or(Format::Parquet), Vec::new())));
+    }
+    Ok(identify::first_with_data(&listing.files, asked)?.map(|(first, format)| {
+        let keys = first.folders.iter().filter_map(|it| partition_names::key_and_value(it));
+        (asked.unwrap_or(format), keys.map(|(key, _)| key).collect())
+    }))
 }
 
 /// Opens what can be read only once. Errors and warnings call it `name`. Blocks.

@@ -3,6 +3,8 @@
 use datafusion::common::{Result, ScalarValue, plan_err};
 
 use crate::formats::reader::flag;
+use crate::formats::text::options::columns;
+use crate::formats::text::value_type::ValueType;
 
 /// The name of an option, and also of the column that it adds.
 pub(crate) const FILENAME: &str = "filename";
@@ -16,6 +18,9 @@ pub(super) struct TableOptions {
     pub file_row_number: bool,
     /// `None` for the `key=value` folders that belong to the table, `true` for all in each path.
     pub hive_partitioning: Option<bool>,
+    pub hive_types: Vec<(String, ValueType)>,
+    /// `hive_types_autocast => false`.
+    pub keys_are_text: bool,
     /// `union_by_name => false`.
     pub columns_of_first_file: bool,
     /// The rest, which are for the format's reader.
@@ -43,6 +48,11 @@ impl TableOptions {
                 }
                 FILE_ROW_NUMBER => options.file_row_number = flag(name, value)?,
                 "hive_partitioning" => options.hive_partitioning = Some(flag(name, value)?),
+                "hive_types" => match columns(value) {
+                    Ok(types) => options.hive_types = types,
+                    Err(why) => return plan_err!("the option {name} {why}"),
+                },
+                "hive_types_autocast" => options.keys_are_text = !flag(name, value)?,
                 "union_by_name" => options.columns_of_first_file = !flag(name, value)?,
                 _ => options.of_format.push((name.clone(), value.clone())),
             }

@@ -2,20 +2,22 @@
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use arrow::datatypes::DataType;
 use chrono::NaiveDate;
 use datafusion::common::{Result, ScalarValue};
 
+use super::options::TableOptions;
+use super::partition_names::key_and_value;
+use super::partition_types::{parse, stated_types};
+use crate::formats::reader::Reader;
 use crate::storage::input::Input;
-
-/// What Hive and Spark write for NULL.
-const NULL: &str = "__HIVE_DEFAULT_PARTITION__";
 
 /// A `key=value` folder that a file is in.
 pub(super) struct PartitionValue {
     pub key: String,
-    /// In the narrowest type that keeps the key's values in all the folders.
+    /// In the type that is stated for the key, or else the narrowest that keeps the key's values in all the folders.
     pub value: ScalarValue,
     text: Option<String>,
 }
@@ -36,13 +38,17 @@ impl PartitionValue {
     }
 }
 
-/// Each file's keys and their values, as the option `hive_partitioning` has it.
-pub(super) fn values(files: &[Input], option: Option<bool>) -> Result<Vec<Vec<PartitionValue>>> {
-    let pairs = |file: &Input| match option {
-        None => file.folders.iter().filter_map(|it| pair(it)).collect(),
+/// Each file's keys and their values, as the `hive_…` options have it.
+pub(super) fn values(
+    files: &[Input],
+    readers: &[Arc<dyn Reader>],
+    options: &TableOptions,
+) -> Result<Vec<Vec<PartitionValue>>> {
+    let pairs = |file: &Input| match options.hive_partitioning {
+        None => file.folders.iter().filter_map(|it| key_and_value(it)).collect(),
         Some(true) => {
             let folders = Path::new(&file.name).parent().into_iter().flatten();
-            folders.filter_map(|it| pair(&it.to_string_lossy())).collect()
+            folders.filter_map(|it| key_and_value(&it.to_string_lossy())).collect()
         }
         Some(false) => Vec::new(),
     };
@@ -56,7 +62,11 @@ pub(super) fn values(files: &[Input], option: Option<bool>) -> Result<Vec<Vec<Pa
             }
         }
     }
+    let stated = stated_types(files, readers, &pairs, options)?;
     let typed = |(key, text): &(String, Option<String>)| {
+        if let Some(value) = stated.get(key.as_str()).and_then(|it| parse(text.as_deref(), it)) {
+            return Ok(PartitionValue { key: key.clone(), value, text: text.clone() });
+        }
         let data_type = types.get(key.as_str()).unwrap_or(&DataType::Utf8View);
         let value = text.clone().filter(|text| !may_be_null(text) || data_type.is_string());
         let value = ScalarValue::Utf8(value).cast_to(data_type)?;
@@ -70,11 +80,6 @@ fn may_be_null(value: &str) -> bool {
     value.is_empty() || value == "NULL"
 }
 
-fn pair(folder: &str) -> Option<(String, Option<String>)> {
-    let (key, value) = folder.split_once('=').filter(|(key, _)| !key.is_empty())?;
-    Some((unescape(key), (value != NULL).then(|| unescape(value))))
-}
-
 fn type_of(value: &str) -> DataType {
     if value.parse::<i64>().is_ok_and(|number| number.to_string() == value) {
         DataType::Int64
@@ -83,19 +88,4 @@ fn type_of(value: &str) -> DataType {
     } else {
         DataType::Utf8View
     }
-}
-
-/// Undoes `%XX`. Text that was not written that way, such as `100%`, stays as it is.
-fn unescape(text: &str) -> String {
-    let mut parts = text.split('%');
-    let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
-    for part in parts {
-        let digits = part.get(..2).filter(|it| it.bytes().all(|byte| byte.is_ascii_hexdigit()));
-        let Some(byte) = digits.and_then(|digits| u8::from_str_radix(digits, 16).ok()) else {
-            return text.to_owned();
-        };
-        bytes.push(byte);
-        bytes.extend(&part.as_bytes()[2..]);
-    }
-    String::from_utf8(bytes).unwrap_or_else(|_| text.to_owned())
 }

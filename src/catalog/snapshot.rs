@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::{Result, ScalarValue, plan_err};
 
-use super::identify::identify;
+use super::identify::{first_with_data, identify};
 use super::merge::{Merged, merge};
 use super::open_file::{OpenFile, Origin};
 use super::options::{FILE_ROW_NUMBER, TableOptions};
@@ -23,8 +23,8 @@ pub(crate) struct Snapshot {
     /// The files' own columns, any that options add, and then those of `key=value` folders.
     pub schema: SchemaRef,
     /// How many columns are the files' own.
-    own_columns: usize,
-    /// Only a Delta table may have none.
+    pub own_columns: usize,
+    /// Only a Delta table or an external one may have none.
     pub files: Vec<OpenFile>,
     /// Every file that was listed, the empty ones too.
     pub listed: Vec<Input>,
@@ -52,6 +52,11 @@ impl Snapshot {
                 }
                 let (fields, files) = super::delta::open(name, folder, opening)?;
                 (Format::Parquet, Merged { own: fields.len(), fields, files })
+            }
+            _ if let Some(format) = request.format.filter(|_| listing.may_be_empty)
+                && first_with_data(&listing.files, request.format)?.is_none() =>
+            {
+                (format, Merged { fields: vec![], own: 0, files: vec![] })
             }
             _ => {
                 let (format, mut inputs) = identify(&listing.files, request.format, threads)?;

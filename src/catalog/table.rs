@@ -58,9 +58,8 @@ impl FileTable {
         Ok(Self(Arc::new(State { request, paths, snapshot, reopening })))
     }
 
-    #[cfg(feature = "cluster")]
-    pub fn origin(&self) -> (&Request, &Paths) {
-        (&self.0.request, &self.0.paths)
+    pub fn paths(&self) -> &Paths {
+        &self.0.paths
     }
 
     pub fn request(&self) -> &Request {

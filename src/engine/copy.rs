@@ -1,12 +1,16 @@
 //! Running a query into a file or a folder.
 
 use datafusion::common::Result;
-use datafusion::execution::SessionState;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::datasource::TableProvider;
+use datafusion::execution::{SendableRecordBatchStream, SessionState};
+use datafusion::logical_expr::{DmlStatement, LogicalPlan};
+use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
+use futures::StreamExt;
 
 use super::job::Job;
+use super::tables::fit_batch;
 use crate::exec::copy;
-use crate::sql::CopyTarget;
+use crate::sql::{CopyTarget, ExternalTable};
 
 pub(super) async fn copy(
     job: &Job,
@@ -14,9 +18,32 @@ pub(super) async fn copy(
     target: CopyTarget,
     state: SessionState,
 ) -> Result<()> {
+    let rows = job.start(input, state.clone()).await?;
+    write(job, rows, target, &state).await.map(drop)
+}
+
+/// `INSERT` into an external table.
+pub(super) async fn append(
+    job: &Job,
+    table: &ExternalTable,
+    insert: DmlStatement,
+    state: SessionState,
+) -> Result<()> {
+    let ((input, target), schema) = (table.append(insert, &state)?, table.schema());
+    let (rows, columns) = (job.start(input, state.clone()).await?, schema.clone());
+    let rows =
+        RecordBatchStreamAdapter::new(schema, rows.map(move |batch| fit_batch(&batch?, &columns)));
+    job.handle.count_changed_rows(write(job, Box::pin(rows), target, &state).await? as usize);
+    Ok(())
+}
+
+async fn write(
+    job: &Job,
+    rows: SendableRecordBatchStream,
+    target: CopyTarget,
+    state: &SessionState,
+) -> Result<u64> {
     let threads = state.config().target_partitions().min(job.session.settings.threads);
     let options = target.options.threads(threads).memory_limit(job.session.pool.limit());
-    let context = state.task_ctx();
-    let rows = job.start(input, state).await?;
-    copy::copy(rows, CopyTarget { options, ..target }, context, &job.handle).await.map(drop)
+    copy::copy(rows, CopyTarget { options, ..target }, state.task_ctx(), &job.handle).await
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::{self, DataFusionError};
+use datafusion::datasource::source_as_provider;
 use datafusion::execution::{SendableRecordBatchStream, SessionState};
 use datafusion::logical_expr::{DdlStatement, LogicalPlan};
 use futures::channel::mpsc::Sender;
@@ -206,7 +207,12 @@ impl Execution {
             Action::Plan(definition @ LogicalPlan::Ddl(_)) => {
                 self.job.session.context.execute_logical_plan(definition).await?.collect().await?;
             }
-            Action::Plan(LogicalPlan::Dml(insert)) => tables::insert(job, insert, state).await?,
+            Action::Plan(LogicalPlan::Dml(insert)) => {
+                match source_as_provider(&insert.target)?.downcast_ref() {
+                    Some(external) => copy::append(job, external, insert, state).await?,
+                    None => tables::insert(job, insert, state).await?,
+                }
+            }
             Action::Replace(table, rows) => tables::replace(job, &table, rows, state).await?,
             Action::Plan(query) if wanted => {
                 return self.first_rows(job.start(query, state).await?).await.map(Some);

@@ -145,16 +145,16 @@ async fn collect(job: &Job, mut rows: SendableRecordBatchStream) -> Result<Vec<R
 
 /// The batches that have rows, as batches of a table's `schema`.
 fn fit(batches: Vec<RecordBatch>, schema: &SchemaRef) -> Result<Vec<RecordBatch>> {
-    let fit = |batch: RecordBatch| {
-        let mut columns = schema.fields().iter().zip(batch.columns());
-        if let Some((field, _)) =
-            columns.find(|(f, data)| !f.is_nullable() && data.null_count() > 0)
-        {
-            return exec_err!("the column '{}' cannot hold NULL", field.name());
-        }
-        let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-        let columns = batch.columns().to_vec();
-        Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
-    };
-    batches.into_iter().filter(|batch| batch.num_rows() > 0).map(fit).collect()
+    let with_rows = batches.iter().filter(|batch| batch.num_rows() > 0);
+    with_rows.map(|batch| fit_batch(batch, schema)).collect()
+}
+
+/// `batch` with a table's `schema`, whose `NOT NULL` it must meet.
+pub(super) fn fit_batch(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
+    let mut columns = schema.fields().iter().zip(batch.columns());
+    if let Some((field, _)) = columns.find(|(f, data)| !f.is_nullable() && data.null_count() > 0) {
+        return exec_err!("the column '{}' cannot hold NULL", field.name());
+    }
+    let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
+    Ok(RecordBatch::try_new_with_options(Arc::clone(schema), batch.columns().to_vec(), &options)?)
 }

@@ -147,10 +147,10 @@ pub(crate) fn flag(name: &str, value: &str) -> Result<bool> {
     }
 }
 
-/// An ASCII character: itself, `\t`, or its code in two digits or more.
+/// An ASCII character: itself, `\t`, or its code, as DataFusion takes `1` for Hive's Ctrl-A.
 pub(crate) fn character(name: &str, value: &str) -> Result<u8> {
     let byte = match value.as_bytes() {
-        &[byte] => Some(byte),
+        &[byte] if !byte.is_ascii_digit() => Some(byte),
         b"\\t" => Some(b'\t'),
         _ => value.parse().ok().filter(u8::is_ascii),
     };

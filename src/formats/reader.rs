@@ -18,6 +18,9 @@ use crate::storage::range::RangeReader;
 /// each thread fit a small memory limit.
 pub(crate) const BATCH_BYTES: usize = 8 << 20;
 
+/// How the names of the entries that we put in a file's metadata begin.
+pub(crate) const OWN_METADATA: &str = "tallyql.";
+
 /// How to go about opening a table's files.
 #[derive(Clone, Copy)]
 pub(crate) struct Opening<'a> {
@@ -72,6 +75,11 @@ pub(crate) trait Reader: Debug + Send + Sync {
 
     /// Estimates for these columns over the whole file, for the planner.
     fn statistics(&self, _columns: &[usize]) -> Option<Vec<ColumnStatistics>> {
+        None
+    }
+
+    /// An entry of the file's metadata whose name begins with [`OWN_METADATA`].
+    fn metadata(&self, _name: &str) -> Option<&str> {
         None
     }
 

@@ -29,5 +29,6 @@ pub(crate) use parser::placeholders::has_bare_placeholder;
 pub use parser::split::{Statement, is_complete, split_statements};
 pub(crate) use planner::Planner;
 pub(crate) use reusable::check_syntax;
+pub(crate) use rewrite::external_table::ExternalTable;
 pub(crate) use rewrite::readers::READERS;
 pub(crate) use schema::{nullable, table_schema};

@@ -194,6 +194,9 @@ impl Planner<'_> {
             }
             return Err(self.unknown_table(name, scope));
         };
+        if let Some(external) = table.downcast_ref() {
+            return self.external_rows(external, reference, &[]).map_err(|error| at(span, error));
+        }
         catalog::refresh(&*table, self.context.state.config()).map_err(|error| at(span, error))?;
         match table.downcast_ref::<View>() {
             Some(view) => LogicalPlanBuilder::from(self.expand(view, &reference, span)?)

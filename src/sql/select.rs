@@ -30,6 +30,7 @@ impl Planner<'_> {
         order_by: &mut Option<OrderBy>,
         scope: &Scope,
     ) -> Result<usize> {
+        self.bind_file_functions(select, order_by, scope)?;
         let mentions = file_columns::mentions(select, order_by);
         let written = (!mentions.is_empty()).then(|| (select.clone(), order_by.clone()));
         let outcome = self.bind_clauses(select, order_by, scope);

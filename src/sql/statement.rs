@@ -1,10 +1,9 @@
 //! Planning each kind of statement.
 
-use std::path::Path;
 use std::sync::Arc;
 
-use datafusion::common::{DFSchema, Result, TableReference, plan_err};
-use datafusion::logical_expr::{DescribeTable, LogicalPlan};
+use datafusion::common::{DFSchema, Result, TableReference, internal_err, plan_err};
+use datafusion::logical_expr::{DdlStatement, DescribeTable, LogicalPlan};
 use datafusion::sql::parser::{CreateExternalTable, Statement as Extended};
 use datafusion::sql::planner::object_name_to_table_reference;
 use sqlparser::ast::{
@@ -15,12 +14,12 @@ use sqlparser::tokenizer::Span;
 use super::action::Action;
 use super::names::identifier::{bind_column_name, last_ident, matches};
 use super::names::scope::Scope;
+use super::parser::copy::Copy;
 use super::parser::limits;
 use super::parser::parse::{Parsed, parse};
 use super::planner::Planner;
 use super::rewrite::summarize::summarize;
 use crate::error::Error;
-use crate::formats::input_format::Format;
 
 impl Planner<'_> {
     pub fn plan(&self, text: &str) -> Result<Action> {
@@ -44,7 +43,12 @@ impl Planner<'_> {
     pub(super) fn statement(&self, parsed: Parsed, text: &str) -> Result<Action> {
         let scope = &Scope::default();
         let plan = match parsed {
-            Parsed::Copy(copy) => return self.copy(*copy),
+            Parsed::Copy(copy) => {
+                return match *copy {
+                    Copy::To(copy) => self.copy_to(copy),
+                    Copy::From(copy) => self.copy_from(copy),
+                };
+            }
             Parsed::Summarize(query) => summarize(
                 self.context.types.result(self.query(query, scope)?)?,
                 self.context.state,
@@ -72,7 +76,7 @@ impl Planner<'_> {
     fn own_statement(&self, statement: &mut Extended, text: &str) -> Result<Option<Action>> {
         let statement = match statement {
             Extended::Statement(statement) => &mut **statement,
-            Extended::CreateExternalTable(table) => return self.external_file(table),
+            Extended::CreateExternalTable(table) => return self.create_external(table),
             _ => return Ok(None),
         };
         Ok(Some(match statement {
@@ -109,23 +113,22 @@ impl Planner<'_> {
         }))
     }
 
-    /// One file with nothing declared about it is better read by our readers than DataFusion's.
-    fn external_file(&self, table: &mut CreateExternalTable) -> Result<Option<Action>> {
+    fn create_external(&self, table: &mut CreateExternalTable) -> Result<Option<Action>> {
         self.environment.files.check_access("CREATE EXTERNAL TABLE", table.name.span())?;
-        let format = match table.file_type.as_str() {
-            "CSV" => Format::Csv,
-            "PARQUET" => Format::Parquet,
-            _ => return Ok(None),
+        // Our readers take a pipe to its end before they give a row, and this one may have none.
+        if table.unbounded {
+            return Ok(None);
+        }
+        let Some(name) = self.new_name(&mut table.name, table.or_replace, table.if_not_exists)?
+        else {
+            return Ok(Some(Action::Nothing));
         };
-        let undeclared = table.columns.is_empty() && table.options.is_empty() && !table.unbounded;
-        let path = match &table.locations[..] {
-            [path] if undeclared && Path::new(path).is_file() => path,
-            _ => return Ok(None),
-        };
-        Ok(Some(match self.new_name(&mut table.name, table.or_replace, table.if_not_exists)? {
-            Some(name) => Action::Register(name, self.open_path(path, format)?),
-            None => Action::Nothing,
-        }))
+        match self.datafusion().statement_to_plan(Extended::CreateExternalTable(table.clone()))? {
+            LogicalPlan::Ddl(DdlStatement::CreateExternalTable(table)) => {
+                Ok(Some(Action::Register(name, Arc::new(self.external_table(*table)?))))
+            }
+            _ => internal_err!("CREATE EXTERNAL TABLE was planned as something else"),
+        }
     }
 
     /// The name to create, or `None` if `IF NOT EXISTS` leaves nothing to do.

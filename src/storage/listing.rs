@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use datafusion::prelude::SessionConfig;
 
 use super::input::Input;
+use super::selection::Selection;
 use super::spool::spool_if_pipe;
 use super::table_format::{DELTA_LOG, TableFormat};
 use super::walk::{Purpose, Walk, trailing_keys};
@@ -19,6 +20,7 @@ pub(crate) struct Paths {
     /// What relative paths were relative to when the table was opened.
     pub base: PathBuf,
     pub pipes: HashMap<String, Input>,
+    pub selection: Selection,
 }
 
 #[derive(Debug, Default)]
@@ -28,6 +30,8 @@ pub(crate) struct Listing {
     pub warnings: Vec<Warning>,
     /// The folder, if it is a Delta table.
     pub delta_table: Option<PathBuf>,
+    /// As in [`Selection`].
+    pub may_be_empty: bool,
 }
 
 impl Paths {
@@ -39,16 +43,27 @@ impl Paths {
                 pipes.extend(spool_if_pipe(path, config)?.map(|pipe| (path.clone(), pipe)));
             }
         }
-        Ok(Self { paths: paths.to_vec(), base: std::env::current_dir().unwrap_or_default(), pipes })
+        let base = std::env::current_dir().unwrap_or_default();
+        Ok(Self { paths: paths.to_vec(), base, pipes, selection: Selection::default() })
     }
 
     pub fn of_pipe(pipe: Input) -> Self {
         let name = pipe.name.clone();
-        Self { paths: vec![name.clone()], base: PathBuf::new(), pipes: [(name, pipe)].into() }
+        let (base, selection) = Default::default();
+        Self { paths: vec![name.clone()], base, pipes: [(name, pipe)].into(), selection }
+    }
+
+    /// The first path, if it is a folder or is written as one.
+    pub fn first_folder(&self) -> Option<PathBuf> {
+        let written = self.paths.first()?;
+        let path = self.base.join(local_path(written).ok()?);
+        let is_new = !path.exists() && written.ends_with(std::path::is_separator);
+        (path.is_dir() || is_new && !written.contains(['*', '?', '['])).then_some(path)
     }
 
     pub fn list(&self) -> FileResult<Listing> {
-        let mut listing = Listing::default();
+        let mut listing =
+            Listing { may_be_empty: self.selection.may_be_empty, ..Listing::default() };
         for path in &self.paths {
             match self.pipes.get(path) {
                 Some(pipe) => listing.files.push(pipe.clone()),
@@ -65,6 +80,16 @@ impl Paths {
         let is_glob = patterns.iter().any(|pattern| pattern.contains(['*', '?', '[']));
         if !is_glob {
             let absolute = self.base.join(&path);
+            if listing.may_be_empty
+                && !written.contains("://")
+                && matches!(absolute.try_exists(), Ok(false))
+            {
+                // A folder is expected to be made by the first INSERT.
+                let is_file = !written.ends_with(std::path::is_separator);
+                let remark = format!("{written}: there is no such file, so it gives no rows");
+                listing.warnings.extend(is_file.then(|| Warning::new(remark)));
+                return Ok(());
+            }
             let metadata =
                 fs::metadata(&absolute).map_err(|error| match written.contains("://") {
                     true => FileError::new(written, "only local files can be read, not URLs"),
@@ -85,8 +110,11 @@ impl Paths {
             }
         }
         let purpose = if is_glob { Purpose::Glob } else { Purpose::Folder };
-        let walk = Walk::run(&self.base, root, &patterns, purpose)?;
-        match (walk.files.is_empty(), is_glob) {
+        let mut walk = Walk::run(&self.base, root, &patterns, purpose)?;
+        if !is_glob {
+            walk.warnings.extend(self.selection.apply(written, &mut walk.files));
+        }
+        match (walk.files.is_empty() && !listing.may_be_empty, is_glob) {
             (true, true) => Err(FileError::new(written, "no file with data matches this pattern")),
             (true, false) => Err(FileError::new(written, "the folder has no file with data")),
             (false, _) => {

@@ -19,6 +19,7 @@ pub(crate) mod output_folder;
 mod part_name;
 pub(crate) mod probe;
 pub(crate) mod range;
+pub(crate) mod selection;
 pub(crate) mod spool;
 mod system;
 mod table_format;

@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 
 use super::compression::Compression;
 use super::output_file::OutputFile;
+use super::table_format::TableFormat;
 use super::target::{folder_of, follow_links, naming};
 use super::temporary::{self, Temporary};
 use super::{access, part_name, system};
@@ -60,6 +61,12 @@ impl OutputFolder {
     ) -> Result<Self> {
         let unwritable = |error| naming(path, &error);
         let target = resolve(path).map_err(unwritable)?;
+        if let Some(table) = TableFormat::of(&target) {
+            return plan_err!(
+                "cannot write {}: it is {table}, whose log would not list new files",
+                path.display()
+            );
+        }
         let has_files = check_contents(path, &target, if_exists, &replaceable)?;
         let temporary = create_temporary(&target, if_exists, has_files).map_err(unwritable)?;
         let (path, files) = (path.to_owned(), Mutex::default());

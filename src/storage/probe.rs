@@ -9,3 +9,7 @@ pub(crate) fn exists(path: impl AsRef<Path>) -> bool {
 pub(crate) fn is_folder(path: impl AsRef<Path>) -> bool {
     path.as_ref().is_dir()
 }
+
+pub(crate) fn is_file(path: impl AsRef<Path>) -> bool {
+    path.as_ref().is_file()
+}

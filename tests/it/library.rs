@@ -170,6 +170,7 @@ fn without_file_access_sql_reaches_only_registered_tables() {
         format!("CREATE VIEW v AS FROM '{path}'"),
         format!("CREATE TABLE u AS FROM '{path}'"),
         format!("COPY t TO '{out}'"),
+        format!("COPY t FROM '{path}'"),
         format!("EXPLAIN ANALYZE COPY t TO '{out}'"),
         format!("CREATE EXTERNAL TABLE e STORED AS CSV LOCATION '{path}'"),
         format!("EXPLAIN CREATE EXTERNAL TABLE e (x INT) STORED AS CSV LOCATION '{path}'"),

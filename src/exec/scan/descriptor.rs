@@ -24,6 +24,7 @@ use crate::formats::input_format::Format;
 use crate::runtime::Report;
 use crate::storage::input::Input;
 use crate::storage::listing::Paths;
+use crate::storage::selection::Selection;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct ScanDescriptor {
@@ -31,6 +32,7 @@ pub(crate) struct ScanDescriptor {
     paths: Vec<String>,
     /// What relative paths start from.
     base: PathBuf,
+    selection: Selection,
     format: Option<Format>,
     option_names: Vec<String>,
     /// These have no serde form, and travel beside the rest.
@@ -70,7 +72,7 @@ impl ScanDescriptor {
         else {
             return Ok(None);
         };
-        let (request, paths) = scan.table.origin();
+        let (request, paths) = (scan.table.request(), scan.table.paths());
         if let Some(pipe) = paths.pipes.keys().min() {
             return Err(FileError::new(pipe, "a pipe cannot be read on a cluster").into());
         }
@@ -79,6 +81,7 @@ impl ScanDescriptor {
             description: morsels.describe(),
             paths: request.paths.clone(),
             base: paths.base.clone(),
+            selection: paths.selection.clone(),
             format: request.format,
             option_names,
             option_values,
@@ -98,7 +101,8 @@ impl ScanDescriptor {
             FileError::new(path, format_args!("on an executor, {how}; {rule}"))
         };
         let (paths, base) = (self.paths.clone(), self.base.clone());
-        let paths = Paths { paths, base, pipes: Default::default() };
+        let paths =
+            Paths { paths, base, pipes: Default::default(), selection: self.selection.clone() };
         let listing = paths.list().map_err(|error| unlike(&error.path, &error.cause))?;
         let found = identities(&listing.files);
         let differing = found.iter().zip(&self.files).find(|(found, wanted)| found != wanted);

@@ -81,6 +81,10 @@ impl Reader for IpcFile {
         Arc::clone(&self.conversions.schema)
     }
 
+    fn metadata(&self, name: &str) -> Option<&str> {
+        self.streams[0].schema.metadata().get(name).map(String::as_str)
+    }
+
     fn parts(&self) -> Vec<Part> {
         let part = |run: &Run| {
             let messages = self.streams[run.stream].messages[run.batches.clone()].iter();

@@ -38,7 +38,8 @@ fn decode(bytes: &[u8], locate: Locate) -> Result<Schema, ArrowError> {
         Some(extension) => extension.mark(leaf),
         None => leaf.clone(),
     };
-    Ok(Schema::new(schema.fields().iter().map(|it| map_leaves(it, &mut mark)).collect::<Vec<_>>()))
+    let fields: Vec<_> = schema.fields().iter().map(|it| map_leaves(it, &mut mark)).collect();
+    Ok(Schema::new_with_metadata(fields, schema.metadata))
 }
 
 /// Relabels the 128-bit integers within `field` in `copy`, and notes what each leaf was.

@@ -18,6 +18,11 @@ impl Reader for ParquetFile {
         Arc::clone(&self.conversions.schema)
     }
 
+    fn metadata(&self, name: &str) -> Option<&str> {
+        let entries = self.metadata.metadata().file_metadata().key_value_metadata()?;
+        entries.iter().find(|entry| entry.key == name)?.value.as_deref()
+    }
+
     fn parts(&self) -> Vec<Part> {
         let all_rows: f64 = self.slices.iter().map(|slice| slice.rows.len() as f64).sum();
         let part = |slice: &Slice| Part {

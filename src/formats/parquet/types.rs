@@ -16,6 +16,7 @@ use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor, Type, TypePtr};
 
 use crate::formats::extension::{Conversions, Extension};
 use crate::formats::nested::{leaves, map_leaves};
+use crate::formats::reader::OWN_METADATA;
 use crate::formats::{ipc, widen};
 
 /// What the crate is to decode, and what is then made of that.
@@ -47,11 +48,13 @@ pub(super) fn choose(
 
     // The crate limits its batches to the file's count of rows, which early writers left at 0.
     let rows = groups.iter().try_fold(0_i64, |rows, group| rows.checked_add(group.num_rows()));
+    let entries = file_metadata.key_value_metadata().into_iter().flatten();
+    let own_entries = entries.filter(|it| it.key.starts_with(OWN_METADATA)).cloned();
     let file_metadata = FileMetaData::new(
         file_metadata.version(),
         rows.ok_or_else(|| ParquetError::General("it counts too many rows".into()))?,
         file_metadata.created_by().map(str::to_owned),
-        Some(encoded(&wanted)),
+        Some(encoded(&wanted).into_iter().chain(own_entries).collect()),
         annotated,
         file_metadata.column_orders().cloned(),
     );

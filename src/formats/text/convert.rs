@@ -8,8 +8,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, BinaryViewArray, IntervalMonthDayNanoArray, ListArray, MapArray, NullArray,
-    StringViewBuilder, StructArray,
+    Array, ArrayRef, BinaryViewArray, Int64Array, IntervalMonthDayNanoArray, ListArray, MapArray,
+    NullArray, StringViewBuilder, StructArray,
 };
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::compute::cast;
@@ -46,7 +46,10 @@ impl Converter<'_> {
         mismatches: &mut Vec<usize>,
     ) -> Result<ArrayRef> {
         Ok(match target {
-            ValueType::Null => Arc::new(NullArray::new(values.len())),
+            ValueType::Null => {
+                mismatches.extend((0..values.len()).filter(|&row| values[row].is_some()));
+                Arc::new(NullArray::new(values.len()))
+            }
             ValueType::Json => texts(values, |text| self.json_text(text))?,
             ValueType::Scalar(ScalarType::Text) => texts(values, |text| match text {
                 [b'[' | b'{', ..] => self.json_text(text),
@@ -67,6 +70,11 @@ impl Converter<'_> {
             ValueType::Interval => {
                 let parse = |text: &[u8]| interval::parse(str::from_utf8(text).ok()?);
                 Arc::new(IntervalMonthDayNanoArray::from(each(values, parse, mismatches)))
+            }
+            ValueType::Duration(unit) => {
+                let parse =
+                    |text: &[u8]| interval::parse_duration(str::from_utf8(text).ok()?, *unit);
+                cast(&Int64Array::from(each(values, parse, mismatches)), &target.data_type())?
             }
             ValueType::Blob => Arc::new(BinaryViewArray::from_iter(each(values, blob, mismatches))),
             ValueType::List(item_type) => self.lists(values, item_type, mismatches)?,

@@ -3,7 +3,10 @@
 use arrow::compute::kernels::cast_utils::{
     IntervalParseConfig, IntervalUnit, parse_interval_month_day_nano_config,
 };
-use arrow::datatypes::IntervalMonthDayNano;
+use arrow::datatypes::{IntervalMonthDayNano, TimeUnit};
+use arrow::temporal_conversions::NANOSECONDS_IN_DAY;
+
+use super::value_type::fraction_digits;
 
 /// Arrow knows amounts with units, such as `2 days 3 hours`. The other forms are put into that.
 pub(super) fn parse(text: &str) -> Option<IntervalMonthDayNano> {
@@ -16,6 +19,19 @@ pub(super) fn parse(text: &str) -> Option<IntervalMonthDayNano> {
     };
     let config = IntervalParseConfig::new(IntervalUnit::Second);
     parse_interval_month_day_nano_config(&words, config).ok().filter(|_| !words.is_empty())
+}
+
+/// An interval as a count of `unit`, if it has no months and is a whole number of them.
+pub(super) fn parse_duration(text: &str, unit: TimeUnit) -> Option<i64> {
+    // pyarrow writes the count itself.
+    if let Ok(count) = text.parse() {
+        return Some(count);
+    }
+    let interval = parse(text).filter(|it| it.months == 0)?;
+    let nanoseconds = i128::from(interval.days) * i128::from(NANOSECONDS_IN_DAY)
+        + i128::from(interval.nanoseconds);
+    let per_unit = 10_i128.pow(9 - fraction_digits(unit));
+    i64::try_from(nanoseconds / per_unit).ok().filter(|_| nanoseconds % per_unit == 0)
 }
 
 /// `-02:30:00` as amounts with units. Any other word stays as it is.

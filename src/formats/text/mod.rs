@@ -25,4 +25,5 @@ pub(crate) mod profile;
 pub(crate) mod scalar_type;
 pub(crate) mod skipped;
 pub(crate) mod spellings;
+pub(crate) mod type_name;
 pub(crate) mod value_type;

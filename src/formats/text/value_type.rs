@@ -22,6 +22,8 @@ pub(crate) enum ValueType {
     /// Parsed as the first type, and then cast without loss to the second.
     Cast(ScalarType, DataType),
     Interval,
+    /// An interval with no months, as the difference of two timestamps is.
+    Duration(TimeUnit),
     Blob,
     /// Text that keeps the JSON form of any value, so a string keeps its quotes.
     Json,
@@ -93,7 +95,12 @@ impl ValueType {
             ("HUGEINT", None) => Self::Scalar(WHOLE),
             ("TIMESTAMP_S", None) => timestamp(TimeUnit::Second, false),
             ("TIMESTAMP_MS", None) => timestamp(TimeUnit::Millisecond, false),
+            ("NULL", None) => Self::Null,
             ("INTERVAL", None) => Self::Interval,
+            ("DURATION", Some("0")) => Self::Duration(TimeUnit::Second),
+            ("DURATION", Some("3")) => Self::Duration(TimeUnit::Millisecond),
+            ("DURATION", Some("6")) => Self::Duration(TimeUnit::Microsecond),
+            ("DURATION", Some("9") | None) => Self::Duration(TimeUnit::Nanosecond),
             ("BLOB" | "BYTEA" | "BINARY" | "VARBINARY", _) => Self::Blob,
             ("JSON", None) => Self::Json,
             ("DECIMAL" | "NUMERIC", Some(size)) => {
@@ -125,6 +132,7 @@ impl ValueType {
             Self::Scalar(scalar) => scalar_data_type(*scalar),
             Self::Cast(_, data_type) => data_type.clone(),
             Self::Interval => DataType::Interval(IntervalUnit::MonthDayNano),
+            Self::Duration(unit) => DataType::Duration(*unit),
             Self::Blob => DataType::BinaryView,
             Self::Json => DataType::Utf8View,
             Self::List(items) => DataType::new_list(items.data_type(), true),
@@ -149,6 +157,7 @@ impl fmt::Display for ValueType {
             }
             Self::Cast(scalar, _) => write!(f, "{scalar}(3)"),
             Self::Interval => f.write_str("INTERVAL"),
+            Self::Duration(unit) => write!(f, "DURATION({})", fraction_digits(*unit)),
             Self::Blob => f.write_str("BLOB"),
             Self::Json => f.write_str("JSON"),
             Self::List(items) => write!(f, "{items}[]"),
@@ -158,6 +167,16 @@ impl fmt::Display for ValueType {
             }
             Self::Map(entry) => write!(f, "MAP({}, {})", entry[0], entry[1]),
         }
+    }
+}
+
+/// How many digits of a second `unit` has.
+pub(super) fn fraction_digits(unit: TimeUnit) -> u32 {
+    match unit {
+        TimeUnit::Second => 0,
+        TimeUnit::Millisecond => 3,
+        TimeUnit::Microsecond => 6,
+        TimeUnit::Nanosecond => 9,
     }
 }
 

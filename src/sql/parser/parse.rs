@@ -43,7 +43,10 @@ pub(crate) fn parse(text: &str) -> Result<Parsed> {
     match &mut parsed {
         Parsed::DataFusion(statement) => check_statement(statement)?,
         Parsed::Describe(query) | Parsed::Summarize(query) => check_tree(query)?,
-        Parsed::Copy(copy) => check_tree(&mut copy.source)?,
+        Parsed::Copy(copy) => match &mut **copy {
+            Copy::To(copy) => check_tree(&mut copy.source)?,
+            Copy::From(_) => {}
+        },
     }
     Ok(parsed)
 }

@@ -3,63 +3,46 @@
 use std::path::Path;
 
 use datafusion::common::{Column, DFSchema, Result, plan_err};
+use datafusion::logical_expr::LogicalPlanBuilder;
 use sqlparser::ast::{self, Ident, Spanned};
 
-use crate::error::{ErrorKind, Warning, refusal};
+use super::file_options::GivenOptions;
+use crate::error::{ErrorKind, refusal};
 use crate::exec::copy::{CopyTarget, FolderOptions};
-use crate::formats::named_options::{self, canonical_name, flag};
-use crate::formats::values::names::{type_name, value_type};
 use crate::formats::{Format, WriteOptions};
 use crate::runtime::Report;
 use crate::sql::action::Action;
 use crate::sql::names::identifier::bind_column_name;
 use crate::sql::names::scope::Scope;
-use crate::sql::parser::copy::Copy;
+use crate::sql::parser::copy::CopyTo;
 use crate::sql::planner::Planner;
 use crate::storage::output_folder::IfExists;
 
-/// A statement's options by their canonical names, from which each part takes its own.
-#[derive(Debug, Clone)]
-pub(super) struct GivenOptions(pub Vec<(String, String)>);
-
-impl GivenOptions {
-    pub fn new(given: impl IntoIterator<Item = (String, String)>, report: &Report) -> Self {
-        let mut options = Self(Vec::new());
-        for (name, value) in given {
-            let name = canonical_name(&name);
-            if options.take(name).is_some_and(|earlier| earlier != value) {
-                report.warn(Warning::new(format!(
-                    "the option {name} is given twice: using the last"
-                )));
-            }
-            options.0.push((name.to_owned(), value));
-        }
-        options
-    }
-
-    pub fn take(&mut self, name: &str) -> Option<String> {
-        let place = self.0.iter().position(|(given, _)| given == name)?;
-        Some(self.0.remove(place).1)
-    }
-
-    pub fn take_flag(&mut self, name: &str) -> Result<Option<bool>> {
-        self.take(name).map(|value| flag(name, &value)).transpose()
-    }
-}
-
 impl Planner<'_> {
-    pub(crate) fn copy(&self, copy: Copy) -> Result<Action> {
-        let path = self.copy_path(copy.path, "TO")?;
-        let input = self.query(copy.source, &Scope::default())?;
-        let keys = key_columns(copy.partition_by, input.schema())?;
-        let mut given = GivenOptions::new(copy.options, &Report::of(self.context.state.config()));
+    pub(crate) fn copy_to(&self, copy: CopyTo) -> Result<Action> {
+        let (state, path) = (self.context.state, self.copy_path(copy.path, "TO")?);
+        let mut input = self.query(copy.source, &Scope::default())?;
+        if !copy.columns.is_empty() {
+            let chosen = column_places(copy.columns, input.schema(), "is named twice")?;
+            input = LogicalPlanBuilder::from(input).select(chosen)?.build()?;
+        }
+        let keys = column_places(copy.partition_by, input.schema(), "is a partition key twice")?;
+        let mut given = GivenOptions::new(copy.options, &Report::of(state.config()));
         let is_folder = !keys.is_empty() || path.ends_with(std::path::is_separator);
         let format = output_format(&path, given.take("format"), is_folder)?;
-        let folder = self.folder_options(keys, input.schema(), &mut given)?;
-        if !is_folder && folder.if_exists == IfExists::Append {
-            return plan_err!("APPEND adds files to a folder: end the path in /");
-        }
-        let options = self.write_options(format, Path::new(&path), given)?;
+        let if_exists = match (given.take_flag("overwrite")?, given.take_flag("append")?) {
+            (Some(true), Some(true)) => return plan_err!("choose either OVERWRITE or APPEND"),
+            (_, Some(true)) if !is_folder => {
+                return plan_err!("APPEND adds files to a folder: end the path in /");
+            }
+            (_, Some(true)) => IfExists::Append,
+            (Some(true), _) => IfExists::Overwrite,
+            _ => IfExists::Fail,
+        };
+        let folder = FolderOptions { keys, keeps_keys: given.take_keeps_keys(state)?, if_exists };
+        folder.check(input.schema().fields())?;
+        let options =
+            given.apply(WriteOptions::new(format).compressed_as_named(Path::new(&path)), state)?;
         let folder = is_folder.then_some(folder);
         Ok(Action::Copy(input, CopyTarget { path: path.into(), options, folder }))
     }
@@ -75,51 +58,6 @@ impl Planner<'_> {
                 Err(refusal(ErrorKind::Plan, message, span))
             }
         }
-    }
-
-    /// The statement's options override the path's extension, which overrides the session's settings.
-    pub(super) fn write_options(
-        &self,
-        format: Format,
-        path: &Path,
-        given: GivenOptions,
-    ) -> Result<WriteOptions> {
-        let (state, named) =
-            (self.context.state, WriteOptions::new(format).compressed_as_named(path));
-        let mut all = named_options::from_settings(format, state.config_options());
-        let is_given = |name: &str| given.0.iter().any(|(own, _)| own == name);
-        all.retain(|(name, _)| !is_given(name) && (name != "compression" || named.codec.is_none()));
-        all.extend(given.0);
-        named_options::apply(named, &all, &Report::of(state.config()))
-    }
-
-    pub(super) fn folder_options(
-        &self,
-        keys: Vec<usize>,
-        columns: &DFSchema,
-        given: &mut GivenOptions,
-    ) -> Result<FolderOptions> {
-        let if_exists = match (given.take_flag("overwrite")?, given.take_flag("append")?) {
-            (Some(true), Some(true)) => return plan_err!("choose either OVERWRITE or APPEND"),
-            (Some(true), _) => IfExists::Overwrite,
-            (_, Some(true)) => IfExists::Append,
-            _ => IfExists::Fail,
-        };
-        let keeps_keys = (given.take_flag("write_partition_columns")?)
-            .or(given.take_flag("execution.keep_partition_by_columns")?)
-            .unwrap_or(self.context.state.config_options().execution.keep_partition_by_columns);
-        for key in keys.iter().map(|&key| columns.field(key)) {
-            if value_type(key.data_type()).is_nested() {
-                let (name, kind) = (key.name(), type_name(key.data_type()));
-                return plan_err!("'{name}' is a {kind}, which cannot be a partition key");
-            } else if key.name().is_empty() {
-                return plan_err!("a partition key needs a name");
-            }
-        }
-        if !keys.is_empty() && keys.len() == columns.fields().len() && !keeps_keys {
-            return plan_err!("every column is a partition key: add (WRITE_PARTITION_COLUMNS)");
-        }
-        Ok(FolderOptions { keys, keeps_keys, if_exists })
     }
 }
 
@@ -139,17 +77,25 @@ fn output_format(path: &str, named: Option<String>, is_folder: bool) -> Result<F
     }
 }
 
-fn key_columns(names: Vec<Ident>, columns: &DFSchema) -> Result<Vec<usize>> {
-    let mut keys = Vec::new();
+/// The place of each of `names`. `if_repeated` ends the error for one that comes twice.
+pub(super) fn column_places(
+    names: Vec<Ident>,
+    columns: &DFSchema,
+    if_repeated: &str,
+) -> Result<Vec<usize>> {
+    let mut places = Vec::new();
     for mut name in names {
         bind_column_name(&mut name, columns)?;
         let (qualifier, field) = columns.qualified_field_with_unqualified_name(&name.value)?;
-        let key = columns.index_of_column(&Column::from((qualifier, field)))?;
-        if keys.contains(&key) {
-            let message = format!("'{}' is a partition key twice", name.value);
-            return Err(refusal(ErrorKind::Plan, message, name.span));
+        let place = columns.index_of_column(&Column::from((qualifier, field)))?;
+        if places.contains(&place) {
+            return Err(refusal(
+                ErrorKind::Plan,
+                format!("'{}' {if_repeated}", name.value),
+                name.span,
+            ));
         }
-        keys.push(key);
+        places.push(place);
     }
-    Ok(keys)
+    Ok(places)
 }

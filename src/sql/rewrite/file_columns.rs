@@ -104,7 +104,7 @@ impl Planner<'_> {
     }
 
     /// The plan with those of `wanted` that it lacks, and their names, if it scans a table of files.
-    fn with_file_columns(
+    pub(super) fn with_file_columns(
         &self,
         plan: LogicalPlan,
         mut wanted: Vec<&'static str>,
@@ -154,7 +154,7 @@ fn is_natural(join: &JoinOperator) -> bool {
 }
 
 /// Keeps `columns` of `table` out of the item, if it is a wildcard that covers them.
-fn exclude(item: &mut SelectItem, table: &str, columns: &[&str]) {
+pub(super) fn exclude(item: &mut SelectItem, table: &str, columns: &[&str]) {
     let options = match item {
         SelectItem::Wildcard(options) => options,
         SelectItem::QualifiedWildcard(

@@ -2,9 +2,14 @@
 
 pub(super) mod call_clauses;
 pub(super) mod copy;
+pub(super) mod copy_from;
 pub(super) mod cte;
+mod declared_columns;
 pub(super) mod dml;
+pub(super) mod external_table;
 pub(super) mod file_columns;
+mod file_functions;
+mod file_options;
 pub(super) mod group_by;
 pub(super) mod join;
 pub(super) mod limit;

@@ -140,13 +140,6 @@ impl Planner<'_> {
         self.scan(reader, Request { paths, format: reader.format, options }, earlier, span)
     }
 
-    /// The table of an existing file, as `FROM 'path'` reads it.
-    pub(crate) fn open_path(&self, path: &str, format: Format) -> Result<Arc<dyn TableProvider>> {
-        let request =
-            Request { paths: vec![path.to_owned()], format: Some(format), options: vec![] };
-        self.open(&BY_CONTENT, request, Span::empty())
-    }
-
     fn open(
         &self,
         reader: &Reader,

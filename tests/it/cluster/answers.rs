@@ -176,6 +176,16 @@ fn files_are_read_as_the_client_detected_them_and_copied_alike() {
         batches(engine, &format!("COPY ({query}) TO '{}'", folder.path(name)));
     }
     assert_eq!(folder.read("remote.csv"), folder.read("local.csv"));
+
+    for (engine, name) in [(&pair.local, "local/"), (&pair.remote, "remote/")] {
+        let clauses = format!("STORED AS CSV PARTITIONED BY (k) LOCATION '{}'", folder.path(name));
+        batches(engine, &format!("CREATE EXTERNAL TABLE e (x VARCHAR, k SMALLINT) {clauses}"));
+        assert!(batches(engine, "FROM e").is_empty());
+        batches(engine, "INSERT INTO e SELECT '0' || x, x % 3 FROM range(50) t(x)");
+        folder.write(&format!("{name}old/skipped.csv"), "x\n1\n");
+        batches(engine, &format!("COPY e FROM '{}'", folder.write("more.csv", "07,1\n")));
+    }
+    pair.agree_on("FROM e WHERE k > 0");
 }
 
 #[test]

@@ -2,9 +2,13 @@
 
 #[cfg(target_os = "linux")]
 mod access;
+mod external;
 mod files;
 mod folders;
+mod from;
 mod options;
+mod round_trip;
+mod tables;
 
 use std::path::Path;
 
