@@ -201,6 +201,7 @@ EDGES = [
     ),
     Form("edge", "CAST(date_trunc(<dayunit>, <edge>) AS DATE)"),
     Form("time", "CAST(<timestamp> AS TIME)"),
+    Form("date", "CAST(CAST(<timestamp> AS VARCHAR) AS DATE)"),
     extraction("dayfield", "edge"),
 ]
 
@@ -216,6 +217,7 @@ INTERVALS = [
         "interval",
         "(<timestamp> - <timestamp>)",
         "(- <interval>)",
+        "(<hours> * <small>)",
     ),
     *forms("timestamp", "(<timestamp> <sign> <shift>)", "(<date> <sign> <shift>)"),
     Form(
@@ -279,7 +281,11 @@ NUMBERS = [
         "CAST(<decimal> * <decimal> AS DECIMAL(28, 6))",
     ),
     Form("int", "CAST(<decimal> AS INTEGER)", "CAST(trunc($0) AS INTEGER)"),
-    *forms("big", "(<big> / <small>)", "(<big> % <small>)"),
+    *forms("big", "(<big> / <small>)", "(<big> % <small>)", "(<big> >> <small>)"),
+    # The peers make a DOUBLE of an integer here, and lose its digits.
+    Form("bool", "(floor(<big>) <cmp> <big>)", "($0 $1 $2)"),
+    Form("big", "CAST(ceil(<big>) AS BIGINT)", "$0"),
+    *forms("decimal", "ceil(<decimal>)", "floor(<decimal>)"),
     try_narrow("big", "TINYINT", 2**7),
     try_narrow("big", "SMALLINT", 2**15),
     try_narrow("big", "INTEGER", 2**31),

@@ -1,6 +1,6 @@
 //! A plain Rust function over arrays, as a scalar function that a rule can put into a plan.
 //!
-//! The rule chooses the result's type and passes a NULL of that type as the last argument. So all
+//! The rule chooses the result's type and passes a value of that type as the last argument. So all
 //! that a call means is in its name and arguments, and it survives in a plan that is sent elsewhere.
 
 use std::hash::{Hash, Hasher};
@@ -21,30 +21,58 @@ pub(super) struct Kernel {
     run: fn(&Call) -> Result<ArrayRef>,
     /// Whether it can give NULL where no argument is NULL.
     makes_nulls: bool,
+    /// Whether it can give a value where an argument is NULL.
+    takes_nulls: bool,
 }
 
 impl Kernel {
     pub const fn new(name: &'static str, run: fn(&Call) -> Result<ArrayRef>) -> Self {
-        Self { name, run, makes_nulls: false }
+        Self { name, run, makes_nulls: false, takes_nulls: false }
     }
 
     pub const fn making_nulls(self) -> Self {
         Self { makes_nulls: true, ..self }
     }
 
+    pub const fn taking_nulls(self) -> Self {
+        Self { takes_nulls: true, ..self }
+    }
+
     pub fn call(self, mut args: Vec<Expr>, result: &DataType) -> Result<Expr> {
-        args.push(lit(ScalarValue::try_from(result)?));
-        Ok(self.function().call(args))
+        // DataFusion makes an inner join of an outer one below a filter on a strict function. It
+        // would also take a strict function of a NULL, even this last argument, for NULL.
+        let is_strict = result.is_primitive() && !self.takes_nulls;
+        args.push(lit(match result.is_primitive() {
+            true => sample(result)?,
+            false => ScalarValue::try_from(result)?,
+        }));
+        Ok(self.function(is_strict).call(args))
     }
 
     /// The one of `kernels` that has this name.
     pub fn find(kernels: &[Self], name: &str) -> Option<ScalarUDF> {
-        kernels.iter().find(|kernel| kernel.name == name).map(|kernel| kernel.function())
+        kernels.iter().find(|kernel| kernel.name == name).map(|kernel| kernel.function(false))
     }
 
-    fn function(self) -> ScalarUDF {
-        Function { kernel: self, signature: Signature::variadic_any(Volatility::Immutable) }.into()
+    fn function(self, is_strict: bool) -> ScalarUDF {
+        let signature = Signature::variadic_any(Volatility::Immutable);
+        Function { kernel: self, is_strict, signature }.into()
     }
+}
+
+/// A value that stands for its type. DataFusion ignores zones when it compares constants, and would
+/// take two calls that differ only in their result's zone for one. So the count depends on the zone.
+fn sample(data_type: &DataType) -> Result<ScalarValue> {
+    let DataType::Timestamp(_, Some(zone)) = data_type else {
+        return ScalarValue::new_default(data_type);
+    };
+    let hash = zone.bytes().fold(1_u32, |hash, byte| hash.wrapping_mul(131) ^ u32::from(byte));
+    ScalarValue::from(i64::from(hash)).cast_to(data_type)
+}
+
+/// To learn whether a filter drops NULLs, DataFusion evaluates it with a column of no type.
+pub(super) fn has_untyped_null(args: &[ColumnarValue]) -> bool {
+    args.iter().any(|arg| arg.data_type().is_null())
 }
 
 pub(super) fn is_kernel(function: &ScalarUDF) -> bool {
@@ -94,6 +122,7 @@ impl Call<'_> {
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Function {
     kernel: Kernel,
+    is_strict: bool,
     signature: Signature,
 }
 
@@ -104,6 +133,10 @@ impl ScalarUDFImpl for Function {
 
     fn signature(&self) -> &Signature {
         &self.signature
+    }
+
+    fn is_strict(&self) -> bool {
+        self.is_strict
     }
 
     fn return_type(&self, args: &[DataType]) -> Result<DataType> {
@@ -124,6 +157,9 @@ impl ScalarUDFImpl for Function {
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let args = &call.args[..call.args.len().saturating_sub(1)];
+        if has_untyped_null(args) && !self.kernel.takes_nulls {
+            return Ok(ColumnarValue::Scalar(call.return_type().try_into()?));
+        }
         let is_constant = args.iter().all(|arg| matches!(arg, ColumnarValue::Scalar(_)));
         let rows = if is_constant { 1 } else { call.number_rows };
         let values = (self.kernel.run)(&Call { args, rows, result: call.return_type() })?;

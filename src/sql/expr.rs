@@ -21,7 +21,7 @@ use super::parameters::parse_text;
 use super::parser::tree;
 use super::parser::tree::cast;
 use super::planner::Planner;
-use super::rewrite::{call_clauses, named_window, operators};
+use super::rewrite::{call_clauses, named_window, operators, wrapper};
 use crate::error::{ErrorKind, refusal, unknown};
 
 /// Counts that DataFusion gives unsigned. Their difference would overflow as soon as it is negative.
@@ -100,6 +100,7 @@ impl Binder<'_> {
             }
         }
         planner.bind_long_number(expr);
+        planner.bind_interval(expr)?;
         planner.bind_subquery(expr, self.columns, self.scope)?;
         if let Some(path) = self.take_path(expr) {
             *expr = self.path(&path)?;
@@ -109,7 +110,6 @@ impl Binder<'_> {
         match expr {
             Expr::CompoundFieldAccess { root, access_chain } => self.access(root, access_chain)?,
             Expr::Function(call) => open.aggregate = self.call(call)?,
-            Expr::Interval(interval) => planner.bind_as_literal(&mut interval.value)?,
             // DataFusion takes only names and literals in a tuple.
             Expr::Tuple(values) if !values.is_empty() => {
                 *expr = Expr::Struct { values: std::mem::take(values), fields: Vec::new() };
@@ -140,11 +140,15 @@ impl Binder<'_> {
         if let Expr::Lambda(lambda) = expr {
             self.lambda_parameters.truncate(self.lambda_parameters.len() - lambda.params.len());
         }
-        self.planner.bind_time(expr, self.columns, self.scope);
+        let is_bracketed = matches!(expr, Expr::Nested(_));
+        let wrapper = self.planner.wrapper_for(expr);
+        wrapper::at_time_zone(expr);
         if open.aggregate && !self.planner.bind_outer_aggregate(expr, self.columns, self.scope)? {
             self.aggregates += 1;
         }
-        if !open.texts.is_empty() {
+        if let Some(parent) = self.open.last_mut().filter(|_| is_bracketed) {
+            parent.texts.extend(open.texts);
+        } else if !open.texts.is_empty() {
             self.planner.retype(expr, open.texts, self.columns, self.scope);
         }
         self.planner.expand_list_parameters(expr, self.columns, self.scope)?;
@@ -159,7 +163,9 @@ impl Binder<'_> {
             let count = std::mem::replace(expr, Expr::value(Value::Null));
             *expr = cast(count, DataType::BigInt(None));
         }
-        operators::add_hook(expr)
+        operators::add_hook(expr)?;
+        wrapper.into_iter().for_each(|wrapper| wrapper::wrap(expr, wrapper));
+        Ok(())
     }
 
     /// Gives a call a name that no different one has. Any error in it is left for the query's planning.

@@ -126,7 +126,8 @@ impl Planner<'_> {
         Ok(None)
     }
 
-    /// `range` or `generate_series` of outer columns, as the elements of the list of that name.
+    /// `range` or `generate_series` as the elements of a list, where it reads outer columns or
+    /// takes times that DataFusion's table cannot.
     fn correlated_series(
         &self,
         function: &str,
@@ -144,10 +145,13 @@ impl Planner<'_> {
             _ => None,
         };
         let args: Option<Vec<_>> = args.iter().map(planned).collect();
-        let Some(args) = args.filter(|args| args.iter().any(Expr::contains_outer)) else {
-            return Ok(None);
+        let list = match args {
+            Some(args) if args.iter().any(Expr::contains_outer) => Some(list.call(args)),
+            Some(args) => self.context.types.series_as_list(function, &args)?,
+            None => None,
         };
-        let rows = LogicalPlanBuilder::empty(true).project([list.call(args).alias(VALUE)])?;
+        let Some(list) = list else { return Ok(None) };
+        let rows = LogicalPlanBuilder::empty(true).project([list.alias(VALUE)])?;
         let rows = rows
             .unnest_column_with_options(VALUE, UnnestOptions::new().with_preserve_nulls(false))?;
         rows.alias(TableReference::bare(format!("{function}()")))?.build().map(Some)

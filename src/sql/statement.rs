@@ -182,6 +182,11 @@ impl Planner<'_> {
                 // Every table ends with the engine.
                 table.temporary = false;
                 self.find_table(&mut table.name)?;
+                for definition in table.columns.iter_mut().flat_map(|column| &mut column.options) {
+                    if let sqlparser::ast::ColumnOption::Default(value) = &mut definition.option {
+                        self.binder(scope, &Default::default()).bind(value)?;
+                    }
+                }
                 table.query.iter_mut().try_for_each(|query| self.bind_query(query, scope))?;
             }
             Statement::Insert(insert) => {

@@ -1,6 +1,7 @@
-//! `avg` of decimals, rounded to the places that a rule chose, and `avg` and `sum` of Durations.
+//! `avg` of decimals, rounded to the places that a rule chose, `avg` of Durations, and `sum` of
+//! Durations and intervals.
 //!
-//! DataFusion cuts a decimal average off after four more places, and lets a total of Durations wrap
+//! DataFusion cuts a decimal average off after four more places, and lets a total of time wrap
 //! around at 292 years of nanoseconds. But its state for a decimal average, a count and a wide
 //! total, is sound. So that does the accumulating here, and only the last step is ours.
 
@@ -16,9 +17,10 @@ use datafusion::logical_expr::function::{AccumulatorArgs, StateFieldsArgs};
 use datafusion::logical_expr::utils::AggregateOrderSensitivity;
 use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, EmitTo, GroupsAccumulator, Operator, ReversedUDAF,
-    Signature,
+    Signature, Volatility,
 };
 
+use super::packed_interval;
 use super::rounded::{compute, digits};
 use crate::optimizer::time::ticks::out_of_range;
 
@@ -30,12 +32,11 @@ const SUM: &str = "duration_sum";
 
 /// The average of decimals with so many places, or of Durations in their own unit.
 pub(crate) fn average(places: i8) -> Arc<AggregateUDF> {
-    let name = format!("{AVERAGE}{places}");
-    Arc::new(FromTotal { name, places: Some(places), stock: Avg::new() }.into())
+    FromTotal::function(format!("{AVERAGE}{places}"), Some(places))
 }
 
 pub(crate) fn duration_sum() -> Arc<AggregateUDF> {
-    Arc::new(FromTotal { name: SUM.to_owned(), places: None, stock: Avg::new() }.into())
+    FromTotal::function(SUM.to_owned(), None)
 }
 
 pub(super) fn named(name: &str) -> Option<Arc<AggregateUDF>> {
@@ -46,18 +47,25 @@ pub(super) fn named(name: &str) -> Option<Arc<AggregateUDF>> {
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct FromTotal {
+pub(in crate::optimizer) struct FromTotal {
     name: String,
     /// `None` for a sum.
     places: Option<i8>,
     stock: Avg,
+    signature: Signature,
 }
 
 impl FromTotal {
+    fn function(name: String, places: Option<i8>) -> Arc<AggregateUDF> {
+        let signature = Signature::any(1, Volatility::Immutable);
+        Arc::new(Self { name, places, stock: Avg::new(), signature }.into())
+    }
+
     /// The argument and the result that DataFusion's average would have.
     fn stock_fields(&self, argument: &FieldRef) -> Result<([FieldRef; 1], FieldRef)> {
         let input = match argument.data_type() {
             DataType::Duration(_) => TICKS,
+            DataType::Interval(_) => packed_interval::TYPE,
             other => other.clone(),
         };
         let result = self.stock.return_type(std::slice::from_ref(&input))?;
@@ -83,7 +91,7 @@ impl AggregateUDFImpl for FromTotal {
     }
 
     fn signature(&self) -> &Signature {
-        self.stock.signature()
+        &self.signature
     }
 
     fn return_type(&self, arguments: &[DataType]) -> Result<DataType> {
@@ -136,7 +144,9 @@ struct Finishing<A> {
 impl<A> Finishing<A> {
     fn finish(&self, counts: &ArrayRef, totals: &ArrayRef) -> Result<ArrayRef> {
         let totals = nullif(totals, &eq(counts, &UInt64Array::new_scalar(0))?)?;
-        if !matches!(self.result, DataType::Duration(_)) {
+        if let DataType::Interval(_) = self.result {
+            return packed_interval::unpack(&totals);
+        } else if self.result.is_decimal() {
             return compute(Operator::Divide, &totals, counts, &self.result);
         }
         let ticks = match self.divides {
@@ -154,6 +164,7 @@ impl<A> Finishing<A> {
 fn as_decimals(values: &[ArrayRef]) -> Result<[ArrayRef; 1]> {
     Ok([match values[0].data_type() {
         DataType::Duration(_) => cast(&cast(&values[0], &DataType::Int64)?, &TICKS)?,
+        DataType::Interval(_) => packed_interval::pack(&values[0]),
         _ => Arc::clone(&values[0]),
     }])
 }

@@ -1,6 +1,6 @@
 //! Integer and decimal arithmetic that is exact or fails.
 //!
-//! DataFusion's `+`, `-`, `*`, negation and `sum` wrap around. Once types are settled, a rule swaps
+//! DataFusion's `+`, `-`, `*`, `<<`, negation and `sum` wrap around. Once types are settled, a rule swaps
 //! each for a function that checks, under the same column name. Being named functions, they survive
 //! in a plan that is sent elsewhere. Floats are left alone, and so are decimals with digits to
 //! spare. DataFusion's integer division and `abs` check already.
@@ -12,7 +12,10 @@ pub(super) mod cast;
 mod integer;
 mod operator;
 mod overflow;
+mod packed_interval;
+pub(super) mod round;
 mod rounded;
+mod shift;
 mod sum;
 mod totals;
 
@@ -42,6 +45,8 @@ pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
     checked
         .or_else(|| Kernel::find(&rounded::KERNELS.map(|(_, kernel)| kernel), name))
         .or_else(|| Kernel::find(&[cast::CAST, cast::TRY_CAST, cast::TO_DOUBLE], name))
+        .or_else(|| Kernel::find(&[cast::TO_EXACT_DOUBLE, shift::LEFT, shift::RIGHT], name))
+        .or_else(|| Kernel::find(&[round::ROUND, round::TRUNC], name))
 }
 
 /// The aggregate that a decoded plan means by this name.
@@ -84,6 +89,9 @@ impl AnalyzerRule for ExactArithmetic {
 pub(super) fn make_exact(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     // From the top, so that types are asked of plain operators, which answer much sooner.
     expr.transform_down(|mut expr| {
+        if let Some(shifted) = exact_shift(&expr, schema)? {
+            return Ok(Transformed::yes(shifted));
+        }
         let operation = match &expr {
             Expr::BinaryExpr(binary) => Operation::of(binary.op),
             Expr::Negative(_) => Some(Operation::Negate),
@@ -117,6 +125,18 @@ pub(super) fn make_exact(expr: Expr, schema: &DFSchema) -> Result<Transformed<Ex
         }
         Ok(Transformed::new_transformed(expr, wraps))
     })
+}
+
+fn exact_shift(expr: &Expr, schema: &DFSchema) -> Result<Option<Expr>> {
+    let Expr::BinaryExpr(BinaryExpr { left, op, right }) = expr else { return Ok(None) };
+    let kernel = match op {
+        Operator::BitwiseShiftLeft => shift::LEFT,
+        Operator::BitwiseShiftRight => shift::RIGHT,
+        _ => return Ok(None),
+    };
+    let result = left.get_type(schema)?;
+    let is_typed = result.is_integer() && right.get_type(schema)? == result;
+    is_typed.then(|| kernel.call(vec![(**left).clone(), (**right).clone()], &result)).transpose()
 }
 
 fn is_stock_sum(function: &AggregateUDF) -> bool {

@@ -20,6 +20,7 @@ use datafusion::logical_expr::{
 
 use super::integer::Integer;
 use super::overflow::overflow;
+use crate::optimizer::kernel::has_untyped_null;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Operation {
@@ -82,6 +83,10 @@ impl ScalarUDFImpl for Exact {
         &self.signature
     }
 
+    fn is_strict(&self) -> bool {
+        true
+    }
+
     fn return_type(&self, operands: &[DataType]) -> Result<DataType> {
         match operands {
             [left, right] => {
@@ -105,6 +110,9 @@ impl ScalarUDFImpl for Exact {
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let result = call.return_field.data_type();
+        if has_untyped_null(&call.args) {
+            return Ok(ColumnarValue::Scalar(result.try_into()?));
+        }
         let zero = || ScalarValue::new_zero(result).map(ColumnarValue::Scalar);
         let (left, right) = match &call.args[..] {
             [left, right] => (Operand::new(left)?, Operand::new(right)?),

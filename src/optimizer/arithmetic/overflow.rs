@@ -11,6 +11,7 @@ pub(super) fn overflow(what: impl std::fmt::Display, data_type: &DataType) -> Da
             "it has no sign, so cast to BIGINT or DECIMAL(38, 0)"
         }
         DataType::Int64 => "cast to DECIMAL(38, 0) or DOUBLE",
+        DataType::Float32 => "keep it a DOUBLE",
         small if small.is_integer() => "cast to BIGINT",
         _ => "cast to a wider DECIMAL or to DOUBLE",
     };

@@ -16,6 +16,7 @@ use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, ident, lit, when};
 
 use super::call::unbound;
 use super::correlated::JoinKey;
+use crate::optimizer::arithmetic::average::FromTotal;
 use crate::optimizer::plans::{Names, filter, join};
 
 /// Joins to each row of `outer` the aggregates of the `rows` that match it, and returns them as
@@ -44,6 +45,7 @@ pub(super) fn join_aggregates(
         if function.is_some_and(|it| {
             it.is::<Sum>()
                 || it.is::<Avg>()
+                || it.is::<FromTotal>()
                 || it.is::<Min>()
                 || it.is::<Max>()
                 || it.is::<BoolOr>()

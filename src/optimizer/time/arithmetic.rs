@@ -20,7 +20,7 @@ pub(in crate::optimizer) const ADD: Kernel = Kernel::new("time_add", |call| shif
 pub(in crate::optimizer) const SUBTRACT: Kernel =
     Kernel::new("time_subtract", |call| shift(call, -1));
 
-/// Takes two timestamps in the unit of the result.
+/// Takes two timestamps in the unit of the result, or two dates.
 pub(in crate::optimizer) const DIFFERENCE: Kernel = Kernel::new("time_difference", |call| {
     let (end, start) = (ticks(&call.column(0)?)?, ticks(&call.column(1)?)?);
     let spans: Result<Int64Array, _> =
@@ -61,7 +61,7 @@ fn shift(call: &Call, sign: i64) -> Result<ArrayRef> {
 }
 
 /// An interval, ready to be added to timestamps of one unit.
-struct Step {
+pub(super) struct Step {
     months: i64,
     days: i64,
     ticks: i64,
@@ -70,7 +70,7 @@ struct Step {
 }
 
 impl Step {
-    fn new(interval: IntervalMonthDayNano, sign: i64, tick: i64) -> Self {
+    pub fn new(interval: IntervalMonthDayNano, sign: i64, tick: i64) -> Self {
         let (months, days) = (i64::from(interval.months) * sign, i64::from(interval.days) * sign);
         let ticks = interval.nanoseconds.saturating_mul(sign).div_euclid(tick);
         Self { months, days, ticks, tick, per_day: DAY / tick }
@@ -78,7 +78,7 @@ impl Step {
 
     /// Months and days keep the local time of day. The rest is time that passes.
     #[inline]
-    fn from(&self, mut time: i64, zone: Zone) -> Option<i64> {
+    pub fn from(&self, mut time: i64, zone: Zone) -> Option<i64> {
         if self.months != 0 || self.days != 0 {
             let local = zone.local(time, self.tick)?;
             let mut days = self.days;

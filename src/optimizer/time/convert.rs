@@ -1,4 +1,5 @@
-//! Casts among dates, timestamps, times and spans, and from text to a timestamp.
+//! Casts among dates, timestamps, times and spans, and from text to a date, a timestamp or an
+//! interval.
 //!
 //! Each takes a value and the name of the zone in which instants and local times meet.
 
@@ -6,17 +7,20 @@ use std::sync::Arc;
 
 use arrow::array::{
     Array, ArrayRef, AsArray, Decimal128Array, Int64Array, IntervalMonthDayNanoArray, ListArray,
-    new_empty_array, new_null_array,
+    PrimitiveArray, StructArray, new_empty_array, new_null_array,
 };
-use arrow::compute::{cast, concat};
-use arrow::datatypes::{DataType, IntervalMonthDayNano, IntervalMonthDayNanoType, IntervalUnit};
+use arrow::compute::{CastOptions, cast, cast_with_options, concat};
+use arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Date32Type, IntervalMonthDayNano, IntervalMonthDayNanoType,
+    IntervalUnit,
+};
 use datafusion::common::Result;
 use tallyql_udfs::internal::plain;
 
 use super::parse;
 use super::ticks::{
-    DAY, Rounding, SECOND, from_ticks, is_date, is_time, is_zoned, length, map_ticks, out_of_range,
-    tick_of, ticks,
+    DAY, Rounding, SECOND, from_ticks, is_date, is_point, is_span, is_time, is_zoned, length,
+    map_ticks, out_of_range, tick_of, ticks,
 };
 use super::zone::Zone;
 use crate::optimizer::kernel::{Call, Kernel};
@@ -89,7 +93,29 @@ impl Conversion {
                 let items = self.apply(&plain(&items)?, item.data_type())?;
                 Ok(Arc::new(ListArray::try_new(Arc::clone(item), offsets, items, nulls)?))
             }
-            (DataType::Utf8View, _) => from_ticks(&self.parse(values, to)?, to),
+            (DataType::Struct(_), DataType::Struct(fields)) => {
+                let (_, columns, nulls) = values.as_struct().clone().into_parts();
+                let columns = columns.iter().zip(fields);
+                let columns =
+                    columns.map(|(column, to)| self.apply(&plain(column)?, to.data_type()));
+                let columns = columns.collect::<Result<_>>()?;
+                Ok(Arc::new(StructArray::try_new(fields.clone(), columns, nulls)?))
+            }
+            (from, _) if from == to => Ok(Arc::clone(values)),
+            (DataType::Utf8View, DataType::Date32) => {
+                Ok(Arc::new(self.read::<Date32Type>(values, parse::date)?))
+            }
+            (DataType::Utf8View, DataType::Interval(IntervalUnit::MonthDayNano)) => {
+                Ok(Arc::new(self.read::<IntervalMonthDayNanoType>(values, parse::interval)?))
+            }
+            (DataType::Utf8View, DataType::Timestamp(..)) => {
+                from_ticks(&self.parse(values, to)?, to)
+            }
+            // A field beside the one that needs this conversion.
+            (from, _) if !is_conversion(from, to) => {
+                let options = CastOptions { safe: !self.is_strict, ..CastOptions::default() };
+                Ok(cast_with_options(values, to, &options)?)
+            }
             (DataType::Interval(_), _) => {
                 let tick = tick_of(to)?;
                 let ticks = |length| self.rounding.ticks_in(length, tick).ok_or(());
@@ -99,6 +125,18 @@ impl Conversion {
             (_, DataType::Interval(_)) => Ok(Arc::new(days_and_time(values)?)),
             _ => from_ticks(&self.recount(values, to)?, to),
         }
+    }
+
+    fn read<T: ArrowPrimitiveType>(
+        &self,
+        texts: &ArrayRef,
+        parse: fn(&str) -> Result<T::Native>,
+    ) -> Result<PrimitiveArray<T>> {
+        let read = |text: Option<&str>| match text.map(parse).transpose() {
+            Err(_) if !self.is_strict => Ok(None),
+            read => read,
+        };
+        texts.as_string_view().iter().map(read).collect()
     }
 
     fn parse(&self, texts: &ArrayRef, to: &DataType) -> Result<Int64Array> {
@@ -141,6 +179,16 @@ impl Conversion {
             }
             shorter => map_ticks(&ticks, to, |ticks| ticks.checked_mul(tick / shorter)),
         }
+    }
+}
+
+fn is_conversion(from: &DataType, to: &DataType) -> bool {
+    match to {
+        DataType::Interval(_) => {
+            *to == INTERVAL && (is_time(from) || matches!(from, DataType::Duration(_)))
+        }
+        DataType::Duration(_) => is_span(from),
+        _ => is_point(from) && (is_point(to) || is_time(to)),
     }
 }
 

@@ -35,6 +35,10 @@ impl ScalarUDFImpl for DatePart {
         self.0.signature()
     }
 
+    fn is_strict(&self) -> bool {
+        self.0.is_strict()
+    }
+
     fn return_type(&self, args: &[DataType]) -> Result<DataType> {
         self.0.return_type(args)
     }

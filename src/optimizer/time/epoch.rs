@@ -20,7 +20,7 @@ pub(in crate::optimizer) const FROM_SECONDS: Kernel =
 
 /// Takes the name of one of DataFusion's functions, a zone, and that function's arguments.
 pub(in crate::optimizer) const TO_TIMESTAMP: Kernel =
-    Kernel::new("time_to_timestamp", to_timestamp).making_nulls();
+    Kernel::new("time_to_timestamp", to_timestamp).making_nulls().taking_nulls();
 
 /// From this many seconds on, a DOUBLE has no nanoseconds, and digits there would be noise.
 const COARSE_SECONDS: f64 = (1 << 22) as f64;

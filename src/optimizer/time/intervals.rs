@@ -20,13 +20,14 @@ use datafusion::optimizer::AnalyzerRule;
 use tallyql_udfs::expr_fn::{max_by, min_by};
 use tallyql_udfs::internal::canonical_intervals;
 
+use super::written::{AS_WRITTEN, is_flat};
 use crate::optimizer::expressions::{named_as, rewrite_expressions};
 use crate::optimizer::kernel::Kernel;
 
 pub(super) const NORMALIZE: Kernel =
     Kernel::new("normalize_interval", |call| canonical_intervals(&call.column(0)?));
 
-/// DataFusion's functions that compare the elements of lists. Their results are in normal form.
+/// DataFusion's functions that compare the elements of lists.
 const COMPARING_LIST_FUNCTIONS: &[&str] = &[
     "array_distinct",
     "array_except",
@@ -149,10 +150,11 @@ fn by_length(mut expr: Expr, schema: &DFSchema) -> Result<Expr> {
         {
             return chosen_by_length(call, schema);
         }
-        Expr::ScalarFunction(call) => {
-            if COMPARING_LIST_FUNCTIONS.contains(&call.name()) {
-                keys.extend(&mut call.args);
-            }
+        Expr::ScalarFunction(call)
+            if COMPARING_LIST_FUNCTIONS.contains(&call.name())
+                && call.args.iter().any(holds_intervals) =>
+        {
+            return elements_by_length(call, schema);
         }
         _ => {}
     }
@@ -185,6 +187,17 @@ fn chosen_by_length(call: &ScalarFunction, schema: &DFSchema) -> Result<Expr> {
     let cases = keys.iter().cloned().map(Box::new).zip(call.args.iter().cloned().map(Box::new));
     let cases = cases.collect();
     Ok(Expr::Case(Case::new(Some(Box::new(call.func.call(keys))), cases, None)))
+}
+
+/// A function of lists, given normal forms.
+fn elements_by_length(call: &ScalarFunction, schema: &DFSchema) -> Result<Expr> {
+    let mut keys = call.args.clone();
+    normalize(&mut keys, schema)?;
+    let chosen = call.func.call(keys);
+    let flat_type = |expr: &Expr| expr.get_type(schema).ok().filter(is_flat);
+    let Some(result) = flat_type(&chosen) else { return Ok(chosen) };
+    let given = call.args.iter().filter(|arg| flat_type(arg).is_some()).cloned();
+    AS_WRITTEN.call([chosen].into_iter().chain(given).collect(), &result)
 }
 
 /// Rewrites the keys of a sort, a join or a grouping.

@@ -13,14 +13,17 @@ pub(super) mod date_part;
 mod epoch;
 mod intervals;
 mod parse;
+pub(super) mod series;
 pub(super) mod ticks;
 pub(super) mod truncate;
+mod written;
 pub(crate) mod zone;
 
 use datafusion::logical_expr::ScalarUDF;
 
 pub(super) use self::epoch::{FROM_SECONDS, TO_TIMESTAMP};
 pub(super) use self::intervals::{IntervalsByLength, compare_by_length};
+pub(crate) use self::parse::interval as parse_interval;
 use super::kernel::Kernel;
 
 /// The function that a decoded plan means by this name.
@@ -39,6 +42,9 @@ pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
         epoch::FROM_SECONDS,
         epoch::TO_TIMESTAMP,
         intervals::NORMALIZE,
+        series::RANGE,
+        series::SERIES,
+        written::AS_WRITTEN,
         truncate::TRUNCATE,
         truncate::BIN,
     ];

@@ -43,6 +43,8 @@ impl Period {
             "quarter" => Self::Months(3),
             "year" => Self::Months(12),
             "decade" => Self::Months(120),
+            "century" => Self::Months(1_200),
+            "millennium" => Self::Months(12_000),
             _ => return None,
         })
     }

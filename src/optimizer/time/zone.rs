@@ -1,7 +1,7 @@
 //! Time zones: from an instant to the reading of a local clock, and back.
 
 use arrow::array::timezone::Tz;
-use chrono::{DateTime, LocalResult, NaiveDateTime, Offset, TimeDelta, TimeZone};
+use chrono::{DateTime, Datelike, LocalResult, NaiveDateTime, Offset, TimeDelta, TimeZone};
 use datafusion::common::{Result, plan_err};
 
 use super::ticks::SECOND;
@@ -71,8 +71,17 @@ impl Zone {
     }
 }
 
+/// The time to look an offset up for. The tables of clock changes end with 2099, so a later time
+/// stands for the same date and weekday before that.
 fn datetime(ticks: i64, tick: i64) -> Option<NaiveDateTime> {
-    DateTime::from_timestamp(ticks.div_euclid(SECOND / tick), 0).map(|time| time.naive_utc())
+    const LAST_YEAR: i32 = 2099;
+    const CALENDAR_CYCLE: i32 = 28;
+    let time = DateTime::from_timestamp(ticks.div_euclid(SECOND / tick), 0)?.naive_utc();
+    if time.year() <= LAST_YEAR {
+        return Some(time);
+    }
+    let mut earlier = (0..CALENDAR_CYCLE).filter_map(|back| time.with_year(LAST_YEAR - back));
+    earlier.find(|earlier| earlier.weekday() == time.weekday())
 }
 
 fn seconds(offset: impl Offset) -> i64 {

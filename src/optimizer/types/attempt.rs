@@ -2,7 +2,8 @@
 //!
 //! A timestamp has nanoseconds unless it needs the range of microseconds, and a decimal quotient
 //! has 18 places unless its integer digits need the room. Only the data can tell. So a statement is
-//! first planned with the finer types, and if a value overflows one, again with more room.
+//! first planned with the finer types, and if a value overflows one, again with more room. The same goes for
+//! the released names of columns, which hold until two of them clash.
 
 use std::any::Any;
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use datafusion::common::config::{ConfigEntry, ConfigExtension, ConfigOptions, ExtensionOptions};
 use datafusion::common::{DataFusionError, Result, plan_err};
 
+use crate::optimizer::arithmetic::cast::NEEDS_DECIMAL;
 use crate::optimizer::time::ticks::NEEDS_MICROSECONDS;
 
 /// The places of a decimal quotient or average.
@@ -48,6 +50,10 @@ pub(super) enum Microseconds {
 pub(crate) struct Attempt {
     pub(super) microseconds: Microseconds,
     step: usize,
+    /// Whether `floor`, `ceil` and `trunc` work in the widest decimals.
+    has_wide_integers: bool,
+    /// Whether a cast shows in the name of a column.
+    names_casts: bool,
     seen: Arc<Seen>,
 }
 
@@ -57,6 +63,8 @@ struct Seen {
     quotient: AtomicBool,
     tentative_time: AtomicBool,
     tentative_decimal: AtomicBool,
+    tentative_integer: AtomicBool,
+    cast: AtomicBool,
 }
 
 impl Attempt {
@@ -69,11 +77,13 @@ impl Attempt {
         let (seen, earlier) = (&self.seen, &earlier.seen);
         seen.tentative_time.fetch_or(earlier.tentative_time.load(Relaxed), Relaxed);
         seen.tentative_decimal.fetch_or(earlier.tentative_decimal.load(Relaxed), Relaxed);
+        seen.tentative_integer.fetch_or(earlier.tentative_integer.load(Relaxed), Relaxed);
     }
 
     /// Whether an overflow could lead to another attempt, with other column types.
     pub fn is_tentative(&self) -> bool {
-        self.seen.tentative_time.load(Relaxed) || self.seen.tentative_decimal.load(Relaxed)
+        let Seen { tentative_time, tentative_decimal, tentative_integer, .. } = &*self.seen;
+        [tentative_time, tentative_decimal, tentative_integer].iter().any(|seen| seen.load(Relaxed))
     }
 
     /// The attempt to make after `error`, if more room may help.
@@ -89,9 +99,17 @@ impl Attempt {
             };
             return Some(Self { microseconds, ..next });
         }
-        let widest = ["Decimal128(38", "precision 38", "Decimal256(76", "precision 76"];
-        let is_full = widest.iter().any(|widest| message.contains(widest));
-        (is_full && self.seen.tentative_decimal.load(Relaxed) && self.step + 1 < STEPS.len())
+        let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
+        if says(&["require unique expression names", "Schema contains duplicate"]) {
+            return (self.seen.cast.load(Relaxed) && !self.names_casts)
+                .then_some(Self { names_casts: true, ..next });
+        } else if says(&[NEEDS_DECIMAL, "Decimal overflow while applying"]) {
+            return (self.seen.tentative_integer.load(Relaxed) && !self.has_wide_integers)
+                .then_some(Self { has_wide_integers: true, ..next });
+        }
+        let widest =
+            ["Decimal128(38", "precision 38", "Decimal256(76", "precision 76", "DECIMAL(76"];
+        (says(&widest) && self.seen.tentative_decimal.load(Relaxed) && self.step + 1 < STEPS.len())
             .then(|| Self { step: self.step + 1, ..next })
     }
 
@@ -99,6 +117,17 @@ impl Attempt {
     pub(super) fn widens(&self, need: Microseconds) -> bool {
         self.seen.tentative_time.store(true, Relaxed);
         self.microseconds >= need
+    }
+
+    pub(super) fn widens_integers(&self) -> bool {
+        self.seen.tentative_integer.store(true, Relaxed);
+        self.has_wide_integers
+    }
+
+    /// DataFusion leaves casts out of names, and then cannot group by `x::DATE` and `x::TIME`.
+    pub fn names_casts(&self) -> bool {
+        self.seen.cast.store(true, Relaxed);
+        self.names_casts
     }
 
     pub(super) fn note_quotient(&self) {

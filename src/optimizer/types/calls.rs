@@ -7,23 +7,39 @@ use datafusion::common::{Result, ScalarValue};
 use datafusion::functions::datetime::date_part::DatePartFunc;
 use datafusion::functions_aggregate::average::Avg;
 use datafusion::functions_aggregate::sum::Sum;
+use datafusion::functions_nested::expr_fn::array_element;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{AggregateUDF, Expr, lit};
 
 use super::attempt::Microseconds;
-use super::cast::{Failure, converted, in_microseconds};
-use super::common::{decimal_type, most_digits};
+use super::cast::{Failure, converted, in_microseconds, list_items};
+use super::common::{common_type, decimal_type, most_digits};
+use super::series::steps_by_days;
 use super::typer::{Operand, Typer};
-use crate::optimizer::arithmetic::{average, digits};
+use crate::optimizer::arithmetic::cast::TO_EXACT_DOUBLE;
+use crate::optimizer::arithmetic::{average, digits, round};
 use crate::optimizer::kernel::is_kernel;
 use crate::optimizer::time::convert::{self, INTERVAL};
 use crate::optimizer::time::ticks::{MICROSECOND, is_point, is_span, is_zoned, tick};
 use crate::optimizer::time::truncate::{BIN, Period, TRUNCATE};
-use crate::optimizer::time::zone::UTC;
+use crate::optimizer::time::zone::{UTC, is_utc};
 use crate::optimizer::time::{FROM_SECONDS, TO_TIMESTAMP, date_part};
 
 /// Functions whose arguments share a type, which their result has or holds.
-const CHOOSERS: &[&str] = &["coalesce", "greatest", "least", "make_array", "nullif", "nvl"];
+pub(super) const CHOOSERS: &[&str] =
+    &["coalesce", "greatest", "least", "make_array", "nullif", "nvl"];
+
+/// Functions of a list and an element.
+pub(super) const WITH_ELEMENT: &[&str] = &[
+    "array_append",
+    "array_has",
+    "array_position",
+    "array_positions",
+    "array_prepend",
+    "array_remove",
+    "array_remove_all",
+    "array_remove_n",
+];
 
 const TO_TIMESTAMPS: &[&str] = &[
     "to_timestamp",
@@ -54,6 +70,16 @@ impl Typer<'_> {
             ("date_part", [part, value]) if func.inner().is::<DatePartFunc>() => {
                 self.date_part(part, value)?
             }
+            ("range" | "generate_series", [start, end, step]) if !steps_by_days(&args) => {
+                self.series(name, start, end, step)?
+            }
+            ("round" | "trunc", [value, places])
+                if value.data_type == DataType::Float64 && places.data_type.is_integer() =>
+            {
+                let kernel = if name == "round" { round::ROUND } else { round::TRUNC };
+                let places = self.cast(places.clone(), &DataType::Int32)?;
+                Some(kernel.call(vec![value.expr.clone(), places], &DataType::Float64)?)
+            }
             ("arrow_typeof", [value]) => {
                 let shown = self.types.shown_type(&value.data_type);
                 Some(func.call(vec![self.cast(value.clone(), &shown)?]))
@@ -67,6 +93,18 @@ impl Typer<'_> {
             return Ok(special);
         } else if CHOOSERS.contains(&name) {
             args = self.unify(args)?;
+        } else if let ("floor" | "ceil" | "trunc", [value, ..]) = (name, &mut args[..]) {
+            value.expr = self.with_every_digit(name, value.clone())?;
+        } else if let ("round", [_, places]) = (name, &mut args[..]) {
+            // The result's type depends on a literal here, which DataFusion would hide in a cast.
+            let count = places.value().filter(|_| places.data_type.is_integer());
+            if let Some(count) = count.and_then(|count| count.cast_to(&DataType::Int32).ok()) {
+                places.expr = lit(count);
+            }
+        } else if let ("array_prepend", [element, list]) = (name, &mut args[..]) {
+            self.unify_element(list, element)?;
+        } else if let (true, [list, element, ..]) = (WITH_ELEMENT.contains(&name), &mut args[..]) {
+            self.unify_element(list, element)?;
         } else if args.iter().any(|arg| self.types.in_session_zone(&arg.data_type).is_some()) {
             // A result that is no timestamp, nor holds one, may tell what the clocks read.
             let result = self.type_of(&func.call(exprs(&args)));
@@ -76,6 +114,45 @@ impl Typer<'_> {
             }
         }
         Ok(func.call(args.into_iter().map(|arg| arg.expr).collect()))
+    }
+
+    /// The argument of `floor`, `ceil` or `trunc`. DataFusion's make a DOUBLE of an integer, and
+    /// leave a decimal no room to go from 9.9 to 10.
+    fn with_every_digit(&self, name: &str, value: Operand) -> Result<Expr> {
+        let is_long = matches!(value.data_type, DataType::Int64 | DataType::UInt64);
+        let is_at_risk = is_long || (value.data_type.is_decimal() && name != "trunc");
+        if is_at_risk && self.types.attempt.widens_integers() {
+            let most = most_digits([&value.data_type]).unwrap_or(38);
+            let (_, places) = digits(&value.data_type).unwrap_or_default();
+            self.cast(value, &decimal_type(most - places, places, most))
+        } else if is_long {
+            TO_EXACT_DOUBLE.call(vec![value.expr], &DataType::Float64)
+        } else {
+            Ok(value.expr)
+        }
+    }
+
+    /// Gives one type to the elements of a list and to another, if decimals or times are among them.
+    fn unify_element(&self, list: &mut Operand, element: &mut Operand) -> Result<()> {
+        let DataType::List(item) = &list.data_type else { return Ok(()) };
+        let is_ours = |of: &DataType| of.is_decimal() || of.is_temporal();
+        if *item.data_type() == element.data_type
+            || element.is_null()
+            || !(is_ours(item.data_type()) || is_ours(&element.data_type))
+        {
+            return Ok(());
+        }
+        let mut values = match list_items(&list.expr) {
+            Some(items) => items.iter().map(|item| self.operand(item.clone())).collect(),
+            None => vec![self.operand(array_element(list.expr.clone(), lit(1_i64)))],
+        };
+        values.push(element.clone());
+        let values: Vec<_> = values.iter().map(|value| (*self, value)).collect();
+        let Some(to) = common_type(&values) else { return Ok(()) };
+        let item = Arc::new((**item).clone().with_data_type(to.clone()));
+        list.expr = self.cast(list.clone(), &DataType::List(item))?;
+        element.expr = self.cast(element.clone(), &to)?;
+        Ok(())
     }
 
     pub fn in_session_zone(&self, value: Operand) -> Result<Operand> {
@@ -123,8 +200,13 @@ impl Typer<'_> {
     }
 
     fn date_part(&self, part: &Operand, value: &Operand) -> Result<Option<Expr>> {
+        let name = part.expr.as_literal().and_then(|name| name.try_as_str()?);
+        let reads_clock = name.is_some_and(|name| !name.to_ascii_lowercase().contains("epoch"));
         let value = match &value.data_type {
             span if is_span(span) => self.cast(value.clone(), &INTERVAL)?,
+            DataType::Timestamp(unit, Some(_)) if reads_clock && !is_utc(self.types.zone()) => {
+                self.cast(value.clone(), &DataType::Timestamp(*unit, None))?
+            }
             DataType::Timestamp(..) => self.in_session_zone(value.clone())?.expr,
             _ => return Ok(None),
         };
@@ -154,7 +236,7 @@ impl Typer<'_> {
         }))
     }
 
-    /// Swaps `avg` of decimals, and `avg` and `sum` of Durations, for ours.
+    /// Swaps `avg` of decimals, `avg` of Durations, and `sum` of spans for ours.
     pub fn aggregate_call(
         &self,
         function: &mut Arc<AggregateUDF>,
@@ -163,7 +245,10 @@ impl Typer<'_> {
         let (is_average, is_sum) = (function.inner().is::<Avg>(), function.inner().is::<Sum>());
         let ([arg], true) = (args, is_average || is_sum) else { return Ok(()) };
         let value = self.operand(arg.clone());
-        if let DataType::Duration(_) = value.data_type {
+        if is_sum && value.data_type == INTERVAL {
+            (*function, *arg) = (average::duration_sum(), value.expr);
+        } else if let DataType::Duration(_) = value.data_type {
+            *arg = value.expr.clone();
             let needs_other_unit = match tick(&value.data_type) {
                 Some(1) => is_sum && self.types.attempt.widens(Microseconds::ForArithmetic),
                 tick => is_average && tick > Some(MICROSECOND),

@@ -4,6 +4,7 @@ use arrow::compute::can_cast_types;
 use arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::Result;
 use datafusion::common::tree_node::{Transformed, TreeNode};
+use datafusion::functions_nested::expr_fn::make_array;
 use datafusion::logical_expr::{Cast, Expr, TryCast, cast, lit, try_cast};
 
 use super::attempt::Microseconds;
@@ -137,6 +138,10 @@ impl Typer<'_> {
             return Ok(None);
         } else if let Some(exact) = self.digits_for(value, to) {
             return recast(exact);
+        } else if let Some(list) = self.list_with_digits(&value.expr, to, failure)? {
+            return Ok(Some(list));
+        } else if is_plain_date(value, to) {
+            return Ok(None);
         } else if self.is_time_conversion(from, to) {
             let kernel = if failure == Failure::Null { convert::TRY_CAST } else { convert::CAST };
             return Ok(Some(converted(kernel, value.clone(), lit(self.types.zone()), to)?.expr));
@@ -164,13 +169,40 @@ impl Typer<'_> {
         }
     }
 
-    /// Whether Arrow's cast would use another zone, fail at a clock change, or mind no range.
+    /// A cast of `[…]` to a list of decimals or integers, if literals in it have digits to keep.
+    pub fn list_with_digits(
+        &self,
+        list: &Expr,
+        to: &DataType,
+        failure: Failure,
+    ) -> Result<Option<Expr>> {
+        let (Some(items), DataType::List(item)) = (list_items(list), to) else { return Ok(None) };
+        let items: Vec<_> = items.iter().map(|item| self.operand(item.clone())).collect();
+        if items.iter().all(|value| self.digits_for(value, item.data_type()).is_none()) {
+            return Ok(None);
+        }
+        let plain = if failure == Failure::Null { try_cast } else { cast };
+        let items = items.into_iter().map(|value| {
+            let special = self.special_cast(&value, item.data_type(), failure)?;
+            Ok(special.unwrap_or_else(|| plain(value.expr, item.data_type().clone())))
+        });
+        Ok(Some(cast(make_array(items.collect::<Result<_>>()?), to.clone())))
+    }
+
+    /// Whether Arrow's cast would use another zone, fail at a clock change, mind no range, or
+    /// misread text.
     fn is_time_conversion(&self, from: &DataType, to: &DataType) -> bool {
         match (from, to) {
             (DataType::List(from), DataType::List(to)) => {
-                is_point(from.data_type())
-                    && self.is_time_conversion(from.data_type(), to.data_type())
+                self.is_time_conversion(from.data_type(), to.data_type())
             }
+            (DataType::Struct(from), DataType::Struct(to)) => {
+                let mut pairs = from.iter().zip(to);
+                from.iter().map(|field| field.name()).eq(to.iter().map(|field| field.name()))
+                    && pairs
+                        .any(|(from, to)| self.is_time_conversion(from.data_type(), to.data_type()))
+            }
+            _ if from.is_string() && (*to == DataType::Date32 || *to == INTERVAL) => true,
             (DataType::Timestamp(unit, Some(_)), DataType::Timestamp(other, Some(_))) => {
                 unit != other
             }
@@ -185,12 +217,34 @@ impl Typer<'_> {
     }
 }
 
+/// The elements of `[…]`.
+pub(super) fn list_items(list: &Expr) -> Option<&[Expr]> {
+    match list {
+        Expr::ScalarFunction(call) if call.name() == "make_array" => Some(&call.args),
+        _ => None,
+    }
+}
+
+fn literal_text(value: &Operand) -> Option<&str> {
+    value.expr.as_literal()?.try_as_str()?
+}
+
+/// Whether this is a `DATE '2024-01-31'`, which Arrow reads rightly.
+fn is_plain_date(value: &Operand, to: &DataType) -> bool {
+    let is_plain = |text: &str| text.len() <= "2024-01-31".len() && !text.contains(['/', ' ']);
+    *to == DataType::Date32 && literal_text(value).is_some_and(is_plain)
+}
+
 /// The cast as a function, if it can change or lose a value. DataFusion would turn
 /// `CAST(x AS INT) = 1` into `x = 1`, and take the order of `x` for that of the result.
 fn guarded(value: &Operand, to: &DataType, failure: Failure) -> Result<Option<Expr>> {
     let from = &value.data_type;
     let is_count = |of: &DataType| digits(of).is_some() || tick(of).is_some();
     let may_change = match (digits(from), digits(to)) {
+        _ if (from, to) == (&DataType::Float64, &DataType::Float32) => true,
+        _ if from.is_string() && to.is_decimal() => {
+            literal_text(value).is_none_or(|text| text.contains(['e', 'E']))
+        }
         _ if from == to || value.expr.as_literal().is_some() => false,
         (Some((whole, places)), Some((room, kept))) if to.is_decimal() => {
             whole > room || places > kept

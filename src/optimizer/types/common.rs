@@ -9,7 +9,7 @@ use datafusion::logical_expr::lit;
 
 use super::typer::{Operand, Typer};
 use crate::optimizer::arithmetic::digits;
-use crate::optimizer::time::ticks::{is_date, is_point, is_span, tick};
+use crate::optimizer::time::ticks::{is_date, is_point, is_span, is_time, tick};
 use crate::optimizer::time::zone::UNSET;
 
 /// The digits before and after the point that DataFusion gives a DOUBLE among decimals.
@@ -96,6 +96,8 @@ pub(super) fn common_type(values: &[(Typer, &Operand)]) -> Option<DataType> {
         of_decimals(&known, most)
     } else if all(|of| is_point(of) || of.is_string()) && finest_unit(types()).is_some() {
         of_timestamps(&known)
+    } else if all(is_time) {
+        types().min_by_key(|of| tick(of)).cloned()
     } else if all(DataType::is_numeric) || all(is_span) || all(is_date) {
         types().try_fold(one.clone(), |common, next| type_union_coercion(&common, next))
     } else {

@@ -13,7 +13,7 @@ use super::literal::{is_long, written};
 use super::typer::{Operand, Typer};
 use crate::optimizer::arithmetic::digits;
 use crate::optimizer::time::convert::{self, COUNT, INTERVAL};
-use crate::optimizer::time::ticks::{is_point, is_span, is_zoned, tick};
+use crate::optimizer::time::ticks::{is_point, is_span, is_time, is_zoned, tick};
 use crate::optimizer::time::zone::{UTC, is_utc};
 
 pub(super) fn is_comparison(op: Operator) -> bool {
@@ -69,6 +69,8 @@ impl Typer<'_> {
             self.comparable_numbers(operands)?
         } else if all(|of| is_span(of) || of.is_string()) && types(&operands).any(is_span) {
             self.cast_all(operands, &INTERVAL)?
+        } else if all(is_time) {
+            self.unify(operands)?
         } else if mixes_timestamps(&operands) {
             comparable_points(self.on_one_clock(operands)?)?
         } else {

@@ -6,7 +6,7 @@ use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::expr::{Between, Case, InList};
 use datafusion::logical_expr::{BinaryExpr, Expr, Operator, WindowFunctionDefinition, lit};
 
-use super::cast::cast_parts;
+use super::cast::{Failure, cast_parts};
 use super::compare::{is_comparison, mixes_timestamps};
 use super::marker::Marker;
 use super::typer::{Operand, Typer};
@@ -75,8 +75,8 @@ impl Typer<'_> {
             Some((Marker::AtTimeZone, value, zone, _)) => {
                 return Ok(self.at_time_zone(operand(value), zone.clone())?.expr);
             }
-            Some((Marker::Digits, _, digits, to)) if to.is_decimal() => return Ok(digits.clone()),
-            Some((Marker::Digits, ..)) => return Ok(expr),
+            Some((Marker::Digits | Marker::Text, ..)) => return Ok(expr),
+            Some((Marker::Named, value, ..)) => return Ok(value.clone()),
             None => {}
         }
         if let Some((value, to, failure)) = cast_parts(&expr)
@@ -88,6 +88,11 @@ impl Typer<'_> {
             } else if self.digits_for(&value, to).is_some() {
                 return Ok(self.special_cast(&value, to, failure)?.unwrap_or(expr));
             }
+        }
+        if let Some((list, to, failure)) = cast_parts(&expr)
+            && let Some(list) = self.list_with_digits(list, to, failure)?
+        {
+            return Ok(list);
         }
         Ok(match expr {
             Expr::Between(between) => self.between(between)?,
@@ -110,6 +115,9 @@ impl Typer<'_> {
                 if let WindowFunctionDefinition::AggregateUDF(function) = &mut window.fun {
                     self.aggregate_call(function, &mut window.params.args)?;
                 }
+                if ["lag", "lead"].contains(&window.fun.name()) {
+                    self.default_of_shift(&mut window.params.args)?;
+                }
                 self.window(&mut window.params)?;
                 Expr::WindowFunction(call)
             }
@@ -119,6 +127,23 @@ impl Typer<'_> {
 
     fn operands(&self, exprs: impl IntoIterator<Item = Expr>) -> Vec<Operand> {
         exprs.into_iter().map(|expr| self.operand(expr)).collect()
+    }
+
+    /// Gives the default of `lag` or `lead` the type of the values, with our meaning of that cast.
+    fn default_of_shift(&self, args: &mut [Expr]) -> Result<()> {
+        let [value, _, default] = args else { return Ok(()) };
+        let (mut values, given) = (self.operand(value.clone()), self.operand(default.clone()));
+        if let DataType::Timestamp(..) = values.data_type
+            && (is_point(&given.data_type) || given.data_type.is_string())
+        {
+            let to = self.to_timestamp(given.clone(), &values.data_type, Failure::Error)?.data_type;
+            *value = self.cast(values.clone(), &to)?;
+            values.data_type = to;
+        }
+        if let Some(cast) = self.special_cast(&given, &values.data_type, Failure::Error)? {
+            *default = cast;
+        }
+        Ok(())
     }
 
     fn between(&self, Between { expr, negated, low, high }: Between) -> Result<Expr> {

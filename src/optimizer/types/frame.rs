@@ -1,8 +1,5 @@
 //! The keys that windows are ordered by, and the offsets of their `RANGE` frames.
 
-use arrow::compute::kernels::cast_utils::{
-    IntervalParseConfig, IntervalUnit, parse_interval_month_day_nano_config,
-};
 use arrow::datatypes::{Decimal128Type, DecimalType, IntervalMonthDayNano};
 use datafusion::common::{Result, ScalarValue, plan_err};
 use datafusion::logical_expr::expr::WindowFunctionParams;
@@ -11,6 +8,7 @@ use datafusion::logical_expr::{SortExpr, WindowFrame, WindowFrameBound, WindowFr
 use super::typer::Typer;
 use crate::optimizer::arithmetic::digits;
 use crate::optimizer::time::convert::{COUNT, NANOSECONDS};
+use crate::optimizer::time::parse_interval;
 use crate::optimizer::time::ticks::{DAY, is_date, is_point, is_span, is_time, length};
 
 impl Typer<'_> {
@@ -83,12 +81,15 @@ fn to_places(offset: &str, places: usize, is_gap: bool) -> Option<String> {
 }
 
 fn interval(offset: &str) -> Result<IntervalMonthDayNano> {
-    // Arrow would take a bare number for months.
     if offset.parse::<f64>().is_ok_and(|number| number != 0.0) {
         return plan_err!("a RANGE over time takes an interval such as INTERVAL '{offset} days'");
     }
-    let config = IntervalParseConfig::new(IntervalUnit::Second);
-    Ok(parse_interval_month_day_nano_config(offset, config)?)
+    match parse_interval(offset)? {
+        past if length(past) < 0 => {
+            plan_err!("the offset of a RANGE frame must not be negative: {offset}")
+        }
+        interval => Ok(interval),
+    }
 }
 
 /// The offset that takes in the same dates and has no part of a day. A bare number counts days.

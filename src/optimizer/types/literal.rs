@@ -2,6 +2,7 @@
 
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DECIMAL256_MAX_PRECISION, DataType, i256};
 use datafusion::common::ScalarValue;
+use datafusion::common::tree_node::TreeNode;
 use datafusion::logical_expr::{BinaryExpr, Expr, lit};
 
 use super::marker::Marker;
@@ -22,14 +23,13 @@ pub(crate) fn float_literal(text: &str) -> Option<Expr> {
         .then(|| Marker::Digits.call(lit(float), lit(written), DataType::Float64))
 }
 
-/// The decimal that `text` spells, under the column name of a DOUBLE.
-pub(crate) fn decimal_literal(text: &str) -> Option<Expr> {
+/// The DOUBLE that a parameter spells. Arithmetic with a decimal makes a decimal of it.
+pub(crate) fn text_operand(text: &str) -> Option<Expr> {
     let (float, written) = (text.parse::<f64>().ok()?, decimal(text)?);
-    let data_type = written.data_type();
-    is_operand(&data_type).then(|| Marker::Digits.call(lit(float), lit(written), data_type))
+    Some(Marker::Text.call(lit(float), lit(written), DataType::Float64))
 }
 
-fn is_operand(decimal: &DataType) -> bool {
+pub(super) fn is_operand(decimal: &DataType) -> bool {
     digits(decimal).is_some_and(|(whole, places)| whole.max(places) <= MOST_OPERAND_DIGITS)
 }
 
@@ -68,11 +68,19 @@ fn of_float(float: f64) -> Option<ScalarValue> {
 pub(super) fn written(expr: &Expr) -> Option<Operand> {
     let value = match (expr, Marker::of(expr)) {
         (Expr::Literal(ScalarValue::Float64(Some(float)), _), _) => of_float(*float)?,
-        (_, Some((Marker::Digits, _, digits, _))) => digits.as_literal()?.clone(),
+        (_, Some((Marker::Digits | Marker::Text, _, digits, _))) => digits.as_literal()?.clone(),
         (Expr::Alias(alias), _) => return written(&alias.expr),
         _ => return None,
     };
     Some(Operand { data_type: value.data_type(), expr: lit(value) })
+}
+
+/// The digits of a literal that has more than a DOUBLE keeps.
+pub(crate) fn long_digits(expr: &Expr) -> Option<ScalarValue> {
+    match Marker::of(expr)? {
+        (Marker::Digits, _, digits, _) => digits.as_literal().cloned(),
+        _ => None,
+    }
 }
 
 /// Whether an integer could compare otherwise with a literal's digits than with its DOUBLE.
@@ -84,6 +92,14 @@ impl Typer<'_> {
     /// A DOUBLE as a decimal, if it is arithmetic in which only literals are DOUBLEs.
     pub fn as_decimal(&self, float: &Expr) -> Option<Operand> {
         written(float).or_else(|| self.exact_arithmetic(float))
+    }
+
+    /// `value` as a decimal, if it is arithmetic on a text parameter and meets the decimal `other`.
+    pub fn text_as_decimal(&self, value: Operand, other: &DataType) -> Operand {
+        let is_text = |part: &Expr| Ok(matches!(Marker::of(part), Some((Marker::Text, ..))));
+        let meets = other.is_decimal() && value.data_type == DataType::Float64;
+        let has_text = meets && value.expr.exists(is_text).unwrap_or(false);
+        has_text.then(|| self.exact_arithmetic(&value.expr)).flatten().unwrap_or(value)
     }
 
     #[recursive::recursive]

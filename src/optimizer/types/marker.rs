@@ -21,6 +21,10 @@ pub(super) enum Marker {
     AtTimeZone,
     /// A DOUBLE, and the decimal that it was written as.
     Digits,
+    /// The same for a parameter that was given as text, and so is no more a DOUBLE than a decimal.
+    Text,
+    /// A value, and the name of its column as text.
+    Named,
 }
 
 impl Marker {
@@ -57,7 +61,8 @@ impl ScalarUDFImpl for Function {
         match self.marker {
             Marker::Operator(_) => "operator",
             Marker::AtTimeZone => "at_time_zone",
-            Marker::Digits => "digits",
+            Marker::Digits | Marker::Text => "digits",
+            Marker::Named => "named",
         }
     }
 
@@ -67,7 +72,8 @@ impl ScalarUDFImpl for Function {
             Marker::Operator(op) => {
                 format!("{} {op} {}", first.schema_name(), second.schema_name())
             }
-            Marker::AtTimeZone | Marker::Digits => first.schema_name().to_string(),
+            Marker::Named => second.as_literal().map(ToString::to_string).unwrap_or_default(),
+            Marker::AtTimeZone | Marker::Digits | Marker::Text => first.schema_name().to_string(),
         })
     }
 
@@ -86,7 +92,7 @@ impl ScalarUDFImpl for Function {
 
     fn invoke_with_args(&self, mut call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         match self.marker {
-            Marker::Digits => Ok(call.args.swap_remove(usize::from(self.data_type.is_decimal()))),
+            Marker::Digits | Marker::Text | Marker::Named => Ok(call.args.swap_remove(0)),
             _ => internal_err!("the types of {} were not settled", self.name()),
         }
     }

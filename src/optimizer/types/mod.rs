@@ -20,6 +20,7 @@ mod marker;
 mod operators;
 mod plan;
 mod planning;
+mod series;
 mod shown;
 mod typer;
 
@@ -30,9 +31,11 @@ use datafusion::optimizer::AnalyzerRule;
 use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 
 pub(crate) use self::attempt::Attempt;
-pub(crate) use self::literal::{decimal_literal, float_literal};
+pub(crate) use self::literal::{float_literal, long_digits, text_operand};
 pub(crate) use self::marker::without_time_zone;
-pub(crate) use self::planning::{AT_TIME_ZONE, OperatorPlanner};
+pub(crate) use self::planning::{
+    ADAPTED, AT_TIME_ZONE, NAMED_CAST, OperatorPlanner, may_need_adapting,
+};
 use self::typer::Typer;
 pub(crate) use self::typer::Types;
 use super::expressions::rewrite_expressions;

@@ -8,6 +8,7 @@ use datafusion::logical_expr::{Expr, Operator, binary_expr, lit};
 use super::attempt::{Microseconds, PLACES};
 use super::cast::{Failure, converted, in_microseconds};
 use super::common::{decimal_type, most_digits};
+use super::literal::{is_operand, written};
 use super::typer::{Operand, Typer};
 use crate::optimizer::arithmetic::{digits, rounded};
 use crate::optimizer::time::arithmetic::{ADD, DIFFERENCE, DIVIDE, MULTIPLY, SUBTRACT};
@@ -30,6 +31,8 @@ fn plain(left: Operand, op: Operator, right: Operand) -> Operand {
 impl Typer<'_> {
     pub fn arithmetic(&self, left: Operand, op: Operator, right: Operand) -> Result<Operand> {
         use Operator::{Divide, Minus, Multiply, Plus};
+        let left = self.text_as_decimal(left, &right.data_type);
+        let right = self.text_as_decimal(right, &left.data_type);
         let (l, r) = (&left.data_type, &right.data_type);
         let is_step = |of: &DataType| is_span(of) || of.is_string();
         match op {
@@ -41,6 +44,14 @@ impl Typer<'_> {
             Plus if is_time(l) && is_date(r) => self.shift(right, op, left),
             Minus if is_point(l) && is_point(r) && !(is_date(l) && is_date(r)) => {
                 self.difference(left, right)
+            }
+            // DataFusion's estimate of a filter takes this for a Duration, and fails.
+            Minus if *l == DataType::Date32 && l == r => {
+                let expr = DIFFERENCE.call(vec![left.expr, right.expr], &DataType::Int64)?;
+                Ok(Operand { expr, data_type: DataType::Int64 })
+            }
+            Operator::Modulo if digits(l).is_some() && *r == DataType::Float64 => {
+                self.remainder(left, right)
             }
             Multiply | Divide if is_span(l) && r.is_numeric() => self.scale(left, op, right),
             Multiply if l.is_numeric() && is_span(r) => self.scale(right, op, left),
@@ -95,6 +106,17 @@ impl Typer<'_> {
             true => call(left, op, right, decimal_type(whole, places, most)),
             false => Ok(plain(left, op, right)),
         }
+    }
+
+    /// The remainder by a DOUBLE. By a literal it is exact, since it depends on the last digits.
+    fn remainder(&self, dividend: Operand, divisor: Operand) -> Result<Operand> {
+        let is_zero = divisor.expr == lit(0.0);
+        let is_exact = |exact: &Operand| !is_zero && is_operand(&exact.data_type);
+        let Some(exact) = written(&divisor.expr).filter(is_exact) else {
+            return Ok(plain(dividend, Operator::Modulo, divisor));
+        };
+        let rest = self.exact(dividend, Operator::Modulo, exact)?;
+        Ok(Operand { expr: self.cast(rest, &DataType::Float64)?, data_type: DataType::Float64 })
     }
 
     /// The type of a quotient or an average with up to `whole` digits before the point.

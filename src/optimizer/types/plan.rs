@@ -203,16 +203,32 @@ fn retyped(schema: &DFSchema, types: impl IntoIterator<Item = DataType>) -> Resu
 /// meet the digits of its literals.
 fn cast_at_source(rows: LogicalPlan) -> Result<LogicalPlan> {
     let LogicalPlan::Projection(casts) = &rows else { return Ok(rows) };
-    let LogicalPlan::Projection(list) = &*casts.input else { return Ok(rows) };
-    let mut exprs = list.expr.clone();
+    let mut source = LogicalPlan::clone(&casts.input);
     for expr in &casts.expr {
         if let Some((Expr::Column(column), to, _)) = cast_parts(&expr.clone().unalias())
             && (to.is_decimal() || to.is_integer())
         {
-            let source = &mut exprs[list.schema.index_of_column(column)?];
-            *source = named_as(source, cast(source.clone().unalias(), to.clone()));
+            let at = casts.input.schema().index_of_column(column)?;
+            source = cast_item(source, at, to)?;
         }
     }
-    let list = LogicalPlan::Projection(Projection::try_new(exprs, Arc::clone(&list.input))?);
-    Ok(LogicalPlan::Projection(Projection::try_new(casts.expr.clone(), Arc::new(list))?))
+    Ok(LogicalPlan::Projection(Projection::try_new(casts.expr.clone(), Arc::new(source))?))
+}
+
+/// Casts one item of a select list, or of each in a `UNION ALL`.
+#[recursive::recursive]
+fn cast_item(rows: LogicalPlan, at: usize, to: &DataType) -> Result<LogicalPlan> {
+    Ok(match rows {
+        LogicalPlan::Projection(Projection { mut expr, input, .. }) => {
+            expr[at] = named_as(&expr[at], cast(expr[at].clone().unalias(), to.clone()));
+            LogicalPlan::Projection(Projection::try_new(expr, input)?)
+        }
+        // Settling the union then gives its schema the type of its inputs.
+        LogicalPlan::Union(Union { inputs, schema }) => {
+            let cast = |input| cast_item(Arc::unwrap_or_clone(input), at, to).map(Arc::new);
+            let inputs = inputs.into_iter().map(cast).collect::<Result<_>>()?;
+            LogicalPlan::Union(Union { inputs, schema })
+        }
+        other => other,
+    })
 }

@@ -18,7 +18,7 @@ use crate::optimizer::time::zone::{UTC, is_utc};
 pub(crate) struct Types {
     /// What `SET TIME ZONE` gave.
     pub(super) set_zone: Option<String>,
-    pub(super) attempt: Attempt,
+    pub attempt: Attempt,
 }
 
 impl Types {

@@ -8,7 +8,7 @@ use sqlparser::ast::{
     Value, ValueWithSpan,
 };
 
-use crate::optimizer::types::{decimal_literal, float_literal};
+use crate::optimizer::types::{float_literal, text_operand};
 use crate::sql::names::columns::Columns;
 use crate::sql::names::identifier::function_name;
 use crate::sql::names::scope::Scope;
@@ -61,9 +61,8 @@ impl Planner<'_> {
         let type_of = |expr: &Expr| self.type_of(expr, columns, scope).ok();
         let typed = |expr| type_of(expr).is_some_and(|t| t.is_numeric() || t == DataType::Boolean);
         let compared = peers(expr).into_iter().any(typed);
-        let is_decimal = |expr| type_of(expr).is_some_and(|of| of.is_decimal());
-        let is_exact = is_arithmetic(expr) && peers(expr).into_iter().any(is_decimal);
-        let with_digits = if is_exact { decimal_literal } else { float_literal };
+        let is_operand = is_arithmetic(expr) || matches!(expr, Expr::UnaryOp { .. });
+        let with_digits = if is_operand { text_operand } else { float_literal };
         let planned = &self.context.planned;
         let mut replaced = Vec::new();
         // A function's numbers tend to follow its text, so start from the end.

@@ -141,7 +141,7 @@ impl Planner<'_> {
             if let Some(data_type) = types.next() {
                 argument = cast(argument, data_type);
             }
-            let value = self.constant(argument).map_err(|error| at(span, error))?;
+            let value = self.constant_with_digits(argument).map_err(|error| at(span, error))?;
             parameters.bind(&format!("{position}"), value);
         }
         let statement = Parsed::DataFusion(Box::new(Extended::Statement(statement)));

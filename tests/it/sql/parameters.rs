@@ -3,7 +3,7 @@
 use serde_json::json;
 use tallyql::{Result, Value};
 
-use crate::support::{engine, to_json};
+use crate::support::{batches, engine, rows, to_json};
 
 fn run(sql: &str, value: impl Into<Value>) -> Result<serde_json::Value> {
     Ok(to_json(&engine().query(sql).param("p", value).run()?.batches()?))
@@ -57,4 +57,56 @@ fn a_list_is_one_value() {
 fn a_missing_parameter_is_named() {
     let error = run("SELECT $q", 1).unwrap_err();
     assert_eq!(error.to_string(), "no value was given for the parameter $q");
+}
+
+const ACCOUNT: &str = "CREATE TABLE t(id BIGINT, m DECIMAL(20, 2));
+    INSERT INTO t VALUES (9007199254740993, 123456789012345678.01)";
+
+#[test]
+fn text_that_meets_a_decimal_or_an_integer_keeps_every_digit() {
+    let engine = engine();
+    batches(&engine, ACCOUNT);
+    let (same, other) = ("123456789012345678.01", "123456789012345678.02");
+    for (condition, same, other) in [
+        ("m = $p", same, other),
+        ("m = $p", "1.2345678901234567801e17", "123456789012345678.011"),
+        ("m IN (0, $p)", same, other),
+        ("m BETWEEN $p AND $p", same, other),
+        ("m = CAST($p AS DECIMAL(20, 2))", same, other),
+        ("m = coalesce($p, m)", same, other),
+        ("CASE m WHEN $p THEN true END", same, other),
+        ("m - $p = 123456789012345678", "0.01", "0.02"),
+        ("m + -$p = 123456789012345678", "0.01", "0.02"),
+        ("m * (1 + $p) - m > 12345678901234567", "0.1", "0.09999999999999999"),
+        ("m = ($p)", same, "123456789012345678.011"),
+        ("array_transform([m], x -> x - $p)[1] = 123456789012345678", "0.01", "0.02"),
+        ("m = (SELECT max(m) - $p + 0.01::DECIMAL(3, 2) FROM t)", "0.01", "0.02"),
+        ("id = $p", "9007199254740993", "9007199254740992"),
+        ("id = $p", "9007199254740993.0", "9007199254740992.9"),
+    ] {
+        let sql = format!("SELECT count(*) FROM t WHERE {condition}");
+        let prepared = engine.prepare(&sql).unwrap();
+        for (text, count) in [(same, 1), (other, 0), (same, 1)] {
+            for query in [engine.query(&*sql), prepared.query()] {
+                let found = query.param("p", text).run().and_then(|result| result.batches());
+                assert_eq!(to_json(&found.unwrap()), json!([[count]]), "{sql} with {text}");
+            }
+        }
+    }
+}
+
+#[test]
+fn text_is_stored_in_a_decimal_with_every_digit() {
+    let engine = engine();
+    batches(&engine, ACCOUNT);
+    let add = engine.prepare("UPDATE t SET m = m + $p").unwrap();
+    let insert = engine.prepare("INSERT INTO t VALUES (0, $p)").unwrap();
+    for (statement, text) in [(&add, "0.01"), (&add, "0.10"), (&insert, "123456789012345678.99")] {
+        statement.query().param("p", text).execute().unwrap();
+    }
+    batches(&engine, "PREPARE p AS INSERT INTO t VALUES (0, $1); EXECUTE p(123456789012345678.98)");
+    assert_eq!(
+        rows(&engine, "SELECT m::TEXT FROM t"),
+        json!([["123456789012345678.12"], ["123456789012345678.99"], ["123456789012345678.98"]])
+    );
 }
