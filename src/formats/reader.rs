@@ -9,6 +9,7 @@ use arrow::datatypes::SchemaRef;
 use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, Result, ScalarValue, plan_err};
 
+use super::text::options;
 use crate::error::{FileResult, Warning, guarded};
 use crate::runtime::{Report, parallel};
 use crate::storage::input::Input;
@@ -46,11 +47,7 @@ impl Opening<'_> {
 
 /// The value of an option that is on or off.
 pub(crate) fn flag(name: &str, value: &ScalarValue) -> Result<bool> {
-    match value.to_string().to_lowercase().as_str() {
-        "true" | "1" => Ok(true),
-        "false" | "0" => Ok(false),
-        _ => plan_err!("the option {name} takes true or false, not {value}"),
-    }
+    options::flag(value).or_else(|why| plan_err!("the option {name} {why}"))
 }
 
 /// One opened file.

@@ -10,8 +10,8 @@ use arrow::datatypes::SchemaRef;
 use arrow::error::ArrowError;
 
 use super::builder::ColumnBuilder;
-use super::delimited::{Cause, CsvError, CsvLayout, Records};
-use super::file::{COMMENTS, CsvFile, EMPTY_ROWS, guessed_encoding, located};
+use super::delimited::{self, Cause, CsvError, CsvLayout, Records};
+use super::file::{COMMENTS, CsvFile, EMPTY_ROWS, guessed_encoding, located, skipped_footer};
 use crate::error::{FileError, FileResult, Warning};
 use crate::formats::reader::{BATCH_BYTES, Decoder, Wanted};
 use crate::formats::text::cell::{Cells, excerpt};
@@ -34,7 +34,8 @@ pub(super) struct CsvDecoder {
     /// The rows that have been taken from the chunk, and from the whole part.
     chunk_taken: usize,
     part_taken: usize,
-    is_late_charset: bool,
+    /// The file's layout, with what this scan has found since its sample.
+    layout: Arc<CsvLayout>,
     /// It is held back until the rows before it have gone out. A query that needs no more than
     /// those then gives the same answer however many threads have read ahead.
     error: Option<CsvError>,
@@ -59,7 +60,7 @@ impl CsvDecoder {
             dropped: Skipped::default(),
             chunk_taken: 0,
             part_taken: 0,
-            is_late_charset: false,
+            layout: Arc::clone(layout),
             error: None,
             file,
             content,
@@ -73,7 +74,11 @@ impl CsvDecoder {
         match self.records.advance() {
             Err(error) if matches!(error.cause, Cause::Encoding(_)) => {
                 let charset = self.late_charset().ok_or(error)?;
-                self.resume_in(charset)
+                self.resume_with(CsvLayout { charset, ..CsvLayout::clone(&self.layout) })
+            }
+            Err(error) if matches!(error.cause, Cause::Ragged { .. }) => {
+                let layout = self.with_late_footer().ok_or(error)?;
+                self.resume_with(layout)
             }
             Err(error) if error.cause == Cause::OpenQuote && self.range.end < u64::MAX => {
                 Err(CsvError { cause: Cause::Split, ..error })
@@ -89,7 +94,7 @@ impl CsvDecoder {
             && sniffed.is_charset_guessed
             && sniffed.layout.charset.is_utf8()
             && sniffed.layout.names.iter().all(|name| name.is_ascii());
-        if !is_open || self.is_late_charset {
+        if !is_open || !self.layout.charset.is_utf8() {
             return None;
         }
         *late_charset.get_or_init(|| {
@@ -99,12 +104,20 @@ impl CsvDecoder {
         })
     }
 
-    /// ASCII is the same in any code page, so the rows that have gone out stand.
-    fn resume_in(&mut self, charset: Charset) -> Result<bool, CsvError> {
-        let layout = Arc::new(CsvLayout { charset, ..CsvLayout::clone(&self.file.sniffed.layout) });
-        self.records =
-            Records::new(&self.content, &layout, self.range.clone(), layout.sizes.chunk)?;
-        self.is_late_charset = true;
+    /// The layout with the footer of a big compressed file, whose end its sample did not reach.
+    fn with_late_footer(&self) -> Option<CsvLayout> {
+        let options = self.file.footer_search.as_ref().filter(|_| self.layout.footer.is_none())?;
+        let footer = delimited::find_footer(&self.content, &self.layout, options)?;
+        self.warn(self.file.input.error(skipped_footer(&footer)));
+        Some(CsvLayout { footer: Some(footer), ..CsvLayout::clone(&self.layout) })
+    }
+
+    /// Reads the part again, up to where it was. The rows that have gone out stand, as ASCII is the
+    /// same in any code page, and a footer comes after them.
+    fn resume_with(&mut self, layout: CsvLayout) -> Result<bool, CsvError> {
+        let (range, chunk) = (self.range.clone(), layout.sizes.chunk);
+        self.layout = Arc::new(layout);
+        self.records = Records::new(&self.content, &self.layout, range, chunk)?;
         let mut behind = self.part_taken;
         while self.records.advance()? {
             if behind <= self.records.rows() {

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use arrow::datatypes::{Field, Schema, SchemaRef};
 
-use super::delimited::{CsvError, Sniffed};
+use super::delimited::{CsvError, Footer, SniffOptions, Sniffed};
 use super::options::CsvOptions;
 use crate::error::FileError;
 use crate::formats::text::encoding::Charset;
@@ -27,6 +27,8 @@ pub(crate) struct CsvFile {
     pub schema: SchemaRef,
     /// The code page, if any, once a scan has found that the file is not the UTF-8 it seemed.
     pub(super) late_charset: OnceLock<Option<Charset>>,
+    /// The options with which to look for a footer, if that was left until a row does not fit.
+    pub(super) footer_search: Option<Box<SniffOptions>>,
     pub(super) has_warned_of_empty_rows: AtomicBool,
     pub(super) has_warned_of_comments: AtomicBool,
 }
@@ -41,7 +43,10 @@ impl CsvFile {
         let field = |(name, column): (_, &ValueType)| Field::new(name, column.data_type(), true);
         let fields: Vec<_> = sniffed.layout.names.iter().zip(&types).map(field).collect();
         let is_known = sniffed.skipped.empty.count > 0 || options.sniff.skip_empty.is_some();
+        let may_have_footer = options.sniff.skip_footer.is_none() && !options.sniff.null_padding;
+        let is_end_unseen = sniffed.is_compressed && sniffed.counts.is_none();
         Self {
+            footer_search: (may_have_footer && is_end_unseen).then(|| options.sniff.clone().into()),
             has_warned_of_empty_rows: is_known.into(),
             has_warned_of_comments: (sniffed.skipped.comments.count > 0).into(),
             late_charset: OnceLock::new(),
@@ -70,4 +75,15 @@ pub(super) fn located(input: &Input, found: CsvError) -> FileError {
 
 pub(super) fn guessed_encoding(charset: Charset) -> String {
     format!("not UTF-8, so read as {}; set encoding if that is wrong", charset.name())
+}
+
+pub(super) fn skipped_footer(footer: &Footer) -> String {
+    let (lines, first) = (lines_were(footer.lines), &footer.excerpt);
+    format!(
+        "the last {lines} skipped as a footer ({first}); set skip_footer => false to change that"
+    )
+}
+
+pub(super) fn lines_were(count: u64) -> String {
+    if count == 1 { "line was".to_owned() } else { format!("{count} lines were") }
 }

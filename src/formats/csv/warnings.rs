@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::delimited::CsvLayout;
-use super::file::{COMMENTS, CsvFile, EMPTY_ROWS, guessed_encoding};
+use super::file::{COMMENTS, CsvFile, EMPTY_ROWS, guessed_encoding, lines_were, skipped_footer};
 use super::options::CsvOptions;
 use crate::error::FileError;
 
@@ -17,21 +17,15 @@ pub(super) fn layout_warnings(files: &[CsvFile], options: &CsvOptions) -> Vec<Fi
             let first = (input.error(text).on_line(line), 0);
             warnings.entry(text.into()).and_modify(|(_, others)| *others += 1).or_insert(first);
         };
-        let lines = |count| match count {
-            1 => "line was".to_owned(),
-            _ => format!("{count} lines were"),
-        };
         if sniffed.is_charset_guessed && !charset.is_utf8() {
             warn(&guessed_encoding(*charset), None);
         }
         if *has_title {
-            let lines = lines(*skip);
+            let lines = lines_were(*skip);
             warn(&format!("the first {lines} skipped as a title; set skip to change that"), None);
         }
         if let Some(footer) = footer {
-            let (lines, first) = (lines(footer.lines), &footer.excerpt);
-            let text = format!("the last {lines} skipped as a footer ({first})");
-            warn(&format!("{text}; set skip_footer => false to change that"), None);
+            warn(&skipped_footer(footer), None);
         }
         if dialect.quote.is_none() && options.sniff.quote.is_none() {
             warn("its quotes do not pair up, so they were kept; set quote to change that", None);

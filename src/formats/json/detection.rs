@@ -25,11 +25,11 @@ pub(crate) fn is_json(head: &[u8]) -> bool {
     let has_string = matches!(tokens.find(|byte| !b"[{".contains(byte)), Some(b'"' | b'\''));
     match scanner.value(0) {
         Err(SyntaxError::Incomplete | SyntaxError::TooDeep) => true,
-        Err(SyntaxError::Invalid(_)) => has_string,
+        Err(SyntaxError::Invalid(_)) => has_string || matches!(value, [_, b'\n' | b'\r', ..]),
         Ok(()) => {
             let rest = &text[scanner.at..];
             let line = rest.split(|&byte| byte == b'\n' || byte == b'\r').next();
-            let ends_line = matches!(line.unwrap_or_default().trim_ascii(), [] | [b',']);
+            let ends_line = matches!(line.unwrap_or_default().trim_ascii(), [] | [b',' | b';']);
             match scanner.peek() {
                 Ok(b'{' | b'[' | b']' | b'}') | Err(SyntaxError::Incomplete) => true,
                 // What else follows on the same line makes the value the first field of a row.

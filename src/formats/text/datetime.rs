@@ -73,9 +73,7 @@ impl DateTime {
     fn formatted(text: &[u8], format: &str) -> Option<Self> {
         let mut parsed = Parsed::new();
         let text = str::from_utf8(text).ok()?;
-        let rest =
-            chrono::format::parse_and_remainder(&mut parsed, text, StrftimeItems::new(format));
-        let mut rest = Cursor(rest.ok()?.as_bytes());
+        let mut rest = Cursor(parse_pattern(&mut parsed, text, format)?.as_bytes());
         // `%Y` takes `24` for the year 24, which nobody means.
         if parsed.year().is_some_and(|year| year < 100) && !text.contains("00") {
             return None;
@@ -108,6 +106,26 @@ impl DateTime {
 
     pub fn nanoseconds(&self) -> Option<i64> {
         i64::from(self.days).checked_mul(DAY)?.checked_add(self.time.unwrap_or(0))
+    }
+}
+
+/// Reads the start of `text` by a strftime pattern, and returns the rest.
+///
+/// Three fields are read here, as Python and DuckDB mean them. chrono takes `%f` for a count of
+/// nanoseconds, wants minutes in `%z`, and passes over any zone's name for `%Z`.
+fn parse_pattern<'a>(parsed: &mut Parsed, mut text: &'a str, mut format: &str) -> Option<&'a str> {
+    loop {
+        let is_own = |&(at, _): &(usize, _)| format[at + 1..].starts_with(['f', 'z', 'Z']);
+        let own = format.match_indices('%').find(is_own).map(|(at, _)| at);
+        let items = StrftimeItems::new(&format[..own.unwrap_or(format.len())]);
+        text = chrono::format::parse_and_remainder(parsed, text, items).ok()?;
+        let Some(at) = own else { return Some(text) };
+        let mut cursor = Cursor(text.as_bytes());
+        match format[at..].starts_with("%f") {
+            true => parsed.set_nanosecond(cursor.fraction()?.into()).ok()?,
+            false => parsed.set_offset(cursor.zone()? / SECOND).ok()?,
+        }
+        (text, format) = (text.get(text.len() - cursor.0.len()..)?, &format[at + 2..]);
     }
 }
 
@@ -163,6 +181,11 @@ impl Cursor<'_> {
 
     fn two_digits(&mut self) -> Option<u32> {
         self.digits(2).filter(|&(_, count)| count == 2).map(|(value, _)| value)
+    }
+
+    /// The digits after a second's decimal mark, in nanoseconds.
+    fn fraction(&mut self) -> Option<u32> {
+        self.digits(9).map(|(value, count)| value * 10_u32.pow(9 - count as u32))
     }
 
     fn item(&mut self) -> Option<Item> {
@@ -231,8 +254,7 @@ impl Cursor<'_> {
         if self.eat(b":").is_some() {
             second = self.two_digits()?;
             if self.eat(b".,").is_some() {
-                let (value, count) = self.digits(9)?;
-                fraction = value * 10_u32.pow(9 - count as u32);
+                fraction = self.fraction()?;
             }
         }
         if !self.0.is_empty() {
@@ -252,7 +274,8 @@ impl Cursor<'_> {
         }
         let sign = if self.eat(b"+-")? == b'-' { -1 } else { 1 };
         let hours = self.two_digits().filter(|&hours| hours < 24)?;
-        let has_minutes = self.eat(b":").is_some() || !self.0.is_empty();
+        let has_minutes =
+            self.eat(b":").is_some() || self.0.first().is_some_and(u8::is_ascii_digit);
         let minutes = if has_minutes { self.two_digits().filter(|&it| it < 60)? } else { 0 };
         Some(sign * i64::from(hours * 60 + minutes) * 60 * SECOND)
     }

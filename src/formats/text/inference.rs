@@ -212,13 +212,12 @@ pub fn of_column(profile: &ColumnProfile, text: String) -> Option<TypeWarning> {
 /// The first cell that keeps a column from being numbers, dates or booleans, if few do other than
 /// placeholders.
 fn near_miss(profile: &ColumnProfile) -> Option<TypeWarning> {
+    let marks = profile.repeated_words();
+    let values = profile.values - marks;
     let is_near = |candidate: &Candidate| {
-        // A tenth of the cells, or in a short column two or its words, but never more than half.
-        let few = (profile.values / 10)
-            .max(profile.words.len().max(2) as u64)
-            .min(profile.values / 2)
-            .min(MAX_MISSES);
-        candidate.misses <= few
+        // A tenth of the cells, or two in a short column, but never more than half.
+        let few = (values / 10).max(2).min(values / 2);
+        values > 0 && candidate.misses <= (few + marks).min(MAX_MISSES)
     };
     fn best(candidates: &[Candidate; 2]) -> &Candidate {
         // Counting stops at `MAX_MISSES`. Beyond it, the candidate whose first miss is later wins.

@@ -285,7 +285,7 @@ pub fn special(text: &[u8]) -> Option<f64> {
     Some(if value.is_nan() { f64::NAN } else { value })
 }
 
-/// The `5` of `$5`, `5 %`, `5 kg`, `EUR 5`, `(5)` or `5-`.
+/// The `5` of `$5`, `5 %`, `5 kg`, `EUR 5`, `(5)`, `5-` or `<5`.
 pub fn strip_units(text: &[u8]) -> &[u8] {
     let Ok(text) = str::from_utf8(text) else { return text };
     let is_unit = |word: &str| word.len() <= 3 && word.chars().all(char::is_alphabetic);
@@ -296,7 +296,9 @@ pub fn strip_units(text: &[u8]) -> &[u8] {
     let text =
         text.split_once('$').filter(|it| it.0.len() <= 2 && is_unit(it.0)).map_or(text, |it| it.1);
     let is_sign = |it: char| {
-        it.is_whitespace() || "$¢£¥%°()-−".contains(it) || ('\u{20a0}'..='\u{20cf}').contains(&it)
+        it.is_whitespace()
+            || "$¢£¥%°()-−<>≤≥".contains(it)
+            || ('\u{20a0}'..='\u{20cf}').contains(&it)
     };
     text.trim_matches(is_sign).as_bytes()
 }

@@ -96,8 +96,11 @@ pub(crate) fn sample_size(value: &ScalarValue) -> Result<Option<u64>> {
 
 pub(crate) fn date_format(value: &ScalarValue) -> Result<String> {
     let given = text(value)?;
-    // In Python and DuckDB these are a fraction of a second. chrono has other uses for them.
-    let format = [".%f", ".%g", ".%n"].iter().fold(given.to_owned(), |it, f| it.replace(f, "%.f"));
+    // In DuckDB these too are a fraction of a second. chrono has other uses for them.
+    let format = match given.contains("%S") {
+        true => given.replace("%g", "%f").replace("%n", "%f"),
+        false => given.to_owned(),
+    };
     if !format.contains('%') || StrftimeItems::new(&format).parse().is_err() {
         return Err(format!("takes a pattern such as '%d/%m/%Y', not {given:?}"));
     }

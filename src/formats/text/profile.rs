@@ -178,6 +178,12 @@ impl FormatChoice {
     }
 }
 
+#[derive(Debug, Clone, PartialEq)]
+struct Word {
+    text: Box<[u8]>,
+    is_repeated: bool,
+}
+
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct ColumnProfile {
     /// The cells that are neither NULL nor placeholders, counted while any candidate is viable.
@@ -186,7 +192,7 @@ pub struct ColumnProfile {
     /// are counted apart, so that however many there are, it is known what the other cells are.
     pub placeholders: Candidate,
     /// The first cells without a digit, which may be this file's own marks for no value.
-    pub words: Vec<Box<[u8]>>,
+    words: Vec<Word>,
     pub as_boolean: Candidate,
     /// One for each of [`Spellings::number_styles`].
     pub as_number: [Candidate; 2],
@@ -210,6 +216,11 @@ impl ColumnProfile {
     pub fn is_text(&self) -> bool {
         let is_amount = self.as_amount.is_viable() && !self.numbers[0].has_code;
         !is_amount && !self.as_any_date.is_viable() && !self.as_boolean.is_viable()
+    }
+
+    /// How many of its values, and of each candidate's misses, were the first of a repeated word.
+    pub fn repeated_words(&self) -> u64 {
+        self.words.iter().filter(|word| word.is_repeated).count() as u64
     }
 
     /// Whether it has numbers and nothing else.
@@ -253,8 +264,9 @@ impl ColumnProfile {
     /// Adds the profile of cells that come later.
     pub fn merge(&mut self, mut later: Self) {
         for word in std::mem::take(&mut later.words) {
-            if self.words.contains(&word) {
+            if let Some(own) = self.words.iter_mut().find(|own| own.text == word.text) {
                 // Its first occurrence there is one more repeat.
+                own.is_repeated = true;
                 later.values -= 1;
                 later.placeholders.misses += 1;
                 for candidate in later.candidates().into_iter().filter(|it| it.is_viable()) {
@@ -299,11 +311,11 @@ impl ColumnProfile {
             }
             if let [word] = &self.words[..]
                 && self.values == 1
-                && self.placeholders.misses > 0
+                && word.is_repeated
             {
                 // A column of one constant word stays viable to its end, so it needs a fast path.
                 let other = cells.visit(column, row..cells.rows(), |cell| {
-                    cell.text().is_empty() || cell.text() == &**word
+                    cell.text().is_empty() || cell.text() == &*word.text
                 });
                 row = other.unwrap_or(cells.rows());
             }
@@ -348,7 +360,8 @@ impl ColumnProfile {
             line: Some(*known.get_or_insert_with(&line)),
             excerpt: excerpt(text),
         };
-        if self.words.iter().any(|word| **word == *text) || is_placeholder(text) {
+        let word = self.words.iter_mut().find(|word| *word.text == *text);
+        if word.map(|word| word.is_repeated = true).is_some() || is_placeholder(text) {
             return self.placeholders.record(false, miss);
         }
         self.values += 1;
@@ -357,7 +370,7 @@ impl ColumnProfile {
         let has_typed = self.values > 1 + self.as_amount.misses.min(self.as_any_date.misses);
         let has_room = self.words.is_empty() || (has_typed && self.words.len() < MAX_WORDS);
         if has_room && is_word(text) {
-            self.words.push(text.into());
+            self.words.push(Word { text: text.into(), is_repeated: false });
         }
         if self.as_boolean.is_viable() {
             self.as_boolean.record(boolean(text).is_some(), miss);

@@ -40,7 +40,7 @@ pub(crate) const READERS: &[Reader] = &[
     },
     Reader {
         name: "read_json",
-        description: "The rows of JSON files: a sequence of objects, or one array of them.",
+        description: "The rows of JSON files: one after another, or in an array.",
         format: Some(Format::Json),
         open: catalog::open,
     },

@@ -49,6 +49,19 @@ fn a_late_accent_changes_the_encoding_even_after_rows_have_gone_out() {
 }
 
 #[test]
+fn the_footer_of_a_compressed_file_is_skipped_even_after_rows_have_gone_out() {
+    let text = [big_file(b"2,b,\n"), b"\nEnd of report\n".to_vec()].concat();
+    let mut stored = Vec::new();
+    let mut encoder = flate2::read::GzEncoder::new(&text[..], flate2::Compression::none());
+    std::io::copy(&mut encoder, &mut stored).unwrap();
+    let folder = Folder::new();
+    let sql = format!("SELECT n FROM '{}'", folder.write("t.csv.gz", stored));
+    let outcome = Outcome::of(&engine(), &sql);
+    assert_eq!((outcome.rows.as_array().unwrap().len(), outcome.warnings.len()), (ROWS, 1));
+    outcome.warns(&["footer"]);
+}
+
+#[test]
 fn a_row_over_the_limit_is_refused() {
     let content = format!("k,n\n{}b,\"{}", "a,1\n".repeat(10), "x".repeat(65 << 20));
     assert_says(&refusal(content, ""), &["t.csv", "line 12", "64 MiB"]);

@@ -86,7 +86,7 @@ fn titles_and_empty_rows_are_skipped_with_a_warning() {
     for title in titles {
         assert_clean(format!("{title}{CLEAN}"), &["title", "skip"]);
     }
-    for empty in ["\n", ",,\n", "  \n", ",\n"] {
+    for empty in ["\n", ",,\n", "  \n", ",\n", "\0\0\n"] {
         assert_clean(CLEAN.replace("Bo", &format!("{empty}Bo")), &["line 3", "skip_empty"]);
     }
 }
@@ -104,7 +104,23 @@ fn comments_and_titles_have_no_vote_on_the_separator() {
         assert_clean(format!("{title}{CLEAN}"), &["title"]);
     }
     assert_clean(format!("Wells, north, south\n\n{}", CLEAN.replace(',', ";")), &["title"]);
-    assert_clean(CLEAN.replace("Bo", "# checked; twice\nBo"), &["line 3", "comment"]);
+    for comment in ["# checked; twice", "#checked"] {
+        assert_clean(CLEAN.replace("Bo", &format!("{comment}\nBo")), &["line 3", "comment"]);
+    }
+    assert_eq!(read("Depths; in metres\ndepth\n12\n30\n", "").rows, json!([[12], [30]]));
+}
+
+#[test]
+fn a_dialect_that_is_not_detected_is_pointed_out() {
+    for (content, option) in [
+        ("a b\n1 2\n3 4\n", "delim"),
+        ("a\x01b\nx\x012\n", "delim"),
+        ("\"a,b\"\n\"1,2\"\n", "delim"),
+        ("'a','b'\n'x',2\n", "quote"),
+    ] {
+        read(content, "").warns(&[option]);
+    }
+    assert_eq!(read("full name\nAnn Lee\nBo Oz\n", "").warnings, [""; 0]);
 }
 
 #[test]
@@ -117,6 +133,7 @@ fn years_in_any_order_are_a_header() {
     let among_like_numbers = read("region,2019,2022\ncoast,1400,5800\nhills,7000,9100\n", "");
     assert_eq!(among_like_numbers.names[1], "2019");
     among_like_numbers.warns(&["years", "header"]);
+    read("a,2000,1900\nb,1850.5,700.25\n", "").warns(&["years", "header"]);
     assert_eq!(read("Ann,1990,2019\nBo,1985,2021\n", "").names[0], "column0");
 }
 

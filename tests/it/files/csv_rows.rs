@@ -20,6 +20,10 @@ fn a_footer_is_skipped_with_a_warning() {
         "Total,90\n",
         "# exported; by the office\n",
         "-----\n",
+        "\nThanks\n",
+        "3 boats\n",
+        "TRAILER,3\n",
+        "# checked, twice, today\n",
         "All fees are in pounds for one night\n",
     ] {
         let text = format!("{BOATS}{footer}");
@@ -31,8 +35,27 @@ fn a_footer_is_skipped_with_a_warning() {
             outcome.warns(&["t.csv", "footer"]);
         }
     }
+    assert_eq!(read("fee\n20\n30\n\nEnd of report\n", "").rows, json!([[20], [30]]));
     let kept = refusal(format!("{BOATS}End of report\n"), "skip_footer => false");
     assert_eq!(kept.line(), Some(5));
+}
+
+#[test]
+fn a_footer_has_no_say_in_the_dialect() {
+    let quoted = "\"boat\";\"fee\"\n\"Gull\";\"20\"\n\"Tern\";\"30\"\n";
+    for table in [quoted, &quoted.replace('"', ""), &quoted.replace(';', ",")] {
+        for footer in [
+            "Source: Census, 2021",
+            "Note: fees, in pounds\nSource: Census, 2021",
+            "Notes:\nFigures are rounded; totals may differ.",
+        ] {
+            for title in ["", "Boats, by fee; 2024\n\n"] {
+                let outcome = read(format!("{title}{table}\n{footer}\n"), "");
+                assert_eq!(outcome.rows, json!([["Gull", 20], ["Tern", 30]]), "{outcome:?}");
+            }
+        }
+    }
+    assert_eq!(read("fee\n20\n30\n\nSource: Census, 2021\n", "").rows, json!([[20], [30]]));
 }
 
 #[test]
@@ -55,12 +78,18 @@ fn a_row_that_was_cut_off_is_no_footer() {
         assert_eq!(error.line(), Some(5), "{last}");
         assert_says(&error, &["t.csv", "null_padding", "ignore_errors"]);
     }
+    assert_eq!(read("seats\nfront\n3 rows\n", "").rows, json!([["front"], ["3 rows"]]));
+    let notes = "text,n\nNote: one,1\nNote: two,2\n";
+    assert_eq!(refusal(format!("{notes}Note: three\n"), "").line(), Some(4));
+    read(format!("{notes}Source: diary\n"), "").warns(&["footer"]);
 }
 
 #[test]
 fn a_title_does_not_make_ragged_rows_one_column() {
     let error = refusal("Boats\nboat,berth,length\nGull,4,9\nTern,5\nSkua,6,12,sold\n", "");
     assert_eq!(error.line(), Some(4));
+    let words = "Boats\nboat,owner,port\nGull,Ann,Oslo\nTern,Bo\nSkua,Li,Rome,sold\nAuk,Al,Bonn\n";
+    assert_eq!(refusal(words, "").line(), Some(4));
 }
 
 #[test]
@@ -125,5 +154,7 @@ fn comment_cuts_a_line_outside_quotes() {
 
     let colours = read("colour,n\n#ff0000,1\n# 2,2\n", "");
     assert_eq!(colours.rows, json!([["#ff0000", 1], ["# 2", 2]]));
+    colours.warns(&["read as rows", "comment"]);
+    assert_eq!(refusal("colour,n\n#ff0000,1\n#00ff00\n#0000ff,3\n", "").line(), Some(3));
     assert_eq!(refusal("a,b\n1,2\n# note\n3,4\n", "comment => ''").line(), Some(3));
 }

@@ -50,6 +50,16 @@ fn timestampformat_is_read_beside_dateformat() {
     let options = "dateformat => '%m/%d/%Y', timestampformat => '%d.%m.%Y %Hh%M'";
     let outcome = read("day,at\n01/02/2024,01.02.2024 10h30\n", options);
     assert_eq!(outcome.rows, json!([["2024-01-02", "2024-02-01T10:30:00"]]));
+    for (cell, pattern, expected) in [
+        ("1/2/2024 3:04:05,25", "%d/%m/%Y %H:%M:%S,%f", "2024-02-01T03:04:05.250"),
+        ("20240201030405250", "%Y%m%d%H%M%S%g", "2024-02-01T03:04:05.250"),
+        ("3h04+01 1/2/2024", "%Hh%M%z %d/%m/%Y", "2024-02-01T02:04:00Z"),
+        ("1/2/2024 3h04 UTC", "%d/%m/%Y %Hh%M %Z", "2024-02-01T03:04:00Z"),
+        ("1/2/2024 3h04 CET", "%d/%m/%Y %Hh%M %Z", "1/2/2024 3h04 CET"),
+    ] {
+        let outcome = read(format!("k;at\na;{cell}\n"), &format!("timestampformat => '{pattern}'"));
+        assert_eq!(outcome.rows, json!([["a", expected]]));
+    }
     let zoned = read("at\n20240201 103000.25 +0100\n", "timestampformat => '%Y%m%d %H%M%S.%f %z'");
     assert_eq!(zoned.rows, json!([["2024-02-01T09:30:00.250Z"]]));
 }

@@ -119,6 +119,8 @@ fn any_number_of_marks_for_no_value_is_warned_of() {
     for mark in ["-", "withheld"] {
         as_text(&format!("{}1|2|3", format!("{mark}|").repeat(500))).warns(&["line 2", mark]);
     }
+    as_text("9|T|M|T|M").warns(&["line 3", "nullstr"]);
+    as_text("9|<5|<5|<5|<5|10").warns(&["line 3", "<5"]);
     for words in ["-|-|-", "a|-|b|-|c", "same|same|same"] {
         assert_eq!(as_text(words).warnings, [""; 0]);
     }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::{
-    ArrayRef, DictionaryArray, FixedSizeBinaryArray, Int64Array, RecordBatch, RunArray,
+    ArrayRef, DictionaryArray, FixedSizeBinaryArray, Int64Array, RecordBatch, RunArray, StringArray,
 };
 use arrow::datatypes::{DataType, Field, Int32Type, Schema};
 use arrow::ipc::MetadataVersion;
@@ -103,4 +103,28 @@ fn uuids_and_integers_of_128_bits_are_read() {
     wide[width] = 128;
     wide.extend(&batch[schema_of(&batch)..]);
     assert_eq!(read(wide, "").rows, json!([[-1]]));
+}
+
+#[test]
+fn arrow_files_and_streams_are_read_in_order() {
+    let numbers: ArrayRef = Arc::new(Int64Array::from_iter_values(0..5));
+    let words = Arc::new(StringArray::from_iter_values(["a", "b", "c", "d", "e"]));
+    let batch = RecordBatch::try_from_iter([("n", numbers), ("w", words)]).unwrap();
+    let mut file = FileWriter::try_new(Vec::new(), &batch.schema()).unwrap();
+    let mut stream = StreamWriter::try_new(Vec::new(), &batch.schema()).unwrap();
+    for part in [batch.slice(0, 4), batch.slice(4, 1)] {
+        file.write(&part).unwrap();
+        stream.write(&part).unwrap();
+    }
+    let folder = Folder::new();
+    for bytes in [file.into_inner().unwrap(), stream.into_inner().unwrap()] {
+        let path = folder.write("t", &bytes);
+        for engine in engines() {
+            let sql = format!("SELECT group_list(w), sum(n) FROM '{path}'");
+            assert_eq!(rows(&engine, &sql), json!([[["a", "b", "c", "d", "e"], 10]]));
+            assert_eq!(rows(&engine, &format!("SELECT count(*) FROM '{path}'")), json!([[5]]));
+        }
+        assert_says(&refusal(&bytes[..bytes.len() - 30], ""), &["t.csv", "truncated"]);
+        super::assert_survives_damage(&bytes, 5);
+    }
 }

@@ -1,8 +1,11 @@
 //! JSON as programs and people write it, and the options of `read_json`.
 
-use serde_json::json;
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+use serde_json::{Value, json};
 
-use super::{Outcome, assert_says, read};
+use super::{Outcome, assert_says, assert_survives_damage, gzip, read, refusal};
 use crate::support::{Folder, engine, engines, error, rows};
 
 fn select(folder: &Folder, content: &str, options: &str) -> String {
@@ -12,6 +15,73 @@ fn select(folder: &Folder, content: &str, options: &str) -> String {
 #[track_caller]
 fn read_json(content: &str, options: &str) -> Outcome {
     Outcome::of(&engine(), &select(&Folder::new(), content, options))
+}
+
+#[test]
+fn json_is_read_as_lines_or_as_an_array() {
+    let (first, second) =
+        (r#"{"z": 1, "a\"": [1], "o": {"p": "}"}}"#, r#"{"o": {"q": true}, "z": 0.5}"#);
+    let lines = format!("{first}\r\n\n{second}");
+    let wide: Vec<u8> =
+        format!("\u{feff}{lines}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let array = format!("\u{feff}[\n{first},\n{second}\n]\n");
+    for content in [lines.as_bytes(), array.as_bytes(), &wide, &gzip(lines.as_bytes())] {
+        let outcome = read(content, "");
+        assert_eq!(outcome.names, ["z", "a\"", "o"]);
+        assert_eq!(
+            outcome.rows,
+            json!([[1.0, [1], {"p": "}", "q": null}], [0.5, null, {"p": null, "q": true}]])
+        );
+    }
+}
+
+#[test]
+fn json_values_keep_their_digits() {
+    let outcome =
+        read(r#"{"id": 70000000000000000001, "v": 1.50, "e": {}} {"id": 1, "v": "x"}"#, "");
+    assert_eq!(outcome.types[..2], ["Decimal128(38, 0)", "Utf8View"]);
+    assert_eq!([&outcome.rows[0][1], &outcome.rows[1][1]], ["1.50", "x"]);
+}
+
+#[test]
+fn a_long_json_file_is_read_in_parts_and_in_order() {
+    let folder = Folder::new();
+    let line = |at| format!("{{\"n\": -{at}.5, \"filler\": \"{}\"}}\n", "x".repeat(5000));
+    let path = folder.write("t", (0..1000).map(line).collect::<String>() + "{\"late\": 7}");
+    let sql = format!("SELECT count(*), max(late), group_list(n)[1000] FROM '{path}'");
+    assert_eq!(rows(&engines()[2], &sql), json!([[1001, 7, -999.5]]));
+}
+
+#[test]
+fn faulty_json_is_named_by_line() {
+    let deep = format!("{{\"a\": 1}}\n{{\"b\": {}{}}}", "[".repeat(9999), "]".repeat(9999));
+    for (content, word) in [
+        ("{\"a\": 1}\n{\"a\": oops}\n", "not valid JSON"),
+        ("{\"a\": 1}\n{\"a\": 2", "ends within"),
+        ("[{\"a\": 1},\n", "ends before"),
+        ("[\n{a: 1}\n]", "double quotes"),
+        ("[{\"a\": 1}]\n]", "closes no array"),
+        ("{\"a\": 1}\n]{\"a\": 2}", "closes no array"),
+        ("{\"a\": 1}\n{\"a\": \"\\ud83d\"}", "half of a surrogate pair"),
+        ("{\"a\": 1}\n[[2]]\n", "must be an object"),
+        (&deep, "nesting"),
+    ] {
+        assert_says(&refusal(content, ""), &["t.csv", "line 2", word]);
+    }
+}
+
+#[test]
+fn a_brace_does_not_make_csv_json() {
+    assert_eq!(read("{id},{name}\n1,a\n", "").names, ["{id}", "{name}"]);
+}
+
+#[test]
+fn a_key_that_an_object_repeats_is_warned_of() {
+    let outcome = read(r#"{"a": [{"b": 1}, {"b": 2}]}"#, "");
+    assert_eq!(outcome.warnings, [""; 0]);
+    let outcome = read("{\"a\": 0}\n{\"a\": 1, \"a\": 2}", "");
+    assert_eq!(outcome.rows, json!([[0], [2]]));
+    outcome.warns(&["line 2", "repeats the key \"a\""]);
 }
 
 #[test]
@@ -130,4 +200,40 @@ fn ignore_errors_reads_a_malformed_line_as_nulls() {
     let outcome = read_json("{\"a\": 1}\n{\"a\": \n{\"a\": 3}\noops\n", "ignore_errors => true");
     assert_eq!(outcome.rows, json!([[1], [null], [3], [null]]));
     outcome.warns(&["line 2", "2 rows"]);
+}
+
+#[test]
+fn damaged_json_gives_rows_or_an_error() {
+    let row = r#"{"a": [1.5e3, {"b": "\ud83d\ude00\n"}], /* c */ "d": null, "e": NaN}"#;
+    assert_survives_damage(format!("[{row},\n{row}]").as_bytes(), 2);
+}
+
+fn any_json() -> impl Strategy<Value = Value> {
+    let text = r#"[a\[\]{}"'\\,:=/#\n é😀]{0,6}"#;
+    let plain = prop_oneof![
+        Just(Value::Null),
+        any::<bool>().prop_map(Value::from),
+        any::<i64>().prop_map(Value::from),
+        text.prop_map(Value::from),
+    ];
+    plain.prop_recursive(4, 24, 4, move |inner| {
+        prop_oneof![
+            vec(inner.clone(), 0..4).prop_map(Value::from),
+            vec((text, inner), 0..4).prop_map(Value::from_iter),
+        ]
+    })
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), cases: 16, failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn any_value_comes_back_as_json_text(values in vec(any_json(), 0..40), is_pretty: bool) {
+        // The first two make the field one of two shapes.
+        let values = [vec![json!(1), json!([])], values].concat();
+        let rows: Value = values.iter().enumerate().map(|(n, x)| json!({"x": x, "z": n})).collect();
+        let outcome = read(if is_pretty { format!("{rows:#}") } else { rows.to_string() }, "");
+        let row = |(n, x): (usize, &Value)| json!([(!x.is_null()).then(|| x.to_string()), n]);
+        prop_assert_eq!(outcome.rows, values.iter().enumerate().map(row).collect::<Value>());
+    }
 }

@@ -12,7 +12,6 @@ mod delta;
 mod folders;
 mod ipc;
 mod json;
-mod json_and_arrow;
 mod parquet;
 mod parquet_types;
 mod table_options;

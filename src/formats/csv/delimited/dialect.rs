@@ -123,9 +123,10 @@ impl Dialect {
         value
     }
 
-    /// Whether a row is only delimiters, blanks, or the mark that ends a DOS file.
+    /// Whether a row is only delimiters, blanks, zeros that pad a file, or DOS's mark of its end.
     pub fn is_blank(&self, row: &[u8]) -> bool {
-        row.iter().all(|&byte| matches!(byte, b' ' | b'\t' | 0x1a) || Some(byte) == self.delimiter)
+        row.iter()
+            .all(|&byte| matches!(byte, b' ' | b'\t' | 0 | 0x1a) || Some(byte) == self.delimiter)
     }
 }
 

@@ -3,6 +3,7 @@
 
 use memchr::{memchr, memmem};
 
+use super::ambiguity;
 use super::content::Content;
 use super::dialect::{Dialect, after_break, count_breaks};
 use super::error::{Cause, CsvError};
@@ -21,6 +22,8 @@ use crate::formats::text::encoding::Charset;
 
 /// Where all else is equal, the later one wins.
 const DELIMITERS: [u8; 4] = [b',', b'|', b';', b'\t'];
+/// Too common in text to be chosen, but worth a warning. Hive separates fields with `^A`.
+const RARE_DELIMITERS: [u8; 5] = *b"\x01^~: ";
 /// More is read until there are this many rows: enough for a title, a header and some data.
 const MIN_ROWS: usize = 8;
 /// Rows beyond these seldom change the choice, and each candidate has to classify them all.
@@ -63,13 +66,6 @@ pub fn detect_layout(content: &dyn Content, options: &SniffOptions) -> Result<Cs
     let layout = lay_out(&head, &best, charset, options);
     let mut layout = layout.map_err(|error| error.below(head.skipped_lines + 1))?;
     layout.has_title |= head.skipped_lines > asked_to_skip;
-    layout.warnings = guess_warnings(
-        &head.lines()[comment_bytes..],
-        &best,
-        &layout,
-        delimiter.is_none(),
-        options,
-    );
 
     let is_cheap = !content.is_compressed() || content.size() <= SMALL_COMPRESSED_BYTES;
     // Where rows may be short, a footer is as good a row as any.
@@ -77,6 +73,20 @@ pub fn detect_layout(content: &dyn Content, options: &SniffOptions) -> Result<Cs
     if seeks_footer && charset.is_stateless() && !best.lines.is_empty() {
         layout.footer = footer::find(content, &layout, &best.table, &best.lines)?;
     }
+
+    let has_whole_footer = head.is_whole && best.lines.len() < MAX_ROWS;
+    let footer = layout.footer.as_ref().filter(|_| has_whole_footer).map_or(0, |it| it.lines);
+    let rows = &best.lines[..best.lines.len().saturating_sub(footer as usize)];
+    layout.warnings = ambiguity::warnings(rows, &best.table, &layout, options);
+    let is_one_column = delimiter.is_none() && best.dialect.delimiter.is_none();
+    let missed = (is_one_column && options.width.is_none())
+        .then(|| missed_delimiter(&head.lines()[comment_bytes..], &best, options));
+    layout.warnings.extend(missed.flatten().map(|it| {
+        format!(
+            "read as one column, though its lines have {:?}; set delim and quote to settle that",
+            char::from(it)
+        )
+    }));
     Ok(layout)
 }
 
@@ -112,61 +122,24 @@ fn with_delimiter(text: &[u8], delimiter: Option<u8>, options: &SniffOptions) ->
     escaped.filter(|it| it.soundness() > doubled.soundness()).unwrap_or(doubled)
 }
 
-/// Warnings about the guesses that `text`, the first rows, does not bear out beyond doubt.
-fn guess_warnings(
-    text: &[u8],
-    best: &DialectCandidate,
-    layout: &CsvLayout,
-    is_delimiter_guessed: bool,
-    options: &SniffOptions,
-) -> Vec<String> {
-    let DialectCandidate { dialect, lines, table, .. } = best;
-    let mut warnings: Vec<_> =
-        table.header_guess.and_then(HeaderGuess::warning).map(String::from).into_iter().collect();
+/// A character that may be the delimiter of `text`, though it was read as one column.
+fn missed_delimiter(text: &[u8], single: &DialectCandidate, options: &SniffOptions) -> Option<u8> {
     let is_likely = |it: &DialectCandidate| it.table.is_delimited && !it.table.is_punctuation;
-    if is_delimiter_guessed
-        && dialect.delimiter.is_none()
-        && options.width.is_none()
-        && let Some(other) =
-            delimited(text, options).find(is_likely).and_then(|it| it.dialect.delimiter)
-    {
-        let other = char::from(other);
-        warnings.push(format!(
-            "read as one column, though most lines have {other:?}; set delim to settle that"
-        ));
-    }
-    // A header's names are otherwise there to be seen, but given ones hide them.
-    let is_renamed = |(given, own): (&String, &String)| !given.eq_ignore_ascii_case(own);
-    if table.header_guess == Some(HeaderGuess::Assumed)
-        && !options.names.is_empty()
-        && options.names.iter().zip(&layout.header).all(is_renamed)
-    {
-        let text = "the first row was taken for a header, and replaced by the given names; \
-                    set header to settle that";
-        warnings.push(text.into());
-    }
-    if let [header, next, rest @ ..] = &lines[table.start.min(lines.len())..]
-        && table.has_header
-        && table.width > 1
-    {
-        let is_like_header = |line: &SampleRow| {
-            line.first_cell == header.first_cell
-                && line.classes == header.classes
-                && line.text.len() == header.text.len()
+    let is_table = |it: &DialectCandidate| {
+        let Table { start, width, is_sound, header_guess, .. } = it.table;
+        start == 0 && width > 1 && is_sound && header_guess == Some(HeaderGuess::Certain)
+    };
+    let present = RARE_DELIMITERS.into_iter().filter(|&it| memchr(it, text).is_some());
+    let mut rare = present.map(|it| with_delimiter(text, Some(it), options));
+    // A spreadsheet that failed to split a file saves each of its lines as one quoted value.
+    let is_in_each = |&mark: &u8| {
+        let has_mark = |line: &SampleRow| {
+            line.first_cell.windows(2).any(|pair| pair[0] == mark && pair[1] != b' ')
         };
-        let has_blank_name = layout.header.iter().skip(1).any(String::is_empty);
-        if table.header_guess == Some(HeaderGuess::Assumed)
-            && has_blank_name
-            && next.typed() == 0
-            && next.filled == table.width
-        {
-            warnings.push("the header has a blank name; if it takes two lines, set skip".into());
-        }
-        if [next].into_iter().chain(rest).any(is_like_header) {
-            warnings.push("the header comes again among the rows, and is read as one".into());
-        }
-    }
-    warnings
+        single.table.has_header && single.lines.len() > 1 && single.lines.iter().all(has_mark)
+    };
+    let other = delimited(text, options).find(is_likely).or_else(|| rare.find(is_table));
+    other.and_then(|it| it.dialect.delimiter).or_else(|| DELIMITERS.into_iter().find(is_in_each))
 }
 
 fn candidate(text: &[u8], dialect: Dialect, options: &SniffOptions) -> DialectCandidate {
@@ -177,13 +150,7 @@ fn candidate(text: &[u8], dialect: Dialect, options: &SniffOptions) -> DialectCa
         let table = Table::find(&lines, text, &dialect, options);
         let from = lines.get(table.start).map_or(0, |line| line.row);
         let rows = tokens.rows(text).skip(from).take(MAX_ROWS);
-        let later_fields = rows.flat_map(|(start, ends)| fields(text, start, ends).skip(1));
-        // Some writers leave the space out before a quote.
-        let mut starts = later_fields
-            .filter_map(<[u8]>::first)
-            .filter(|&&it| Some(it) != dialect.quote)
-            .peekable();
-        let is_padded = starts.peek().is_some() && starts.all(|&byte| byte == b' ');
+        let is_padded = is_padded(text, rows, dialect.quote);
         let has_stray_quote = tokens.stop.is_some_and(|stop| stop.is_stray);
         (DialectCandidate { dialect, lines, table, has_stray_quote }, is_padded)
     };
@@ -192,6 +159,28 @@ fn candidate(text: &[u8], dialect: Dialect, options: &SniffOptions) -> DialectCa
     let padded =
         dialect.delimiter.is_some_and(is_spaced).then(|| read(Dialect { padded: true, ..dialect }));
     padded.filter(|(_, is_padded)| *is_padded).unwrap_or_else(|| read(dialect)).0
+}
+
+/// Whether a space follows every delimiter of `rows`, except that some writers leave it out before
+/// a quote. Where most rows below the first have only quotes there, the spaces are a title's or a
+/// footer's.
+fn is_padded<'a>(
+    text: &'a [u8],
+    rows: impl Iterator<Item = (usize, &'a [u32])>,
+    quote: Option<u8>,
+) -> bool {
+    let (mut spaced, mut quoted) = (0, 0);
+    for (at, (start, ends)) in rows.enumerate() {
+        let starts = || fields(text, start, ends).skip(1).filter_map(<[u8]>::first).copied();
+        if starts().any(|byte| byte != b' ' && Some(byte) != quote) {
+            return false;
+        } else if starts().any(|byte| byte == b' ') {
+            spaced += 1;
+        } else if at > 0 && starts().next().is_some() {
+            quoted += 1;
+        }
+    }
+    spaced > quoted
 }
 
 impl DialectCandidate {
@@ -244,6 +233,8 @@ fn lay_out(
         trailing: table.trailing.min(MAX_COLUMNS),
         skip_empty: options.skip_empty.unwrap_or(true),
         guesses_comments: options.comment.is_none(),
+        has_hash_values: (lines.iter().skip(table.start + usize::from(table.has_header)))
+            .any(|line| line.first_cell.starts_with(b"#") && table.fits(line)),
         null_padding: options.null_padding,
         ignore_errors: options.ignore_errors,
         ignores_invalid_text: options.ignore_errors && options.charset.is_some(),

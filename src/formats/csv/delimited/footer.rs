@@ -23,7 +23,7 @@ const EXTRA_WORDS: usize = 3;
 /// The words with which the footers of reports start.
 const LABELS: &str = "total totals subtotal sum count rows records source sources note notes \
                       footnote footnotes generated exported created printed downloaded updated \
-                      report page copyright confidential disclaimer summe gesamt quelle stand";
+                      report page copyright confidential disclaimer trailer summe gesamt quelle stand";
 
 /// The footer, if any, of a file whose first lines are `head`.
 pub fn find(
@@ -53,10 +53,19 @@ pub fn find(
     let written = |line: &SampleRow| &text[start..][line.text.clone()];
 
     let body = head.get(table.start + usize::from(table.has_header)..).unwrap_or_default();
-    let last_row = body.iter().rposition(|line| is_row(line, table));
+    let last_row = body.iter().rposition(|line| match table.width {
+        1 => line.typed() > 0,
+        _ => is_row(line, table),
+    });
     let rows = BodyStats::of(&body[..last_row.map_or(0, |at| at + 1)], table);
     let is_note = |line: &&SampleRow| match table.width {
-        1 => is_fence(written(line)) || counts_rows(&words(written(line))),
+        1 if rows.start_typed => {
+            line.classes[0] == CellClass::Text && Mark::of(written(line)) >= Mark::Plain
+        }
+        1 => {
+            let is_set_off = line.follows_gap || written(line).starts_with(b"(");
+            is_fence(written(line)) || (is_set_off && counts_rows(&words(written(line))))
+        }
         _ => !is_row(line, table) && is_note(line, written(line)),
     };
     let notes = lines.iter().rev().take_while(is_note).count();
@@ -129,10 +138,12 @@ fn is_note(line: &SampleRow, written: &[u8]) -> bool {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Mark {
     None,
-    /// One of [`LABELS`], or a word with a colon. A value may start so too.
+    /// One of [`LABELS`], a word with a colon, or a count such as `3 boats`. A value may start so too.
     Label,
-    /// A comment, a rule, a count of rows, `End of…`, or one of [`LABELS`] with a colon.
+    /// A comment, a rule, `End of…`, or one of [`LABELS`] with a colon.
     Plain,
+    /// As in `(3 rows)`.
+    RowCount,
 }
 
 impl Mark {
@@ -149,10 +160,13 @@ impl Mark {
             [first, second, ..] => first == "end" && second == "of",
             [] => false,
         };
+        let is_count =
+            words.len() == 2 && words[0].parse::<u64>().is_ok() && words[1].ends_with('s');
         let is_plain = looks_like_comment(line) || is_fence(line) || is_rule || is_end;
-        match is_plain || counts_rows(&words) || (is_label && has_colon) {
+        match is_plain || (is_label && has_colon) {
+            _ if counts_rows(&words) => Self::RowCount,
             true => Self::Plain,
-            false if is_label || has_colon => Self::Label,
+            false if is_label || has_colon || is_count => Self::Label,
             false => Self::None,
         }
     }
@@ -173,8 +187,8 @@ fn counts_rows(words: &[String]) -> bool {
 /// What the first rows of a table are like.
 struct BodyStats<'a> {
     table: &'a Table,
-    /// The plainest mark that a first cell has, and the most words that one has.
-    mark: Mark,
+    /// The first cells that have a mark, and the most words that any has.
+    marked: Vec<(Mark, &'a [u8])>,
     words: Option<usize>,
     /// The first cells are all numbers, or else all numbers, dates or booleans.
     start_with_numbers: bool,
@@ -185,25 +199,40 @@ struct BodyStats<'a> {
 }
 
 impl<'a> BodyStats<'a> {
-    fn of(lines: &[SampleRow], table: &'a Table) -> Self {
+    fn of(lines: &'a [SampleRow], table: &'a Table) -> Self {
         let rows = || lines.iter().filter(|line| table.fits(line));
         let classes = || rows().map(|line| line.classes[0]).filter(|class| class.has_value());
         let all = |is_so: fn(CellClass) -> bool| classes().next().is_some() && classes().all(is_so);
         Self {
             table,
-            mark: rows().map(|line| Mark::of(&line.first_cell)).max().unwrap_or(Mark::None),
+            marked: (rows().map(|line| (Mark::of(&line.first_cell), &line.first_cell[..])))
+                .filter(|(mark, _)| *mark > Mark::None)
+                .collect(),
             words: rows().map(|line| word_count(&line.first_cell)).max(),
-            start_with_numbers: all(|class| matches!(class, CellClass::Number(_))),
+            start_with_numbers: all(|class| matches!(class, CellClass::Number { .. })),
             start_typed: all(CellClass::is_typed),
             have_gaps: rows().skip(1).any(|line| line.follows_gap),
             may_be_lone: rows().any(|line| line.filled == 1),
         }
     }
 
+    /// Whether no row has such a mark. A row that starts `Note:` does not excuse `Source:`.
+    fn is_unusual(&self, mark: Mark, first_cell: &[u8]) -> bool {
+        let starts_alike = |cell: &[u8]| {
+            cell.split(u8::is_ascii_whitespace).next()
+                == first_cell.split(u8::is_ascii_whitespace).next()
+        };
+        match mark {
+            Mark::None => false,
+            Mark::Label => self.marked.is_empty(),
+            _ => !self.marked.iter().any(|&(own, cell)| own >= mark && starts_alike(cell)),
+        }
+    }
+
     /// Whether a note cannot be one of these rows. Unless it `is_whole`, it may have been cut off.
     fn exclude(&self, line: &SampleRow, written: &[u8], is_whole: bool) -> bool {
         let is_set_off = line.follows_gap && !self.have_gaps;
-        let mark = Some(Mark::of(written)).filter(|&mark| mark > self.mark);
+        let mark = Some(Mark::of(written)).filter(|&mark| self.is_unusual(mark, &line.first_cell));
         let words = word_count(if line.is_prose { written } else { &line.first_cell });
         let is_sentence = self.words.is_some_and(|most| words >= most + EXTRA_WORDS);
         // `25 Apr 20` is the start of a date, but no number starts with a word.
@@ -212,14 +241,17 @@ impl<'a> BodyStats<'a> {
         if self.table.fits(line) {
             // A spreadsheet pads a footer to the table's width, which makes it a valid row.
             let is_odd = mark.is_some() || is_sentence || is_other_type;
-            let is_plain = mark == Some(Mark::Plain) && (self.table.width > 2 || self.start_typed);
-            return !self.may_be_lone && (is_plain || (is_set_off && is_odd));
+            let is_plain = mark >= Some(Mark::Plain);
+            let stands_out = self.table.width > 2 || self.start_typed || line.is_comment;
+            return mark == Some(Mark::RowCount)
+                || (is_set_off && (is_plain || is_other_type))
+                || (!self.may_be_lone && ((is_plain && stands_out) || (is_set_off && is_odd)));
         }
-        mark == Some(Mark::Plain)
+        mark >= Some(Mark::Plain)
             || is_sentence
             || (mark.is_some() && (is_whole || is_set_off))
             || (is_other_type && words > 1)
-            || (is_set_off && (words > 1 || is_other_type))
+            || (is_set_off && (words > 1 || is_other_type || (is_whole && line.fields == 1)))
     }
 }
 

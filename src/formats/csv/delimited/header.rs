@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::sample::{CellClass, SampleRow};
 
-/// Numbers of the size of a year. Above such values, a year may be just one more of them.
-const FOUR_DIGITS: Range<i64> = 1000..10_000;
+/// Numbers within about a factor of four of a year. Above such values, a year may be just one more of them.
+const NEAR_YEARS: Range<i64> = 500..10_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum HeaderGuess {
@@ -35,7 +35,7 @@ impl HeaderGuess {
         let cells = || first.classes.iter().copied().enumerate();
         let stands_out = |(at, class)| match class {
             CellClass::Text => all_below(at, CellClass::is_typed),
-            CellClass::Date => all_below(at, |it| matches!(it, CellClass::Number(_))),
+            CellClass::Date => all_below(at, |it| matches!(it, CellClass::Number { .. })),
             _ => false,
         };
         if cells().any(stands_out) {
@@ -53,7 +53,8 @@ impl HeaderGuess {
             return Self::No;
         }
         let has_no_years = columns.iter().any(|&at| all_below(at, |it| it.year().is_none()));
-        let is_near = |it| matches!(it, CellClass::Number(Some(it)) if FOUR_DIGITS.contains(&it));
+        let is_near =
+            |it| matches!(it, CellClass::Number { whole, .. } if NEAR_YEARS.contains(&whole));
         let is_regular = years.windows(2).all(|it| matches!(it[0].abs_diff(it[1]), 1 | 5 | 10));
         let are_mostly_years = 2 * values().filter_map(CellClass::year).count() >= values().count();
         if years.iter().all(|&year| year == years[0]) {

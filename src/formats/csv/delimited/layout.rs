@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use super::dialect::Dialect;
 use super::error::{Cause, CsvError};
 use super::options::Sizes;
+use super::sample::looks_like_comment;
 use crate::formats::text::encoding::Charset;
 use crate::formats::text::spellings::Spellings;
 
@@ -22,6 +23,8 @@ pub struct CsvLayout {
     pub skip_empty: bool,
     /// Whether a line that is no row is skipped if it looks like a comment.
     pub guesses_comments: bool,
+    /// Whether some of the first rows start with `#`, so that `#ff0000` may be a row cut short.
+    pub has_hash_values: bool,
     pub null_padding: bool,
     pub ignore_errors: bool,
     /// Whether `ignore_errors` covers invalid bytes, as no other encoding is left to be tried.
@@ -55,6 +58,12 @@ impl CsvLayout {
         let name =
             |field| self.names.get(field).cloned().unwrap_or_else(|| format!("{}", field + 1));
         CsvError { cause, line: Some(line), column: field.map(name) }
+    }
+
+    /// Whether a line that does not have the table's fields is taken for a comment.
+    pub fn is_likely_comment(&self, line: &[u8]) -> bool {
+        self.guesses_comments
+            && (looks_like_comment(line) || (line.starts_with(b"#") && !self.has_hash_values))
     }
 
     /// Where the rows end in the content, if that is before its end.

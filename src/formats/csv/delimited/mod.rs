@@ -2,11 +2,12 @@
 //! quick to build for the fuzzers.
 //!
 //! The `sniffer` guesses the encoding and, from the first rows, the `layout`: `dialect_detection`
-//! looks for a `table` in each dialect, with its `title` and `header`, and then for a `footer`. It
-//! cuts the file into parts at row boundaries (`split`), and the `profiler` reads
-//! them, or a sample of them, for type inference. A scan then reads each part as `records`, whose
-//! fields `tokenize` finds and `row_index` checks.
+//! looks for a `table` in each dialect, with its `title` and `header`, and then for a `footer`;
+//! `ambiguity` names what remains in doubt. The sniffer cuts the file into parts at row boundaries
+//! (`split`), and the `profiler` reads them, or a sample of them, for type inference. A scan then
+//! reads each part as `records`, whose fields `tokenize` finds and `row_index` checks.
 
+mod ambiguity;
 #[cfg(any(test, fuzzing))]
 pub mod checks;
 mod content;
@@ -36,7 +37,7 @@ pub use content::Content;
 #[cfg(fuzzing)]
 pub use dialect::Dialect;
 pub use error::{Cause, CsvError};
-pub use layout::CsvLayout;
+pub use layout::{CsvLayout, Footer};
 pub use options::SniffOptions;
 pub use records::Records;
-pub use sniffer::{Sniffed, sniff};
+pub use sniffer::{Sniffed, find_footer, sniff};

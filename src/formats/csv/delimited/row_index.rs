@@ -3,7 +3,6 @@
 use super::dialect::{after_break, count_breaks, is_break};
 use super::error::{Cause, CsvError};
 use super::layout::CsvLayout;
-use super::sample::looks_like_comment;
 use super::tokens::{Tokens, fields};
 use crate::formats::text::skipped::Skipped;
 
@@ -139,7 +138,7 @@ impl RowIndex {
             } else if !is_valid && str::from_utf8(written).is_err() {
                 self.skipped.malformed.add(line);
                 continue;
-            } else if !fits && layout.guesses_comments && looks_like_comment(written) {
+            } else if !fits && layout.is_likely_comment(written) {
                 self.skipped.comments.add(line);
                 continue;
             } else if !(fits || layout.null_padding && has_empty_rest()) {

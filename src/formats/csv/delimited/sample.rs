@@ -19,8 +19,11 @@ pub enum CellClass {
     Text,
     Boolean,
     Date,
-    /// With its value, if it is whole.
-    Number(Option<i64>),
+    Number {
+        /// Its value without any fraction.
+        whole: i64,
+        has_fraction: bool,
+    },
 }
 
 impl CellClass {
@@ -28,7 +31,10 @@ impl CellClass {
         if cell.is_empty() || is_null_marker(cell) || special(cell).is_some() {
             Self::Missing
         } else if let Some(number) = any_number(cell) {
-            Self::Number(number.integer())
+            Self::Number {
+                whole: number.float() as i64,
+                has_fraction: number.float().fract() != 0.0,
+            }
         } else if resembles_date(cell) {
             Self::Date
         } else if boolean(cell).is_some() {
@@ -41,7 +47,7 @@ impl CellClass {
     }
 
     pub fn is_typed(self) -> bool {
-        matches!(self, Self::Boolean | Self::Date | Self::Number(_))
+        matches!(self, Self::Boolean | Self::Date | Self::Number { .. })
     }
 
     pub fn has_value(self) -> bool {
@@ -49,7 +55,8 @@ impl CellClass {
     }
 
     pub fn year(self) -> Option<i64> {
-        if let Self::Number(value) = self { value.filter(|it| YEARS.contains(it)) } else { None }
+        let Self::Number { whole, has_fraction: false } = self else { return None };
+        YEARS.contains(&whole).then_some(whole)
     }
 }
 
@@ -133,6 +140,10 @@ impl SampleRow {
                 if at < CLASSIFIED_COLUMNS {
                     line.classes.push(CellClass::of(value));
                 }
+            }
+            // A spreadsheet that saves a comment again may put it in quotes.
+            if line.filled == 1 && looks_like_comment(&line.first_cell) {
+                (line.is_comment, line.is_note) = (true, true);
             }
             lines.push(line);
         }

@@ -8,7 +8,7 @@ use super::content::Content;
 use super::dialect::{count_breaks, whole_lines};
 use super::dialect_detection::detect_layout;
 use super::error::{Cause, CsvError};
-use super::layout::CsvLayout;
+use super::layout::{CsvLayout, Footer};
 use super::options::SniffOptions;
 use super::profiler::{CountedPart, Profiler, TableProfile};
 use super::row_index::SkippedRows;
@@ -59,6 +59,17 @@ pub fn sniff(
         }
         result => result,
     }
+}
+
+/// The footer of a file that has this layout, whatever it takes to reach its end.
+pub fn find_footer(
+    content: &dyn Content,
+    layout: &CsvLayout,
+    options: &SniffOptions,
+) -> Option<Footer> {
+    let options =
+        SniffOptions { charset: Some(layout.charset), skip_footer: Some(true), ..options.clone() };
+    detect_layout(content, &options).ok()?.footer
 }
 
 struct Sniffer<'a> {

@@ -84,24 +84,36 @@ impl Table {
         let are_numbers = body().all(|it| any_number(&text[it.text.clone()]).is_some());
         let is_prose = body().all(|it| it.is_prose || (dialect.padded && it.typed() == 0));
         table.is_punctuation = are_numbers || is_prose;
+        // A few sentences below a longer "title" are more likely the footer of another table.
+        let is_spaced = dialect.padded || body().all(|it| it.is_prose);
+        let may_be_footer = is_spaced && start > fitting;
+        let has_certain_header = header_guess == Some(HeaderGuess::Certain);
         table.is_plausible = match title {
             _ if options.width.is_some() => width > 1 && delimited > 0,
             None => named > 1 || (options.null_padding && delimited > 0 && !table.is_punctuation),
+            Some(_) if may_be_footer && start >= 2 * fitting && !has_certain_header => false,
             Some(_) if is_weak => {
                 // The last lines may be a footer, which has no delimiter either.
                 let footer = rows.iter().rev().take_while(|line| line.fields == 1).count();
                 let is_whole = fitting + footer == rows.len();
-                named > 1 && is_whole && fitting > start + footer && !table.is_punctuation
-            }
-            Some(_) if header_guess == Some(HeaderGuess::Certain) && !is_prose && fitting > 1 => {
+                // A single column would have its commas quoted, so these are ragged rows.
+                let is_ragged = matches!(dialect.delimiter, Some(b',' | b'\t'))
+                    && 3 * delimited >= 2 * rows.len()
+                    && !body().any(|line| line.is_prose);
+                let is_set_off = rows.get(rows.len() - footer).is_some_and(|it| it.follows_gap);
+                let stray_lines = start + if is_set_off { 0 } else { footer };
                 named > 1
+                    && (is_whole || is_ragged)
+                    && fitting > stray_lines
+                    && !table.is_punctuation
             }
+            Some(_) if has_certain_header && !is_prose && fitting > 1 => named > 1,
             // Two rows in three must have the delimiter, which leaves room for a footer.
             Some(_) => named > 1 && 3 * delimited >= 2 * rows.len(),
         };
         table.fitting = fitting;
-        table.is_sound = fitting == rows.len() && !is_weak;
-        table.is_delimited = 2 * delimited > rows.len();
+        table.is_sound = fitting == rows.len() && !is_weak && !may_be_footer;
+        table.is_delimited = 2 * delimited > rows.len() && !may_be_footer;
         table
     }
 

@@ -160,6 +160,14 @@ proptest! {
     }
 
     #[test]
+    fn noise_is_read_consistently_with_lenient_options(bytes in pieces(60), has_comment: bool, null_padding: bool, ignore_errors: bool, seed: u8) {
+        let comment = has_comment.then_some(Some(b'#'));
+        let options = SniffOptions { comment, null_padding, ignore_errors, ..SniffOptions::default() };
+        detection_holds(&bytes, &options);
+        splits_agree(&bytes, &options, tiny_sizes(seed));
+    }
+
+    #[test]
     fn any_column_of_numbers_fits_its_type(cells in vec("[-+]?[0-9]{1,22}([.,][0-9]{1,20})?(e-?[0-9]{1,3})?", 1..300)) {
         detection_holds(format!("x\n{}", cells.join("\n")).as_bytes(), &SniffOptions { delimiter: Some(None), ..SniffOptions::default() });
     }

@@ -73,6 +73,13 @@ fn is_above_header(lines: &[SampleRow], at: usize, width: RowWidth) -> bool {
         && header.follows_gap
         && lines.get(at + 1).is_some_and(|next| !next.follows_gap)
         && above.iter().all(|line| at == 1 || (line.typed() == 0 && !line.follows_gap));
+    // There, a title may also be the only line that has a delimiter, as its punctuation.
+    let is_punctuated = |line: &SampleRow| {
+        let is_unquoted = line.text.len() == line.first_cell.len();
+        is_unquoted
+            && line.first_cell.windows(2).any(|pair| matches!(pair, [b',' | b';' | b'|', b' ']))
+    };
+    let is_set_off = is_set_off || (width.fields == 1 && above.iter().all(is_punctuated));
     let may_be_title = |line: &SampleRow| is_odd(line) || line.is_note || is_sentence(line);
     if !width.fits(header) || !(is_set_off || above.iter().all(may_be_title)) {
         return false;
