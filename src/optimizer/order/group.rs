@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
-use datafusion::common::{Column, Result, ScalarValue, internal_datafusion_err, plan_err};
+use datafusion::common::{Column, Result, ScalarValue, internal_datafusion_err};
 use datafusion::functions_aggregate::any_value::AnyValue;
 use datafusion::functions_aggregate::array_agg::ArrayAgg;
 use datafusion::functions_aggregate::first_last::{FirstValue, LastValue, first_value};
@@ -150,12 +150,14 @@ fn follow(mut call: AggregateFunction, order: &[SortExpr]) -> Result<AggregateFu
     let Some(name) = replacement_name(&call.func) else { return Ok(call) };
     let mut from_the_end = call.func.inner().is::<LastValue>();
     if call.func.inner().is::<NthValueAgg>() {
-        let n = match params.args.pop() {
-            Some(Expr::Literal(ScalarValue::Int64(Some(n)), _)) if n != 0 => n,
-            _ => return plan_err!("nth_value: n must be a constant whole number other than 0"),
+        // For any other `n`, DataFusion's own sorts its input by the keys that it now has.
+        let Some(&Expr::Literal(ScalarValue::Int64(Some(n @ (-1000..=-1 | 1..=1000))), _)) =
+            params.args.get(1)
+        else {
+            return Ok(call);
         };
         from_the_end = n < 0;
-        params.args.extend([lit(0), lit(n.unsigned_abs())]);
+        params.args.splice(1.., [lit(0), lit(n.unsigned_abs())]);
     }
     if from_the_end {
         params.order_by = params.order_by.iter().map(SortExpr::reverse).collect();

@@ -17,6 +17,9 @@ const PICK_A_VALUE: [&str; 5] = ["first_value", "lag", "last_value", "lead", "nt
 pub(crate) fn check(call: &mut Function, is_aggregate: bool) -> Result<()> {
     let name = function_name(call);
     let picks_in_window = call.over.is_some() && PICK_A_VALUE.contains(&&*name);
+    if is_aggregate || picks_in_window {
+        reclaim_null_treatment(call);
+    }
     let (mut is_distinct, mut is_ordered, mut treats_nulls) =
         (false, false, call.null_treatment.is_some());
     if let FunctionArguments::List(list) = &mut call.args {
@@ -54,6 +57,25 @@ pub(crate) fn check(call: &mut Function, is_aggregate: bool) -> Result<()> {
             Err(refusal(ErrorKind::Plan, format!("{name} takes no {clause}"), call.name.span()))
         }
         None => Ok(()),
+    }
+}
+
+/// In `lag(abs(x) IGNORE NULLS)`, the parser gives the clause to the inner call.
+fn reclaim_null_treatment(call: &mut Function) {
+    let FunctionArguments::List(list) = &mut call.args else { return };
+    let Some(FunctionArg::Unnamed(FunctionArgExpr::Expr(last))) = list.args.last_mut() else {
+        return;
+    };
+    let mut last = last;
+    while let Expr::BinaryOp { right: end, .. } | Expr::UnaryOp { expr: end, .. } = last {
+        last = end;
+    }
+    if let Expr::Function(inner) = last
+        && inner.over.is_none()
+        && call.null_treatment.is_none()
+        && !PICK_A_VALUE.contains(&&*function_name(inner))
+    {
+        call.null_treatment = inner.null_treatment.take();
     }
 }
 

@@ -1,4 +1,5 @@
-//! DataFusion's aggregates and windows, where we mend them. tests/slt has the plain cases.
+//! Floats, aggregates and windows, where we mend DataFusion's. tests/slt has the plain cases.
 
+mod floats;
 mod frames;
 mod workarounds;
