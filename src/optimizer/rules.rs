@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use datafusion::execution::SessionStateBuilder;
+use datafusion::optimizer::common_subexpr_eliminate::CommonSubexprEliminate;
 use datafusion::optimizer::eliminate_duplicated_expr::EliminateDuplicatedExpr;
 use datafusion::optimizer::eliminate_join::EliminateJoin;
 use datafusion::optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate;
@@ -29,7 +30,7 @@ use super::sort_keys::PlainSortKeys;
 use super::subquery::Decorrelate;
 use super::time::IntervalsByLength;
 use super::types::{FaithfulCasts, ResultTypes};
-use super::windows::{IgnoreNullsAsFilter, LimitPastWindows, WindowCalls};
+use super::windows::{IgnoreNullsAsFilter, LimitPastWindows, RepeatedWindowCalls, WindowCalls};
 
 /// Whose session the rules go into.
 #[derive(Clone, Copy, PartialEq)]
@@ -86,6 +87,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (Before(&ExtractEquijoinPredicate, Arc::new(NullSafeJoinKeys)), ENGINE),
         (Before(&EliminateDuplicatedExpr, Arc::new(CorrectDependencies)), ENGINE),
         (Instead(Arc::new(SafeFilterPushdown)), ENGINE),
+        (Before(&CommonSubexprEliminate {}, Arc::new(RepeatedWindowCalls)), ENGINE),
         (Before(&OptimizeProjections {}, Arc::new(CorrectDependencies)), ENGINE),
         (FirstPhysical(Arc::new(OuterJoinConstants)), ENGINE),
         (FirstPhysical(Arc::new(BucketedAggregate)), ALL),

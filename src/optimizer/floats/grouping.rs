@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
+use datafusion::common::Result;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TransformedResult, TreeNode};
-use datafusion::common::{Column, Result};
-use datafusion::logical_expr::{Aggregate, Distinct, Expr, GroupingSet, LogicalPlan, Projection};
+use datafusion::logical_expr::{Aggregate, Distinct, Expr, GroupingSet, LogicalPlan};
 use datafusion::optimizer::AnalyzerRule;
 use tallyql_udfs::internal::has_floats;
 
 use super::aggregates;
 use super::canonical::Canonical;
 use crate::optimizer::named::map_named;
+use crate::optimizer::plans::{columns_of, named_as, project};
 
 /// It runs before input order is threaded through, since some calls that it adds follow that order.
 #[derive(Debug)]
@@ -28,7 +29,7 @@ impl AnalyzerRule for FloatGrouping {
             LogicalPlan::Distinct(Distinct::All(input))
                 if input.schema().fields().iter().any(|field| has_floats(field.data_type())) =>
             {
-                let keys = input.schema().columns().into_iter().map(Expr::from).collect();
+                let keys = columns_of(&input);
                 in_aggregate(Aggregate::try_new(input, keys, vec![])?)
             }
             LogicalPlan::Distinct(Distinct::On(mut on)) => {
@@ -65,21 +66,9 @@ fn in_aggregate(old: Aggregate) -> Result<Transformed<LogicalPlan>> {
         return Ok(Transformed::no(LogicalPlan::Aggregate(old)));
     }
 
-    let first_call = old.schema.fields().len() - calls.len();
-    for at in 0..calls.len() {
-        // `max(x)` and `max(DISTINCT x)` have become one call, and need two names.
-        if calls[..at].contains(&calls[at]) {
-            calls[at] = calls[at].clone().alias(old.schema.field(first_call + at).name());
-        }
-    }
-    let new = Aggregate::try_new(Arc::clone(&old.input), keys, calls)?;
-    let output = |(column, name): (Column, Column)| match column == name {
-        true => Expr::from(column),
-        false => Expr::from(column).alias_qualified(name.relation, name.name),
-    };
-    let outputs = new.schema.columns().into_iter().zip(old.schema.columns()).map(output).collect();
-    let projection = Projection::try_new(outputs, Arc::new(LogicalPlan::Aggregate(new)))?;
-    Ok(Transformed::yes(LogicalPlan::Projection(projection)))
+    let new = LogicalPlan::Aggregate(Aggregate::try_new(Arc::clone(&old.input), keys, calls)?);
+    let outputs = named_as(columns_of(&new), &old.schema);
+    project(new, outputs).map(Transformed::yes)
 }
 
 /// A key, or each key of a grouping set.

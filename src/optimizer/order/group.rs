@@ -151,8 +151,10 @@ fn follow(mut call: AggregateFunction, order: &[SortExpr]) -> Result<AggregateFu
     let mut from_the_end = call.func.inner().is::<LastValue>();
     if call.func.inner().is::<NthValueAgg>() {
         // For any other `n`, DataFusion's own sorts its input by the keys that it now has.
-        let Some(&Expr::Literal(ScalarValue::Int64(Some(n @ (-1000..=-1 | 1..=1000))), _)) =
-            params.args.get(1)
+        let Some(&Expr::Literal(
+            ScalarValue::Int64(Some(n @ (-1_000_000..=-1 | 1..=1_000_000))),
+            _,
+        )) = params.args.get(1)
         else {
             return Ok(call);
         };

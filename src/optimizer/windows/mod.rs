@@ -4,8 +4,10 @@ mod calls;
 mod limits;
 mod null_treatment;
 mod offsets;
+mod repeats;
 
 pub(super) use self::calls::WindowCalls;
 pub(super) use self::limits::LimitPastWindows;
 pub(super) use self::null_treatment::IgnoreNullsAsFilter;
 pub(crate) use self::offsets::hidden_window;
+pub(super) use self::repeats::RepeatedWindowCalls;

@@ -89,6 +89,7 @@ const CASES: &[(&str, &str, &str)] = &[
         "SELECT max([[v]]) FROM t",
         "[[[[null]]]]",
     ),
+    ("windows/repeats.rs", "SELECT sum(1 + 1) OVER (), sum(2) OVER ()", "[[2, 2]]"),
     ("types/frame.rs", "SELECT count(*) OVER (ORDER BY {g: g}) FROM t WHERE id < 3", "[[2], [2]]"),
     (
         "floats/scalar_functions.rs, for log",
