@@ -102,7 +102,9 @@ impl Typer<'_> {
         let is_narrow =
             |of: &&DataType| matches!(of, DataType::Decimal32(..) | DataType::Decimal64(..));
         let is_cut = types.iter().any(is_narrow) && types.iter().any(|of| of.is_integer());
-        match places < exact_places || is_cut {
+        // It would also turn `x * 0` into a zero of another type.
+        let is_by_zero = op == Operator::Multiply && (left.is_zero() || right.is_zero());
+        match places < exact_places || is_cut || is_by_zero {
             true => call(left, op, right, decimal_type(whole, places, most)),
             false => Ok(plain(left, op, right)),
         }

@@ -105,6 +105,10 @@ impl Operand {
         simplifier.simplify(coerced).ok()?.as_literal().cloned()
     }
 
+    pub fn is_zero(&self) -> bool {
+        self.value().is_some_and(|value| ScalarValue::new_zero(&self.data_type).ok() == Some(value))
+    }
+
     /// [`value`](Self::value) of a date or a timestamp, in nanoseconds since 1970.
     pub fn nanoseconds(&self) -> Option<i128> {
         let counts = nanoseconds(&self.value()?.to_array().ok()?).ok()?;

@@ -125,6 +125,7 @@ const FAULTS: &[(&str, &str, &str)] = &[
         "SELECT coalesce(arrow_cast('10:00:00', 'Time32(Second)'), TIME '00:00:00')",
         r#"[["10:00:00"]]"#,
     ),
+    ("types::operators", "SELECT value::DECIMAL(9, 2) * 0 = 0 FROM range(1)", "[[true]]"),
     ("types::literal", "SELECT 9007199254740992 = 9007199254740993.0", "[[false]]"),
     (
         "arithmetic::average",
