@@ -11,6 +11,11 @@ pub(crate) fn keyword(token: &Token) -> Keyword {
     }
 }
 
+fn precedes_name(token: &Token) -> bool {
+    use Keyword::{EXISTS, INTO, RECURSIVE, TABLE, VIEW, WITH};
+    *token == Token::Comma || [TABLE, VIEW, EXISTS, INTO, WITH, RECURSIVE].contains(&keyword(token))
+}
+
 /// Whether a `FROM` would begin a query.
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Opening {
@@ -70,6 +75,8 @@ pub(crate) fn expand(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
                 level = Level { bare_from: Some(at), ..Level::default() };
             }
             (_, K::SELECT) => level = Level::default(),
+            // These words can be a table's name too.
+            (_, K::DELETE | K::UPDATE | K::SHOW | K::COPY) if precedes_name(previous) => {}
             (_, K::DELETE | K::UPDATE | K::SHOW | K::COPY) if level.bare_from.is_none() => {
                 level.opening = Opening::No;
             }

@@ -91,6 +91,7 @@ fn a_query_may_begin_with_from() {
             ("FROM t WHERE s = 9", r#"[["m","b",9]]"#),
             ("FROM t SELECT n WHERE s = 1", r#"[["a"]]"#),
             ("WITH w AS (FROM range(2)) FROM w UNION ALL FROM w ORDER BY 1", "[[0],[0],[1],[1]]"),
+            ("CREATE TABLE copy AS FROM range(1); WITH show AS (FROM copy) FROM show", "[[0]]"),
             ("CREATE TABLE u AS FROM range(1); INSERT INTO u FROM u; FROM u", "[[0],[0]]"),
             ("FROM t |> WHERE S > 7 |> EXTEND s * 2 AS Twice |> SELECT twice", "[[18]]"),
             ("SELECT trim(BOTH 'x' FROM 'xax'), 1 IS DISTINCT FROM 2", r#"[["a",true]]"#),
