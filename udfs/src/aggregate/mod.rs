@@ -12,6 +12,8 @@ pub(crate) mod adapter;
 mod arguments;
 pub(crate) mod call;
 pub(crate) mod catalog;
+#[cfg(test)]
+mod contract;
 mod distinct;
 mod evaluate;
 mod factory;

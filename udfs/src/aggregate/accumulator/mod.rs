@@ -1,5 +1,6 @@
 //! The states behind DataFusion's accumulator interfaces.
 
+mod backlog;
 mod reducer;
 mod single;
 

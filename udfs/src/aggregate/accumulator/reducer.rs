@@ -8,6 +8,7 @@ use arrow::datatypes::{DataType, Field};
 use datafusion::common::Result;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 
+use super::backlog::Backlog;
 use crate::aggregate::call::Call;
 use crate::aggregate::grouped::Grouped;
 use crate::aggregate::state::State;
@@ -19,6 +20,9 @@ pub struct Reducer {
     call: Arc<Call>,
     state: Box<dyn State>,
     groups: usize,
+    /// How many rows the state has taken in since it was last emptied.
+    absorbed: usize,
+    backlog: Backlog,
 }
 
 pub(crate) fn state_type(call: &Call) -> Result<DataType> {
@@ -29,7 +33,7 @@ pub(crate) fn state_type(call: &Call) -> Result<DataType> {
 impl Reducer {
     /// An empty state.
     pub fn new(call: Arc<Call>) -> Self {
-        Self { state: call.new_state(), call, groups: 0 }
+        Self { state: call.new_state(), call, groups: 0, absorbed: 0, backlog: Backlog::default() }
     }
 
     /// The call that this state serves.
@@ -44,9 +48,10 @@ impl Reducer {
         if rows.is_empty() {
             return Ok(());
         }
+        self.absorbed += rows.len();
         self.state.absorb(rows, self.groups)?;
         if self.state.needs_compaction() {
-            let live = self.drain()?;
+            let live = self.drain_state()?;
             self.state.absorb(&live, self.groups)?;
         }
         Ok(())
@@ -89,6 +94,14 @@ impl Reducer {
 
     /// Empties the state, and returns the rows that stand for all it took in.
     pub fn drain(&mut self) -> Result<StateRows> {
+        for part in self.backlog.pop(self.groups)? {
+            self.absorb(&part, self.groups)?;
+        }
+        self.absorbed = 0;
+        self.drain_state()
+    }
+
+    fn drain_state(&mut self) -> Result<StateRows> {
         std::mem::replace(&mut self.state, self.call.new_state()).drain()
     }
 
@@ -111,17 +124,26 @@ impl Reducer {
 
     /// Removes the first groups' rows, and returns them with the number of groups.
     fn emit(&mut self, emit_to: EmitTo) -> Result<(StateRows, usize)> {
-        let rows = self.drain()?;
-        let EmitTo::First(emitted) = emit_to else {
-            return Ok((rows, std::mem::take(&mut self.groups)));
+        let emitted = match emit_to {
+            EmitTo::First(emitted) if emitted < self.groups => emitted,
+            _ => return Ok((self.drain()?, std::mem::take(&mut self.groups))),
         };
-        let (going, staying) =
-            (0..rows.len() as u32).partition(|&row| rows.group(row as usize) < emitted);
-        let mut staying = rows.take(staying)?;
-        staying.group = staying.group.map(|groups| groups.unary(|group| group - emitted as u32));
+        if self.absorbed > 0 {
+            // Merging the backlog with as many new rows costs no more than they did.
+            let rows = match std::mem::take(&mut self.absorbed) >= self.backlog.len() {
+                true => self.drain()?,
+                false => self.drain_state()?,
+            };
+            self.backlog.push(&rows, self.groups)?;
+        }
         self.groups -= emitted;
-        self.absorb(&staying, self.groups)?;
-        Ok((rows.take(going)?, emitted))
+        let mut parts = self.backlog.pop(emitted)?;
+        if parts.len() == 1 {
+            return Ok((parts.remove(0), emitted));
+        }
+        let mut merged = Self::new(Arc::clone(&self.call));
+        parts.iter().try_for_each(|part| merged.absorb(part, emitted))?;
+        Ok((merged.drain()?, emitted))
     }
 
     pub(super) fn to_state(&self, rows: &StateRows, groups: usize) -> Result<Vec<ArrayRef>> {
@@ -162,8 +184,11 @@ impl GroupsAccumulator for Reducer {
 
     fn evaluate(&mut self, emit_to: EmitTo) -> Result<ArrayRef> {
         let takes_all = emit_to == EmitTo::All && self.call.function.finalizer.is_none();
-        if takes_all && let Some((values, offsets)) = self.state.lists(self.groups)? {
-            (self.state, self.groups) = (self.call.new_state(), 0);
+        if takes_all
+            && self.backlog.is_empty()
+            && let Some((values, offsets)) = self.state.lists(self.groups)?
+        {
+            *self = Self::new(Arc::clone(&self.call));
             return self.call.shaped(values, offsets, None);
         }
         let (rows, groups) = self.emit(emit_to)?;
@@ -186,6 +211,26 @@ impl GroupsAccumulator for Reducer {
     }
 
     fn size(&self) -> usize {
-        self.state.size()
+        self.state.size() + self.backlog.size()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow::array::Int64Array;
+
+    use super::*;
+    use crate::aggregate::catalog;
+
+    #[test]
+    fn the_groups_that_stay_are_not_taken_in_again() {
+        let call = Call::new(&catalog::SINGLES, &[DataType::Int64], &[], false).unwrap();
+        let mut reducer = Reducer::new(Arc::new(call));
+        let values: ArrayRef = Arc::new(Int64Array::from_iter_values(0..100));
+        reducer.update_batch(&[values], &Vec::from_iter(0..100), None, 100).unwrap();
+        for left in (1..100).rev() {
+            assert_eq!(reducer.evaluate(EmitTo::First(1)).unwrap().len(), 1);
+            assert_eq!((reducer.distinct(), reducer.backlog.len()), (0, left));
+        }
     }
 }
