@@ -9,11 +9,9 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::TableReference;
 use datafusion::datasource::MemTable;
-use serde::{Deserialize, Serialize};
 
 use super::listing::{self, FunctionInfo, TableInfo};
 use super::session::Session;
-use super::value;
 use crate::error::{Error, ErrorKind, Result, Warning, catch_panic};
 use crate::runtime::Workers;
 
@@ -78,21 +76,6 @@ impl Engine {
                 Error::new(ErrorKind::Usage, format!("a batch of '{name}' does not fit its schema"))
             })?;
         Ok(self.session.register(TableReference::bare(name), Arc::new(table))?)
-    }
-
-    /// Makes serde structs a table with a column for each field, replacing any of that name.
-    ///
-    /// `Deserialize` gives the columns their types where the rows cannot, as when there are none.
-    ///
-    /// # Errors
-    /// If the rows are not structs, or have a field that Arrow cannot hold.
-    pub fn register_rows<'de, T: Serialize + Deserialize<'de>>(
-        &self,
-        name: &str,
-        rows: &[T],
-    ) -> Result<()> {
-        let batch = value::rows_to_batch(rows)?;
-        self.register_batches(name, batch.schema(), [batch])
     }
 
     /// The tables and views, by name.

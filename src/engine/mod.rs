@@ -6,10 +6,12 @@
 
 mod budget;
 mod builder;
+mod closure;
 mod cluster;
 mod copy;
 mod execute;
 mod extend;
+mod functions;
 mod instance;
 mod job;
 mod keys;
@@ -20,12 +22,13 @@ mod plan_cache;
 mod prepared;
 mod query;
 mod results;
+mod rows;
 mod session;
 mod set;
 mod settings;
 mod tables;
 mod tentative;
-mod value;
+mod values;
 
 pub use builder::EngineBuilder;
 #[cfg(feature = "cluster")]
@@ -36,4 +39,4 @@ pub use listing::{FunctionInfo, FunctionKind, TableInfo};
 pub use prepared::PreparedQuery;
 pub use query::Query;
 pub use results::{BatchReader, BatchStream};
-pub use value::Value;
+pub use values::Value;

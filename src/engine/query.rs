@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde::Serialize;
+
 use super::execute::Script;
 use super::instance::Engine;
 use super::plan_cache::PlanCache;
 use super::results::{BatchReader, BatchStream};
-use super::value::Value;
-use crate::error::Result;
+use super::values::Value;
+use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::{QueryHandle, block_on};
 use crate::sql::Parameters;
 
@@ -28,6 +30,8 @@ pub struct Query {
     script: Script,
     timeout: Option<Duration>,
     handle: QueryHandle,
+    /// Why a parameter could not be bound.
+    unbound: Option<Error>,
 }
 
 impl Engine {
@@ -40,7 +44,7 @@ impl Engine {
 impl Query {
     fn new(engine: Engine, sql: String) -> Self {
         let script = Script { sql, parameters: Parameters::default(), plans: None };
-        Self { engine, script, timeout: None, handle: QueryHandle::new() }
+        Self { engine, script, timeout: None, handle: QueryHandle::new(), unbound: None }
     }
 
     pub(super) fn with_plans(mut self, plans: Arc<PlanCache>) -> Self {
@@ -48,13 +52,39 @@ impl Query {
         self
     }
 
-    /// Binds `$name` to a value, which is never read as SQL. `$1` is named `"1"`.
+    /// Binds `$name` and `:name` to a value, which is never read as SQL. `$1`, `?1` and the first
+    /// `?` are named `"1"`.
     ///
     /// Text takes the type that its place asks for, so `"5"` serves in `x > $n` and `LIMIT $n`.
     /// A parameter that the SQL does not mention is ignored.
     pub fn param(mut self, name: &str, value: impl Into<Value>) -> Self {
-        self.script.parameters.bind(name, value.into().0);
+        match value.into().0 {
+            Ok(value) => self.script.parameters.bind(name, value),
+            Err(reason) => {
+                let message = format!("the parameter '{name}' cannot be bound: {reason}");
+                self.unbound.get_or_insert(Error::new(ErrorKind::Usage, message));
+            }
+        }
         self
+    }
+
+    /// Binds the parts of a tuple to `?` in turn, or the fields of a struct or a map by name. They
+    /// may be of any type that [`Value::of`] takes.
+    ///
+    /// ```
+    /// let engine = tallyql::Engine::new()?;
+    /// let query = engine.query("SELECT repeat(?, ?)").params(&("ab", 2));
+    /// assert_eq!(query.run()?.one::<String>()?, "abab");
+    /// # Ok::<(), tallyql::Error>(())
+    /// ```
+    pub fn params<T: Serialize + ?Sized>(mut self, values: &T) -> Self {
+        match Value::fields(values) {
+            Ok(all) => all.into_iter().fold(self, |query, (name, value)| query.param(&name, value)),
+            Err(misfit) => {
+                self.unbound.get_or_insert(misfit.into_error("the parameters cannot be bound"));
+                self
+            }
+        }
     }
 
     /// Stops the query with [`ErrorKind::Timeout`](crate::ErrorKind::Timeout) if it has not given
@@ -94,6 +124,7 @@ impl Query {
     /// # Errors
     /// As `run`.
     pub async fn run_async(self) -> Result<BatchStream> {
+        self.unbound.map_or(Ok(()), Err)?;
         BatchStream::start(self.engine, self.script, self.timeout, self.handle).await
     }
 }

@@ -10,14 +10,14 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
 use futures::channel::mpsc;
 use futures::stream::BoxStream;
-use futures::{FutureExt, Stream, StreamExt, TryStreamExt};
+use futures::{FutureExt, Stream, StreamExt, TryStreamExt, stream};
 use serde::de::DeserializeOwned;
 
 use super::execute;
 use super::execute::{Event, Script};
 use super::instance::Engine;
-use super::value;
-use crate::error::{Error, Result};
+use super::values::RowReader;
+use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::QueryHandle;
 use crate::runtime::block_on;
 
@@ -91,18 +91,69 @@ impl BatchStream {
         self.try_collect().await
     }
 
-    /// All the remaining rows, as structs by column name or as tuples by position.
-    /// Lists become `Vec`, structs become structs and NULL becomes `None`.
+    /// All the remaining rows, as structs by column name or as tuples by position. A row of one
+    /// column can also be read as that column's value.
     ///
     /// # Errors
     /// If the query fails, or a row does not fit `T`.
     pub async fn rows<T: DeserializeOwned>(mut self) -> Result<Vec<T>> {
         let mut rows = Vec::new();
         while let Some(batch) = self.try_next().await? {
-            rows.append(&mut value::batch_to_rows(&batch)?);
+            rows.reserve(batch.num_rows());
+            for row in read(&batch, rows.len()) {
+                rows.push(row?);
+            }
         }
         Ok(rows)
     }
+
+    /// The remaining [rows](Self::rows), one at a time. A row that does not fit `T` is an error in
+    /// its place, and the others follow.
+    pub fn into_rows<T: DeserializeOwned>(self) -> impl Stream<Item = Result<T>> + Unpin {
+        let mut seen = 0;
+        self.flat_map(move |batch| stream::iter(read_all(batch, &mut seen)))
+    }
+
+    /// The only [row](Self::rows).
+    ///
+    /// # Errors
+    /// As `rows`, and with [`ErrorKind::RowCount`] if there is none or more than one.
+    pub async fn one<T: DeserializeOwned>(self) -> Result<T> {
+        self.optional().await?.ok_or_else(|| Error::new(ErrorKind::RowCount, "there is no row"))
+    }
+
+    /// The only [row](Self::rows), if there is any.
+    ///
+    /// # Errors
+    /// As `rows`, and with [`ErrorKind::RowCount`] if there is more than one.
+    pub async fn optional<T: DeserializeOwned>(mut self) -> Result<Option<T>> {
+        let Some(batch) = self.try_next().await? else { return Ok(None) };
+        if batch.num_rows() > 1 || self.try_next().await?.is_some() {
+            return Err(Error::new(ErrorKind::RowCount, "there is more than one row"));
+        }
+        read(&batch, 0).next().transpose()
+    }
+}
+
+/// The rows of the next batch, or its error. `seen` counts the rows so far.
+fn read_all<T: DeserializeOwned>(batch: Result<RecordBatch>, seen: &mut usize) -> Vec<Result<T>> {
+    let rows = batch.map_or_else(|error| vec![Err(error)], |batch| read(&batch, *seen).collect());
+    *seen += rows.len();
+    rows
+}
+
+/// The rows of `batch`, which has this many `before` it.
+fn read<T: DeserializeOwned>(
+    batch: &RecordBatch,
+    before: usize,
+) -> impl Iterator<Item = Result<T>> + use<T> {
+    let reader = RowReader::new(batch.schema_ref().fields(), batch.columns());
+    (0..batch.num_rows()).map(move |row| {
+        reader.read(row).map_err(|misfit| {
+            let what = format!("the result does not fit {}", std::any::type_name::<T>());
+            misfit.in_row(before + row).into_error(what)
+        })
+    })
 }
 
 impl Stream for BatchStream {
@@ -172,6 +223,28 @@ impl BatchReader {
     /// If the query fails, or a row does not fit `T`.
     pub fn rows<T: DeserializeOwned>(self) -> Result<Vec<T>> {
         block_on(self.0.rows())
+    }
+
+    /// The blocking form of [`BatchStream::into_rows`].
+    pub fn into_rows<T: DeserializeOwned>(self) -> impl Iterator<Item = Result<T>> {
+        let mut seen = 0;
+        self.flat_map(move |batch| read_all(batch, &mut seen))
+    }
+
+    /// The blocking form of [`BatchStream::one`].
+    ///
+    /// # Errors
+    /// If the query fails, has not exactly one row, or that does not fit `T`.
+    pub fn one<T: DeserializeOwned>(self) -> Result<T> {
+        block_on(self.0.one())
+    }
+
+    /// The blocking form of [`BatchStream::optional`].
+    ///
+    /// # Errors
+    /// If the query fails, has more than one row, or that does not fit `T`.
+    pub fn optional<T: DeserializeOwned>(self) -> Result<Option<T>> {
+        block_on(self.0.optional())
     }
 }
 

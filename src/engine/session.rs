@@ -1,6 +1,6 @@
 //! The DataFusion session behind an engine, and its tables.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
@@ -36,6 +36,8 @@ pub(super) struct Session {
     pub changing: tokio::sync::Mutex<PerTable<KeyIndex>>,
     pub settings: Settings,
     pub spill_folder: Arc<SpillFolder>,
+    /// The names of the functions that the program has registered.
+    pub own_functions: Mutex<HashSet<String>>,
     prepared: Arc<Mutex<HashMap<String, Prepared>>>,
     version: AtomicU64,
 }
@@ -56,8 +58,18 @@ impl Session {
         let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime);
         let state = extended(builder.with_default_features(), Host::Engine)?;
         let context = SessionContext::new_with_state(state);
-        let (catalog, changing, prepared, version) = Default::default();
-        Ok(Self { context, pool, catalog, changing, settings, spill_folder, prepared, version })
+        let (catalog, changing, own_functions, prepared, version) = Default::default();
+        Ok(Self {
+            context,
+            pool,
+            catalog,
+            changing,
+            settings,
+            spill_folder,
+            own_functions,
+            prepared,
+            version,
+        })
     }
 
     pub fn state(&self) -> SessionState {

@@ -44,6 +44,8 @@ pub enum ErrorKind {
     Internal,
     /// The query ran past its [`timeout`](crate::Query::timeout).
     Timeout,
+    /// The query had no row, or several, where the program asked for [`one`](crate::BatchReader::one).
+    RowCount,
 }
 
 /// Why a statement or a file failed.

@@ -4,13 +4,16 @@ mod aggregate_call;
 mod aggregate_clauses;
 mod arithmetic;
 mod bucketed_aggregate;
+mod calls;
 pub(crate) mod dependencies;
+pub(crate) mod enums;
 mod expressions;
 mod filter_pushdown;
 mod floats;
 #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
 mod hidden;
 mod kernel;
+pub(crate) mod list_aggregate;
 mod named;
 mod nested;
 mod null_safe_join;

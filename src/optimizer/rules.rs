@@ -17,8 +17,10 @@ use super::aggregate_clauses::AggregateClauses;
 use super::arithmetic::ExactArithmetic;
 use super::bucketed_aggregate::BucketedAggregate;
 use super::dependencies::CorrectDependencies;
+use super::enums::EnumOrder;
 use super::filter_pushdown::SafeFilterPushdown;
 use super::floats::{FloatComparisons, FloatGrouping};
+use super::list_aggregate::ListAggregates;
 use super::nested::{NestedValues, NoListsAsText};
 use super::null_safe_join::NullSafeJoinKeys;
 use super::order::{self, InputOrder};
@@ -65,6 +67,8 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
     const ALL: &[Host] = &[Host::Engine, Host::Foreign];
     const ENGINE: &[Host] = &[Host::Engine];
     vec![
+        (First(Arc::new(ListAggregates)), ENGINE),
+        (First(Arc::new(EnumOrder)), ENGINE),
         (First(Arc::new(Decorrelate)), ENGINE),
         (BeforeCoercion(Arc::new(ShortCircuit)), ENGINE),
         (BeforeCoercion(Arc::new(StandardPatterns)), ENGINE),
@@ -106,11 +110,12 @@ pub(crate) fn install(mut builder: SessionStateBuilder, host: Host) -> SessionSt
         // Its two planners disagree on whether `b IS NOT TRUE` can be NULL, and so would refuse to group it.
         options.execution.skip_physical_aggregate_schema_check = true;
     }
-    let mut physical = 0..;
+    let (mut first, mut physical) = (0.., 0..);
     for (stage, _) in rules().into_iter().filter(|(_, hosts)| hosts.contains(&host)) {
         match stage {
             Stage::First(rule) => {
-                builder.analyzer().get_or_insert_with(Analyzer::new).rules.insert(0, rule)
+                let rules = &mut builder.analyzer().get_or_insert_with(Analyzer::new).rules;
+                rules.insert(first.next().unwrap_or_default(), rule);
             }
             Stage::Before(next, rule) => {
                 let rules = &mut builder.optimizer().get_or_insert_with(Optimizer::new).rules;

@@ -2,6 +2,7 @@
 
 mod accounting;
 mod handle;
+pub(crate) mod huge_pages;
 mod machine;
 pub(crate) mod memory;
 pub(crate) mod parallel;

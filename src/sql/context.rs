@@ -27,6 +27,7 @@ use sqlparser::tokenizer::Span;
 
 use super::names::identifier::resolve_name;
 use super::rewrite::operators::Hooks;
+use super::rewrite::serde_forms::SerdeForms;
 use crate::error::{ErrorKind, refusal, unknown};
 use crate::optimizer::time::zone::UNSET;
 use crate::optimizer::types::{OperatorPlanner, Types};
@@ -157,6 +158,7 @@ impl<'a> Context<'a> {
             Arc::new(OperatorPlanner(types.clone())),
             Arc::new(FieldNames),
         ];
+        expr_planners.extend(state.config().get_extension::<SerdeForms>().map(|it| it as _));
         expr_planners.extend_from_slice(state.expr_planners());
         Self { state, relation_planners: [planned.clone()], planned, types, options, expr_planners }
     }

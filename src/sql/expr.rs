@@ -151,6 +151,7 @@ impl Binder<'_> {
         } else if !open.texts.is_empty() {
             self.planner.retype(expr, open.texts, self.columns, self.scope);
         }
+        self.planner.use_as_text(expr, self.columns, self.scope);
         self.planner.expand_list_parameters(expr, self.columns, self.scope)?;
         self.planner.check_sought(expr, self.columns, self.scope)?;
         let is_count =

@@ -14,7 +14,7 @@ mod epoch;
 mod intervals;
 mod parse;
 pub(super) mod series;
-pub(super) mod ticks;
+pub(crate) mod ticks;
 pub(super) mod truncate;
 mod written;
 pub(crate) mod zone;

@@ -22,6 +22,7 @@ pub(super) mod order_by;
 pub(super) mod parameter;
 pub(super) mod pipe;
 pub(super) mod readers;
+pub(super) mod serde_forms;
 pub(super) mod set_operation;
 pub(super) mod slips;
 pub(super) mod stored;

@@ -17,6 +17,13 @@ fn assert_says(error: &Error, kind: ErrorKind, text: &str) {
 }
 
 #[test]
+fn a_function_of_the_programs_own_is_refused() {
+    let scheduler = Node::scheduler();
+    let refusal = client_of(&scheduler.address).register_function("own", |x: i64| Ok(x));
+    assert_eq!(refusal.unwrap_err().kind(), ErrorKind::Cluster);
+}
+
+#[test]
 fn a_scheduler_that_is_absent_silent_or_alone_is_an_error() {
     let silent = TcpListener::bind("127.0.0.1:0").unwrap();
     let lonely = Node::scheduler();

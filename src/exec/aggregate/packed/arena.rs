@@ -5,8 +5,8 @@
 
 use bytes::{Bytes, BytesMut};
 
-/// The size of a transparent huge page on x86-64 and most ARM systems.
-const HUGE_PAGE: usize = 2 << 20;
+use crate::runtime::huge_pages::{HUGE_PAGE, ask_for_huge_pages};
+
 /// Chunks can be large, since only the part in use takes memory.
 const CHUNK_BYTES: usize = 16 * HUGE_PAGE;
 
@@ -44,8 +44,8 @@ impl Arena {
         let chunk = &mut self.chunks[if self.given < CHUNK_BYTES { 0 } else { range }];
         if chunk.capacity() < size {
             *chunk = BytesMut::with_capacity(CHUNK_BYTES);
-            #[cfg(target_os = "linux")]
-            ask_for_huge_pages(chunk);
+            *chunk = chunk.split_off(chunk.as_ptr().addr().wrapping_neg() % HUGE_PAGE);
+            ask_for_huge_pages(chunk.spare_capacity_mut());
         }
         parts.for_each(|part| chunk.extend_from_slice(part));
         chunk.split().freeze()
@@ -55,15 +55,6 @@ impl Arena {
     pub fn release(&mut self) {
         self.chunks = Default::default();
     }
-}
-
-/// Moves the start of an empty chunk to that of a huge page. The system is free to refuse.
-#[cfg(target_os = "linux")]
-fn ask_for_huge_pages(chunk: &mut BytesMut) {
-    *chunk = chunk.split_off(chunk.as_ptr().addr().wrapping_neg() % HUGE_PAGE);
-    let length = chunk.capacity() / HUGE_PAGE * HUGE_PAGE;
-    // SAFETY: the range is within the chunk, and this advice changes no contents.
-    unsafe { libc::madvise(chunk.as_mut_ptr().cast(), length, libc::MADV_HUGEPAGE) };
 }
 
 #[cfg(test)]

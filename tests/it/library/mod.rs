@@ -1,12 +1,25 @@
 //! The library as a Rust program uses it.
 
+mod append;
+mod cancelling;
+mod functions;
+mod parameters;
+mod prepared;
+mod round_trip;
+mod values_in;
+mod values_out;
+
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array, RecordBatch};
+use arrow::datatypes::DataType;
+use arrow::error::ArrowError;
 use futures::TryStreamExt;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 use tallyql::datafusion::datasource::MemTable;
+use tallyql::datafusion::logical_expr::{ColumnarValue, Volatility, create_udf};
 use tallyql::datafusion::prelude::{SessionConfig, SessionContext, col};
 use tallyql::{Engine, ErrorKind, FunctionKind, is_complete, split_statements};
 
@@ -47,6 +60,16 @@ fn numbers(values: impl Iterator<Item = i64>) -> RecordBatch {
     RecordBatch::try_from_iter([("x", column)]).unwrap()
 }
 
+/// The only row of `sql`.
+#[track_caller]
+fn one<T: DeserializeOwned>(engine: &Engine, sql: &str) -> T {
+    engine
+        .query(sql)
+        .run()
+        .and_then(|result| result.one())
+        .unwrap_or_else(|it| panic!("{sql}\n{it:?}"))
+}
+
 #[test]
 fn structs_go_in_and_come_out() {
     #[derive(Deserialize)]
@@ -67,7 +90,6 @@ fn structs_go_in_and_come_out() {
     let misfit = run("SELECT item FROM widgets").rows::<Widget>().unwrap_err();
     assert_eq!(misfit.kind(), ErrorKind::Usage);
     assert!(misfit.to_string().contains("stock"), "{misfit}");
-    assert_eq!(engine.register_rows("t", &[1, 2]).unwrap_err().kind(), ErrorKind::Usage);
 }
 
 #[test]
@@ -201,6 +223,42 @@ async fn a_datafusion_session_gains_the_functions_and_input_order() {
     let list = tallyql::expr_fn::group_list(col("x"));
     let by_frame = context.table("t").await.unwrap().aggregate(vec![], vec![list]).unwrap();
     assert_eq!(to_json(&by_frame.collect().await.unwrap()), expected);
+}
+
+#[tokio::test]
+async fn a_datafusion_session_keeps_its_prepared_statements_settings_and_functions() {
+    for prepares in [false, true] {
+        let context = SessionContext::new();
+        let run = async |sql| to_json(&context.sql(sql).await.unwrap().collect().await.unwrap());
+        let own = Arc::new(|_: &[_]| Ok(ColumnarValue::Scalar("own".into())));
+        let text = DataType::Utf8;
+        context.register_udf(create_udf("array_modes", vec![], text, Volatility::Volatile, own));
+        run("SET datafusion.execution.batch_size = 77").await;
+        if prepares {
+            run("PREPARE twice(INT) AS SELECT $1 * 2").await;
+        }
+        let id = context.session_id();
+        tallyql::extend_session(&context).unwrap();
+        assert_eq!(
+            (context.state().session_id(), context.copied_config().batch_size()),
+            (&*id, 77)
+        );
+        assert_eq!(run("SELECT array_modes()").await, json!([["own"]]));
+        assert_eq!(run("SELECT singles(x % 4) FROM range(6) t(x)").await, json!([[[2, 3]]]));
+        if prepares {
+            assert_eq!(run("EXECUTE twice(4)").await, json!([[8]]));
+        } else {
+            let plan = run("EXPLAIN SELECT singles(x) FROM range(6) t(x)").await;
+            assert!(plan.to_string().contains("BucketedAggregate"), "{plan}");
+        }
+    }
+}
+
+#[test]
+fn an_error_has_the_source_that_caused_it() {
+    let failure = error(&engine(), "SELECT x / 0 FROM range(1) t(x)");
+    let source = std::error::Error::source(&failure).unwrap();
+    assert!(matches!(source.downcast_ref(), Some(ArrowError::DivideByZero)), "{source:?}");
 }
 
 #[test]
