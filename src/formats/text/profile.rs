@@ -360,18 +360,11 @@ impl ColumnProfile {
             line: Some(*known.get_or_insert_with(&line)),
             excerpt: excerpt(text),
         };
-        let word = self.words.iter_mut().find(|word| *word.text == *text);
-        if word.map(|word| word.is_repeated = true).is_some() || is_placeholder(text) {
+        // Nearly all numbers and dates end in a digit, and no mark does.
+        if !text[text.len() - 1].is_ascii_digit() && self.observe_word(text) {
             return self.placeholders.record(false, miss);
         }
         self.values += 1;
-        // A column of only a few categories must soon be known as text, so a second word counts
-        // only once there has been a number or a date.
-        let has_typed = self.values > 1 + self.as_amount.misses.min(self.as_any_date.misses);
-        let has_room = self.words.is_empty() || (has_typed && self.words.len() < MAX_WORDS);
-        if has_room && is_word(text) {
-            self.words.push(Word { text: text.into(), is_repeated: false });
-        }
         if self.as_boolean.is_viable() {
             self.as_boolean.record(boolean(text).is_some(), miss);
         }
@@ -396,6 +389,24 @@ impl ColumnProfile {
             }
             self.as_any_date.record(dates != [None; 2] || resembles_date(text), miss);
         }
+    }
+
+    /// Whether `text` is a mark for no value: a usual one, or a word that has come before.
+    fn observe_word(&mut self, text: &[u8]) -> bool {
+        if let Some(word) = self.words.iter_mut().find(|word| *word.text == *text) {
+            word.is_repeated = true;
+            return true;
+        } else if is_placeholder(text) {
+            return true;
+        }
+        // A column of only a few categories must soon be known as text, so a second word counts
+        // only once there has been a number or a date.
+        let has_typed = self.values > self.as_amount.misses.min(self.as_any_date.misses);
+        let has_room = self.words.is_empty() || (has_typed && self.words.len() < MAX_WORDS);
+        if has_room && is_word(text) {
+            self.words.push(Word { text: text.into(), is_repeated: false });
+        }
+        false
     }
 
     /// Whether `text` is a number in each style.
