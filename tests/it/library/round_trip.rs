@@ -181,7 +181,7 @@ fn records(seed: u64) -> Vec<Record> {
 
 #[test]
 fn sql_finds_the_order_and_the_values_that_rust_does() {
-    for (engine, seed) in engines().iter().zip(1..) {
+    for (engine, seed) in engines().iter().zip(1..=2) {
         let records = records(seed);
         match seed {
             1 => engine.register_iter("t", &records).unwrap(),
