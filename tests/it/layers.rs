@@ -63,6 +63,30 @@ fn no_folder_imports_from_one_above_it() {
     }
 }
 
+/// The runtime is below storage and has its spill files, and the shell has its history and scripts.
+#[test]
+fn no_layer_above_storage_opens_or_lists_a_file() {
+    const CALLS: [&str; 7] = [
+        "std::fs",
+        "tokio::fs",
+        ".read_dir(",
+        ".canonicalize(",
+        ".exists()",
+        ".is_file()",
+        ".is_dir()",
+    ];
+    let root = glob::Pattern::escape(&source_root().to_string_lossy());
+    for layer in LAYERS[1..].iter().take_while(|layer| **layer != "storage") {
+        let files = glob::glob(&format!("{root}/{layer}/**/*.rs")).unwrap().map(Result::unwrap);
+        for file in files.filter(|file| !file.ends_with("tests.rs")) {
+            let code = fs::read_to_string(&file).unwrap();
+            let code = code.split("mod tests {").next().unwrap();
+            let found = CALLS.iter().find(|call| code.contains(**call));
+            assert_eq!(found, None, "{file:?} should ask storage");
+        }
+    }
+}
+
 #[test]
 fn imports_are_found_in_each_form() {
     let code = "use crate::{a, b::C};\n// crate::no\nfn f() { crate::d::e() }";

@@ -180,6 +180,10 @@ pub(crate) fn metadata_rows(input: &Input) -> FileResult<RecordBatch> {
         .flag("min_is_exact", |it| it.min.as_ref().and(it.statistics).map(Statistics::min_is_exact))
         .flag("max_is_exact", |it| it.max.as_ref().and(it.statistics).map(Statistics::max_is_exact))
         .number("row_group_compressed_bytes", |it| Some(it.group.compressed_size()))
+        .number("column_index_offset", |it| it.stored.column_index_offset())
+        .number("column_index_length", |it| it.stored.column_index_length().map(i64::from))
+        .number("offset_index_offset", |it| it.stored.offset_index_offset())
+        .number("offset_index_length", |it| it.stored.offset_index_length().map(i64::from))
         .finish(input)
 }
 

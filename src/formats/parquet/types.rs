@@ -3,6 +3,7 @@
 //! The crate picks a type from a column's annotation and from the *hint*: the Arrow schema that many
 //! writers leave in the footer. So both are adjusted before the crate sees them.
 
+use std::panic::catch_unwind;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, FieldRef, IntervalUnit, Schema, TimeUnit};
@@ -84,7 +85,8 @@ fn hint(file_metadata: &FileMetaData) -> Option<Schema> {
     match &BASE64_STANDARD.decode(entry.value.as_ref()?).ok()?[..] {
         // Most writers put a mark and the message's length before it.
         [0xff, 0xff, 0xff, 0xff, _, _, _, _, message @ ..] | message => {
-            ipc::schema::of_message(message).ok()
+            // The `arrow` crate panics on a type that it does not know.
+            catch_unwind(|| ipc::schema::of_message(message)).ok()?.ok()
         }
     }
 }

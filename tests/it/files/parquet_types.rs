@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Int64Array};
 use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema};
 use parquet::column::writer::ColumnWriter;
@@ -220,7 +221,10 @@ fn int96_keeps_its_nanoseconds_if_its_hint_has_them() {
 
 #[test]
 fn a_hint_that_is_damaged_or_does_not_fit_is_ignored() {
+    let known = BASE64_STANDARD.decode(hint(DataType::Int64).unwrap()).unwrap();
     for hint in [
+        // An integer of 72 bits.
+        Some(BASE64_STANDARD.encode(replaced(&known, &[64, 0, 0, 0], &[72, 0, 0, 0]))),
         Some("not base64".into()),
         hint(DataType::Struct(vec![Field::new("y", DataType::Int8, true)].into()))
             .map(|it| it[..20].into()),
@@ -234,7 +238,6 @@ fn a_hint_that_is_damaged_or_does_not_fit_is_ignored() {
 
 #[test]
 fn integers_of_128_bits_keep_every_digit() {
-    use base64::prelude::{BASE64_STANDARD, Engine};
     for (stored, value, expected) in [
         (DataType::Int64, i128::MIN.to_le_bytes(), i128::MIN.to_string()),
         (DataType::UInt64, u128::MAX.to_le_bytes(), u128::MAX.to_string()),

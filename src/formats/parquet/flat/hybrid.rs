@@ -39,14 +39,7 @@ impl Hybrid {
 
     fn begin_run(&mut self) -> Option<()> {
         let mut rest = self.bytes.get(self.next..)?;
-        let mut header = 0;
-        for shift in (0..32).step_by(7) {
-            let byte = rest.try_get_u8().ok()?;
-            header |= u32::from(byte & 0x7f).checked_shl(shift)? as usize;
-            if byte < 0x80 {
-                break;
-            }
-        }
+        let header = run_header(&mut rest)?;
         let (start, count) = (self.bytes.len() - rest.len(), header / 2);
         let size;
         (self.run, self.len, size) = if header % 2 == 0 {
@@ -98,6 +91,21 @@ impl Hybrid {
         }
         Some(())
     }
+}
+
+/// A varint that has the run's length above a bit for its kind. The format allows lengths from 1
+/// to 2^31 - 1, and a packed run counts groups rather than values.
+fn run_header(bytes: &mut &[u8]) -> Option<usize> {
+    let mut header = 0_u64;
+    for shift in (0..u32::BITS).step_by(7) {
+        let byte = bytes.try_get_u8().ok()?;
+        header |= u64::from(byte & 0x7f) << shift;
+        if byte < 0x80 {
+            let length = header / 2 * if header.is_multiple_of(2) { 1 } else { GROUP as u64 };
+            return (1..=i32::MAX as u64).contains(&length).then_some(header as usize);
+        }
+    }
+    None
 }
 
 /// Looks up packed values, from the one numbered `first` on.
@@ -156,6 +164,18 @@ fn unpack_groups<const WIDTH: usize, T: Copy + Into<U>, U>(
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_run_that_is_empty_or_too_long_is_refused() {
+        let read = |header: &[u8]| {
+            let bytes = [header, &[0; 8]].concat();
+            Hybrid::new(bytes.into(), 1)?.look_up(&[7_u8], &mut [0_u8; 4])
+        };
+        assert_eq!(read(&[0xfe, 0xff, 0xff, 0xff, 0x0f]), Some(()));
+        for header in [&[0xff; 5][..], &[0xff, 0xff, 0xff, 0xff, 0x0f], &[0, 0, 8]] {
+            assert_eq!(read(header), None, "{header:?}");
+        }
+    }
 
     #[test]
     fn packed_values_of_every_width_are_read_from_any_place() {

@@ -1,10 +1,14 @@
 //! A decoder for the commonest columns: not nested, and stored plainly or with a dictionary.
 //!
 //! The `parquet` crate reads the pages, verifies their checksums and decompresses them. Its own
-//! decoder takes all other columns, and any page that this one refuses, so that no file is read
-//! differently because of it. benches/parquet_decoder.py measures the gain.
+//! decoder takes all other columns, and any page that this one refuses, so that no valid file is
+//! read differently because of it. benches/parquet_decoder.py measures the gain.
 
+#[cfg(any(test, fuzzing))]
+pub mod checks;
 mod hybrid;
+#[cfg(test)]
+mod tests;
 mod values;
 
 use arrow::array::{ArrayRef, BooleanBufferBuilder};
