@@ -38,11 +38,11 @@ const STEPS: [(i16, i16); 8] = [
 pub(super) enum Microseconds {
     /// Those that a constant needs them for.
     #[default]
-    ForConstants,
+    Constants,
     /// Also those that are made from, or mixed with, text, dates or coarser timestamps.
-    ForConversions,
+    Conversions,
     /// Also the operands of arithmetic.
-    ForArithmetic,
+    Arithmetic,
 }
 
 /// One try at planning a statement. It travels among the session's options.
@@ -93,9 +93,9 @@ impl Attempt {
         let next = Self { seen: Arc::default(), ..self.clone() };
         if message.contains(NEEDS_MICROSECONDS) && self.seen.tentative_time.load(Relaxed) {
             let microseconds = match self.microseconds {
-                Microseconds::ForConstants => Microseconds::ForConversions,
-                Microseconds::ForConversions => Microseconds::ForArithmetic,
-                Microseconds::ForArithmetic => return None,
+                Microseconds::Constants => Microseconds::Conversions,
+                Microseconds::Conversions => Microseconds::Arithmetic,
+                Microseconds::Arithmetic => return None,
             };
             return Some(Self { microseconds, ..next });
         }

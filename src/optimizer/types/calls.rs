@@ -167,7 +167,7 @@ impl Typer<'_> {
         match &value.data_type {
             DataType::Timestamp(..) => Ok(Some(value.clone())),
             of if is_point(of) || of.is_string() => {
-                self.to_timestamp(value.clone(), &NANOSECONDS, Failure::Error).map(Some)
+                self.as_timestamp(value.clone(), &NANOSECONDS, Failure::Error).map(Some)
             }
             _ => Ok(None),
         }
@@ -191,7 +191,7 @@ impl Typer<'_> {
                 if is_point(&origin.data_type) || origin.data_type.is_string() =>
             {
                 let to = DataType::Timestamp(TimeUnit::Nanosecond, zone.clone());
-                self.to_timestamp(origin.clone(), &to, Failure::Error)?.expr
+                self.as_timestamp(origin.clone(), &to, Failure::Error)?.expr
             }
             _ => return Ok(None),
         };
@@ -219,7 +219,7 @@ impl Typer<'_> {
         Ok(Some(match args {
             _ if !is_zoned(to) => return Ok(None),
             [value] if is_point(&value.data_type) || value.data_type.is_string() => {
-                self.to_timestamp_in(convert::FLOOR, value.clone(), zone, to)?.expr
+                self.as_timestamp_in(convert::FLOOR, value.clone(), zone, to)?.expr
             }
             [seconds] if name == "to_timestamp" && seconds.data_type.is_numeric() => {
                 let from_seconds = |to: &DataType| {
@@ -250,7 +250,7 @@ impl Typer<'_> {
         } else if let DataType::Duration(_) = value.data_type {
             *arg = value.expr.clone();
             let needs_other_unit = match tick(&value.data_type) {
-                Some(1) => is_sum && self.types.attempt.widens(Microseconds::ForArithmetic),
+                Some(1) => is_sum && self.types.attempt.widens(Microseconds::Arithmetic),
                 tick => is_average && tick > Some(MICROSECOND),
             };
             if needs_other_unit {

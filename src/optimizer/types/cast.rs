@@ -90,13 +90,13 @@ impl Typer<'_> {
     }
 
     /// `value` as the timestamp type `to`, or as microseconds if it needs their range.
-    pub fn to_timestamp(&self, value: Operand, to: &DataType, failure: Failure) -> Result<Operand> {
+    pub fn as_timestamp(&self, value: Operand, to: &DataType, failure: Failure) -> Result<Operand> {
         let kernel = if failure == Failure::Null { convert::TRY_CAST } else { convert::CAST };
-        self.to_timestamp_in(kernel, value, lit(self.types.zone()), to)
+        self.as_timestamp_in(kernel, value, lit(self.types.zone()), to)
     }
 
     /// The same with a kernel and a zone of the caller's choice.
-    pub fn to_timestamp_in(
+    pub fn as_timestamp_in(
         &self,
         kernel: Kernel,
         value: Operand,
@@ -117,7 +117,7 @@ impl Typer<'_> {
     pub fn needs_microseconds(&self, value: &Operand) -> bool {
         match value.is_constant() {
             true => value.is_far(),
-            false => self.types.attempt.widens(Microseconds::ForConversions),
+            false => self.types.attempt.widens(Microseconds::Conversions),
         }
     }
 

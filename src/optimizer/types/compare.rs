@@ -114,7 +114,7 @@ impl Typer<'_> {
                 other if !is_shifted || is_zoned(other) || other.is_null() => return Ok(point),
                 other => finest_unit([other]).unwrap_or(TimeUnit::Second),
             };
-            self.to_timestamp(point, &DataType::Timestamp(unit, zone.clone()), Failure::Error)
+            self.as_timestamp(point, &DataType::Timestamp(unit, zone.clone()), Failure::Error)
         };
         points.into_iter().map(convert).collect()
     }

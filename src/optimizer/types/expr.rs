@@ -84,7 +84,7 @@ impl Typer<'_> {
         {
             let value = operand(value);
             if is_point(to) && (is_point(&value.data_type) || value.data_type.is_string()) {
-                return Ok(self.to_timestamp(value, to, failure)?.expr);
+                return Ok(self.as_timestamp(value, to, failure)?.expr);
             } else if self.digits_for(&value, to).is_some() {
                 return Ok(self.special_cast(&value, to, failure)?.unwrap_or(expr));
             }
@@ -136,7 +136,7 @@ impl Typer<'_> {
         if let DataType::Timestamp(..) = values.data_type
             && (is_point(&given.data_type) || given.data_type.is_string())
         {
-            let to = self.to_timestamp(given.clone(), &values.data_type, Failure::Error)?.data_type;
+            let to = self.as_timestamp(given.clone(), &values.data_type, Failure::Error)?.data_type;
             *value = self.cast(values.clone(), &to)?;
             values.data_type = to;
         }

@@ -144,7 +144,7 @@ impl Typer<'_> {
                     || is_time(&step.data_type)
                     || constant.is_some_and(|nanoseconds| nanoseconds % MICROSECOND != 0);
                 let unit = if is_fine { TimeUnit::Nanosecond } else { TimeUnit::Microsecond };
-                self.to_timestamp(point, &DataType::Timestamp(unit, None), Failure::Error)?
+                self.as_timestamp(point, &DataType::Timestamp(unit, None), Failure::Error)?
             }
         };
         // A Duration is time that passes, whatever the clocks do.
@@ -162,7 +162,7 @@ impl Typer<'_> {
         let wide = shifted(in_microseconds(&point.data_type))?;
         let is_wide = match tick(&point.data_type) {
             Some(1) if wide.is_constant() => wide.is_far(),
-            Some(1) => self.types.attempt.widens(Microseconds::ForArithmetic),
+            Some(1) => self.types.attempt.widens(Microseconds::Arithmetic),
             // Seconds or milliseconds stay, unless they would lose a part of the interval.
             Some(tick) => constant.is_some_and(|nanoseconds| nanoseconds % tick != 0),
             None => false,
@@ -186,7 +186,7 @@ impl Typer<'_> {
         let wide = in_unit(TimeUnit::Microsecond)?;
         let is_wide = match wide.is_constant() {
             true => wide.is_far(),
-            false => self.types.attempt.widens(Microseconds::ForArithmetic),
+            false => self.types.attempt.widens(Microseconds::Arithmetic),
         };
         if is_wide { Ok(wide) } else { in_unit(unit) }
     }
@@ -219,7 +219,7 @@ impl Typer<'_> {
                 converted(convert::CAST, value, zone, &local)
             }
             of if is_point(of) || of.is_string() || of.is_null() => {
-                self.to_timestamp_in(convert::CAST, value, zone, &instant)
+                self.as_timestamp_in(convert::CAST, value, zone, &instant)
             }
             _ => Ok(Operand { expr: self.cast(value, &instant)?, data_type: instant }),
         }

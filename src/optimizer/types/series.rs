@@ -55,7 +55,7 @@ impl Typer<'_> {
         }
         let zone = common_zone([&start.data_type, &end.data_type]);
         let finest = DataType::Timestamp(TimeUnit::Nanosecond, zone);
-        let bound = |bound: &Operand| self.to_timestamp(bound.clone(), &finest, Failure::Error);
+        let bound = |bound: &Operand| self.as_timestamp(bound.clone(), &finest, Failure::Error);
         let bounds = self.unify(vec![bound(start)?, bound(end)?])?;
         let item = bounds[0].data_type.clone();
         let zone = if is_zoned(&item) { self.types.zone() } else { UTC };
