@@ -102,10 +102,7 @@ impl Engine {
 
     /// A new temporary folder that only this user can enter.
     pub(crate) fn private_folder(&self) -> std::io::Result<tempfile::TempDir> {
-        let mut builder = tempfile::Builder::new();
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-        builder.prefix("tallyql-").tempdir_in(&self.session.settings.temp_dir)
+        crate::storage::temporary::private_folder(&self.session.settings.temp_dir)
     }
 }
 

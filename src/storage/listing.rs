@@ -53,9 +53,13 @@ impl Paths {
         Self { paths: vec![name.clone()], base, pipes: [(name, pipe)].into(), selection }
     }
 
-    /// The first path, if it is a folder or is written as one.
-    pub fn first_folder(&self) -> Option<PathBuf> {
-        let written = self.paths.first()?;
+    /// The folder in which the first path would find a new file whose name ends in `suffix`. It may
+    /// not exist yet.
+    pub fn folder_for(&self, suffix: &str) -> Option<PathBuf> {
+        let written = self.paths.first()?.as_str();
+        let before_glob = written.strip_suffix(suffix).unwrap_or(written).strip_suffix('*');
+        let written =
+            before_glob.filter(|it| it.ends_with(std::path::is_separator)).unwrap_or(written);
         let path = self.base.join(local_path(written).ok()?);
         let is_new = !path.exists() && written.ends_with(std::path::is_separator);
         (path.is_dir() || is_new && !written.contains(['*', '?', '['])).then_some(path)

@@ -56,6 +56,15 @@ impl Drop for Temporary {
     }
 }
 
+/// A new folder in `parent` that only this user can enter. It is removed when dropped.
+#[cfg(feature = "cluster")]
+pub(crate) fn private_folder(parent: &Path) -> io::Result<tempfile::TempDir> {
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+    builder.prefix("tallyql-").tempdir_in(parent)
+}
+
 /// Removes every temporary file and folder of this process, and makes later ones fail.
 pub(super) fn remove_all() {
     let mut live = LIVE.lock();

@@ -88,6 +88,24 @@ fn no_layer_above_storage_opens_or_lists_a_file() {
 }
 
 #[test]
+fn the_engine_reaches_files_only_through_storage() {
+    const CALLS: [&str; 6] =
+        ["std::fs", "tempfile::Builder", "tempfile::temp", ".is_file()", ".is_dir()", ".exists()"];
+    let root = glob::Pattern::escape(&source_root().to_string_lossy());
+    for layer in LAYERS.iter().skip_while(|&&it| it != "engine").take_while(|&&it| it != "storage")
+    {
+        let files = glob::glob(&format!("{root}/{layer}/**/*.rs")).unwrap().map(Result::unwrap);
+        for file in files.filter(|file| !file.ends_with("tests.rs")) {
+            let code = fs::read_to_string(&file).unwrap();
+            let lines = code.lines().take_while(|&line| line != "#[cfg(test)]");
+            for line in lines.filter(|line| !line.trim_start().starts_with("//")) {
+                assert!(!CALLS.iter().any(|call| line.contains(call)), "{file:?}: {line}");
+            }
+        }
+    }
+}
+
+#[test]
 fn imports_are_found_in_each_form() {
     let code = "use crate::{a, b::C};\n// crate::no\nfn f() { crate::d::e() }";
     assert_eq!(imports(code), ["a", "b", "d"]);

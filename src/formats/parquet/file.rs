@@ -61,7 +61,8 @@ pub(crate) fn open(inputs: &[Input], opening: Opening) -> Result<Vec<ParquetFile
             _ => {
                 return plan_err!(
                     "{name} is no option for Parquet files; they are binary_as_string, filename, \
-                     file_row_number, hive_partitioning and union_by_name"
+                     file_row_number, hive_partitioning, hive_types, hive_types_autocast and \
+                     union_by_name"
                 );
             }
         }

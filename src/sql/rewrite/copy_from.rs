@@ -82,7 +82,7 @@ impl Planner<'_> {
             given.0.push(("delimiter".to_owned(), "\t".to_owned()));
         }
         let mut paths = Paths::new(&key.1.paths, config)?;
-        paths.selection.may_be_empty = paths.first_folder().is_some_and(probe::is_folder);
+        paths.selection.may_be_empty = probe::is_folder(path);
         let asked = named.as_deref().map(input_format).transpose()?;
         let Some((format, folders)) = catalog::peek(&paths.list()?, asked)? else {
             return Ok(None);

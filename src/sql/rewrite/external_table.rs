@@ -96,7 +96,7 @@ impl ExternalTable {
         if insert.op != WriteOp::Insert(InsertOp::Append) {
             return plan_err!("rows can only be added to '{name}': replace its folder with COPY");
         }
-        let Some(path) = self.files.paths().first_folder() else {
+        let Some(path) = self.files.paths().folder_for(&suffix(self.format, &self.options)) else {
             return plan_err!(
                 "rows can be added only to a folder: end the location of '{name}' in /"
             );
@@ -227,8 +227,10 @@ impl Planner<'_> {
         }
         let request = Request { paths, format: Some(format), options: options.0 };
         let mut paths = Paths::new(&request.paths, config)?;
+        // Files that are `STORED AS TSV` may end in that, or in what `INSERT` gives them.
+        let has_usual_name = table.file_type.eq_ignore_ascii_case(&format.to_string());
         paths.selection = Selection {
-            suffix: declared.is_none().then(|| suffix(&table.file_type, given.take("compression"))),
+            suffix: (declared.is_none() && has_usual_name).then(|| suffix(format, &given)),
             skips_subfolders: settings.listing_table_ignore_subdirectory,
             may_be_empty: declared.is_some(),
         };
@@ -288,9 +290,9 @@ fn local_path(location: &str) -> String {
     path.unwrap_or_else(|| location.to_owned())
 }
 
-/// How the names of the table's files end, such as `.csv.gz`.
-fn suffix(file_type: &str, compression: Option<String>) -> String {
-    let compression = compression.and_then(|it| Compression::from_name(&it));
+/// How the names of the files that `INSERT` writes end, such as `.csv.gz`.
+fn suffix(format: Format, options: &GivenOptions) -> String {
+    let compression = options.get("compression").and_then(Compression::from_name);
     let outer = compression.map(|it| format!(".{}", it.extension())).unwrap_or_default();
-    format!(".{}{outer}", file_type.to_lowercase())
+    format!(".{}{outer}", format.to_string().to_lowercase())
 }

@@ -29,8 +29,12 @@ impl GivenOptions {
         options
     }
 
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.0.iter().find(|(given, _)| given == name).map(|(_, value)| value.as_str())
+    }
+
     pub fn has(&self, name: &str) -> bool {
-        self.0.iter().any(|(given, _)| given == name)
+        self.get(name).is_some()
     }
 
     pub fn take(&mut self, name: &str) -> Option<String> {

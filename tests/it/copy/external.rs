@@ -159,6 +159,23 @@ fn inserts_go_to_their_partitions_in_the_declared_order() {
 }
 
 #[test]
+fn an_inserted_file_is_one_that_the_location_finds() {
+    let engine = engine();
+    for (format, name, location) in
+        [("CSV", "a.csv", "*.csv"), ("CSV", "a.csv", "*"), ("TSV", "a.tsv", ""), ("CSV", "a", "")]
+    {
+        let folder = Folder::new();
+        folder.write(name, "n\n1\n");
+        let create = format!(
+            "CREATE OR REPLACE EXTERNAL TABLE t STORED AS {format} LOCATION '{}'",
+            folder.path(location)
+        );
+        let read = rows(&engine, &format!("{create}; INSERT INTO t VALUES (2); FROM t"));
+        assert_eq!(read, json!([[1], [2]]), "{format} {name} {location}");
+    }
+}
+
+#[test]
 fn an_insert_that_could_not_be_read_back_is_refused() {
     let (engine, folder) = (engine(), Folder::new());
     let file = folder.write("d/a.csv", "n\n1\n");

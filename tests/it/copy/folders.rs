@@ -66,6 +66,27 @@ fn any_text_as_a_key_stays_inside_the_target() {
 }
 
 #[test]
+fn a_key_has_the_type_that_an_option_or_all_its_files_state() {
+    let (engine, folder) = (engine(), Folder::new());
+    let path = folder.path("d");
+    let copy = |key| {
+        format!(
+            "COPY (SELECT 1 AS v, {key} AS k) TO '{path}' (FORMAT parquet, PARTITION_BY k, APPEND)"
+        )
+    };
+    let read =
+        |options| format!("SELECT DISTINCT arrow_typeof(k) FROM read_parquet('{path}'{options})");
+    batches(&engine, &copy("'7'"));
+    assert_eq!(rows(&engine, &read("")), json!([["Utf8View"]]));
+    batches(&engine, &copy("300::SMALLINT"));
+    assert_eq!(rows(&engine, &read("")), json!([["Int64"]]));
+    assert_eq!(rows(&engine, &read(", hive_types => {'K': 'INT'}")), json!([["Int32"]]));
+    assert_eq!(rows(&engine, &read(", hive_types_autocast => false")), json!([["Utf8View"]]));
+    refuses(&engine, &read(", hive_types => {'k': 'TINYINT'}"), "\"300\", which is no TINYINT");
+    refuses(&engine, &read(", hive_types => {'j': 'INT'}"), "in no folder j=");
+}
+
+#[test]
 fn partitions_beyond_the_open_files_and_the_memory_keep_their_order() {
     let folder = Folder::new();
     let engine = Engine::builder().threads(2).memory_limit(16 << 20).build().unwrap();

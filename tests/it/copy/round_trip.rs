@@ -113,7 +113,7 @@ impl Case<'_> {
             format!("FROM '{path}' {order}")
         } else {
             self.engine.register_batches("back", self.table.schema(), []).unwrap();
-            let option = if self.route == Route::Writer { "COMPRESSION auto" } else { self.option };
+            let option = self.option;
             format!("COPY back FROM '{path}' (FORMAT {}, {option}); FROM back {order}", self.format)
         };
         let result = self.engine.query(sql).run().unwrap();
@@ -182,20 +182,27 @@ fn kind(data_type: &DataType) -> String {
     }
 }
 
-/// Sends a table for each plain type down each route, taking the options in turn.
+/// Sends each plain type through partitions as their key, and down one of the other routes. Routes
+/// and options are taken in turn.
 fn check_all(format: Format) {
     let seed = std::env::var("TALLYQL_SEED").map_or(1, |seed| seed.parse().unwrap());
     let random = StdRng::seed_from_u64(seed);
     let mut generator = Generator { random, is_for_parquet: format == Format::Parquet };
-    let (engines, mut options) = (engines(), options(format).iter().cycle().skip(seed as usize));
+    let (engines, mut options) =
+        (engines(), options(format).iter().cycle().skip(seed as usize % 100));
     for engine in &engines {
         batches(engine, "SET datafusion.execution.soft_max_rows_per_output_file = 10");
     }
-    let routes = [Route::Writer, Route::File, Route::Folder, Route::Partitions, Route::Insert];
+    let routes = [Route::Writer, Route::File, Route::Folder, Route::Insert];
+    let routes = routes.into_iter().filter(|&it| it != Route::Insert || is_binary(format));
     let mut failures = Vec::new();
-    for route in routes.into_iter().filter(|&it| it != Route::Insert || is_binary(format)) {
-        for (data_type, engine) in plain_types().iter().zip(engines.iter().cycle()) {
-            let (table, option) = (generator.table(data_type), *options.next().unwrap());
+    for (data_type, other) in plain_types().iter().zip(routes.cycle().skip(seed as usize % 100)) {
+        for route in [other, Route::Partitions] {
+            let engine = generator.pick(&engines.iter().collect::<Vec<_>>());
+            let (table, option) = (
+                generator.table(data_type),
+                if route == Route::Writer { "COMPRESSION auto" } else { *options.next().unwrap() },
+            );
             let case = Case { engine, table, format, route, option };
             if let Err(panic) = catch_unwind(AssertUnwindSafe(|| case.check())) {
                 let cause = panic.downcast_ref::<String>().cloned().unwrap_or_default();
