@@ -46,6 +46,7 @@ ROUTES: dict[Layout, list[tuple[str, str]]] = {
 # the direction and the type, and the reason. These are counted but not tried.
 KNOWN = [
     ("csv", "to duckdb", "map", "a map is JSON, and DuckDB reads only {key=value}"),
+    ("csv", "to duckdb", "(list|struct)<.*string", "nested text is JSON, whose \\n DuckDB drops"),
     ("csv|jsonl|partitions", "to duckdb", "binary", "bytes are hexadecimal, which DuckDB keeps"),
     ("csv|partitions", "to pyarrow", "duration", "a duration has units, and pyarrow reads a count"),
 ]
@@ -88,8 +89,8 @@ class Case:
         if done.returncode != 0:
             raise RuntimeError(done.stderr)
 
-    def through_peer(self, name: str) -> pa.Table:
-        PEERS[name].write(self.table, self.layout, self.folder / name)
+    def through_peer(self, writer: str, name: str) -> pa.Table:
+        PEERS[writer].write(self.table, self.layout, self.folder / name)
         return PEERS[name].read(self.folder / name, self.layout, self.table.schema)
 
     def to_peer(self, name: str, route: tuple[str, str]) -> pa.Table:
@@ -109,9 +110,12 @@ class Case:
         """Each direction in which a peer can take part, and how to send the table that way."""
         PEERS["pyarrow"].write(self.table, "arrow", self.folder / "source.arrow")
         for name in PEERS:
-            if self.fault(partial(self.through_peer, name)) is None:
+            # pyarrow reads JSON but writes none.
+            writer = "duckdb" if (name, self.layout) == ("pyarrow", "jsonl") else name
+            if self.fault(partial(self.through_peer, writer, name)) is None:
                 yield f"to {name}", partial(self.to_peer, name, route)
-                yield f"from {name}", partial(self.from_peer, name)
+                if writer == name:
+                    yield f"from {name}", partial(self.from_peer, name)
 
 
 def main() -> int:
