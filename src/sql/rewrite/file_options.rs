@@ -105,6 +105,9 @@ impl GivenOptions {
                 }
                 // The rest of these concern writing, speed, or what is detected anyway.
                 _ if is_write_option(written_as(format), name) || is_not_for_writing(name) => {}
+                _ if is_tolerated(format, name) => {
+                    report.warn(Warning::new(format!("the option {name} has no effect on {format} files")));
+                }
                 _ => options.set(name, &**value),
             }
         }
@@ -122,10 +125,9 @@ impl GivenOptions {
         const HARMLESS: [&str; 4] = ["null_padding", "ignore_errors", "sample_size", "all_varchar"];
         let is_own = |(name, _): &(String, String)| is_write_option(written_as(format), name);
         let (own, others): (Vec<_>, Vec<_>) = self.0.iter().cloned().partition(is_own);
-        match others
-            .iter()
-            .find(|(name, _)| !is_not_for_writing(name) && !HARMLESS.contains(&&**name))
-        {
+        match others.iter().find(|(name, _)| {
+            !is_not_for_writing(name) && !is_tolerated(format, name) && !HARMLESS.contains(&&**name)
+        }) {
             Some((name, _)) => plan_err!("rows cannot be added to a table with the option {name}"),
             None => Ok(Self(own)),
         }
@@ -162,6 +164,12 @@ pub(super) fn written_as(format: Format) -> OutputFormat {
         Format::Parquet => OutputFormat::Parquet,
         Format::Arrow => OutputFormat::Arrow,
     }
+}
+
+/// DataFusion lets an Arrow table have the options of other formats.
+fn is_tolerated(format: Format, name: &str) -> bool {
+    let others = [OutputFormat::Csv, OutputFormat::Json, OutputFormat::Parquet];
+    format == Format::Arrow && others.into_iter().any(|other| is_write_option(other, name))
 }
 
 /// The words of a regular expression such as `^(NA|N/A)$` or `^$|^\\N$`, if it is no more than that.

@@ -116,7 +116,7 @@ fn inserts_append_in_order() {
             ("csv", "OPTIONS (date_format '%m/%d/%Y', null_value '?')"),
             ("json", ""),
             ("parquet", "OPTIONS (max_row_group_size 2, pushdown_filters true)"),
-            ("arrow", ""),
+            ("arrow", "OPTIONS (has_header true)"),
         ] {
             let folder = Folder::new();
             let columns = "(n INT NOT NULL, day DATE DEFAULT '2024-01-02', note VARCHAR)";
