@@ -33,32 +33,33 @@ pub(super) fn merge(
     let schemas: Vec<_> = readers.iter().map(|reader| reader.schema()).collect();
     let mut columns = Columns::default();
     // For each file, the table's column and the file's own, for each that it has.
-    let mut found: Vec<Vec<(usize, usize)>> = Vec::new();
+    let mut column_maps: Vec<Vec<(usize, usize)>> = Vec::new();
     for (input, schema) in inputs.iter().zip(&schemas) {
-        let mut own: Vec<_> = schema.fields().iter().map(|it| widen::plain(it)).zip(0..).collect();
-        if options.columns_of_first_file && !found.is_empty() {
-            columns.keep_known(input, &mut own)?;
+        let mut fields: Vec<_> =
+            schema.fields().iter().map(|it| widen::plain(it)).zip(0..).collect();
+        if options.columns_of_first_file && !column_maps.is_empty() {
+            columns.keep_known(input, &mut fields)?;
         }
-        let places = columns.place(input, own.iter().map(|(field, _)| field.name()))?;
-        for ((field, _), &place) in own.iter().zip(&places) {
+        let places = columns.place(input, fields.iter().map(|(field, _)| field.name()))?;
+        for ((field, _), &place) in fields.iter().zip(&places) {
             columns.widen(input, place, field)?;
         }
-        found.push(places.into_iter().zip(own.into_iter().map(|(_, at)| at)).collect());
+        column_maps.push(places.into_iter().zip(fields.into_iter().map(|(_, at)| at)).collect());
     }
-    let own = columns.fields.len();
-    warn_of_unrelated(&inputs, &found, own, report);
-    columns.warn_of_zones(&inputs, &schemas, &found, report);
+    let stored = columns.fields.len();
+    warn_of_unrelated(&inputs, &column_maps, stored, report);
+    columns.warn_of_zones(&inputs, &schemas, &column_maps, report);
 
     let mut origins: Vec<Vec<_>> = Vec::new();
     let partitions = partitions::values(&inputs, &readers, options)?;
-    for ((input, keys), found) in inputs.iter().zip(partitions).zip(found) {
+    for ((input, keys), column_map) in inputs.iter().zip(partitions).zip(column_maps) {
         let places = columns.place(input, keys.iter().map(|it| &it.key))?;
         let mut of_file = vec![None; columns.fields.len()];
-        found.into_iter().for_each(|(place, at)| of_file[place] = Some(Origin::Column(at)));
+        column_map.into_iter().for_each(|(place, at)| of_file[place] = Some(Origin::Column(at)));
         for (key, place) in keys.into_iter().zip(places) {
             // A file's own column of that name stays as it is, in its type too.
             if of_file[place].is_none() {
-                of_file[place] = Some(columns.add_partition(input, place, key, place < own)?);
+                of_file[place] = Some(columns.add_partition(input, place, key, place < stored)?);
             }
         }
         origins.push(of_file);
@@ -71,7 +72,7 @@ pub(super) fn merge(
             origins.into_iter().zip(&mut fields).map(|(origin, field)| in_type_of(origin, field));
         files.push(OpenFile::new(input, reader, origins.collect::<Result<_>>()?));
     }
-    Ok(Merged { fields, own, files })
+    Ok(Merged { fields, own: stored, files })
 }
 
 /// Gives a constant the column's final type, and makes NULL of a column that the file lacks.
@@ -114,9 +115,9 @@ impl Columns {
     /// Makes a column wide enough for `field` too.
     fn widen(&mut self, input: &Input, place: usize, field: &Field) -> FileResult<()> {
         let merged = &mut self.fields[place];
-        let (own, others) = (field.data_type(), merged.data_type());
-        let wider = widen::widen(others, own).ok_or_else(|| {
-            let cause = format!("it is {own} here, but {others} in {}", self.typed_by[place]);
+        let (in_file, others) = (field.data_type(), merged.data_type());
+        let wider = widen::widen(others, in_file).ok_or_else(|| {
+            let cause = format!("it is {in_file} here, but {others} in {}", self.typed_by[place]);
             input.error(cause).in_column(field.name())
         })?;
         if wider != *others {

@@ -17,7 +17,7 @@ use tallyql_udfs::internal::{
 };
 
 use super::aggregate_call::AggregateCall;
-use super::named::rewrite_parts;
+use super::expressions::rewrite_parts;
 
 /// The aggregate that a decoded plan means by this name.
 pub(crate) fn hidden_aggregate(name: &str) -> Option<Arc<AggregateUDF>> {

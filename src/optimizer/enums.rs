@@ -19,7 +19,7 @@ use datafusion::optimizer::AnalyzerRule;
 
 use super::aggregate_call::AggregateCall;
 use super::calls::{Finish, finish_calls};
-use super::named::map_named;
+use super::expressions::map_named;
 use crate::formats::values::names::value_type;
 
 const KEY: &str = "tallyql.variants";

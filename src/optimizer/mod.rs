@@ -14,7 +14,6 @@ mod floats;
 mod hidden;
 mod kernel;
 pub(crate) mod list_aggregate;
-mod named;
 mod nested;
 mod null_safe_join;
 mod order;

@@ -15,7 +15,7 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::AnalyzerRule;
 
-use super::named::rewrite_parts;
+use super::expressions::rewrite_parts;
 
 #[derive(Debug)]
 pub(super) struct StandardPatterns;

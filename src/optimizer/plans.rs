@@ -12,12 +12,12 @@ use datafusion::logical_expr::{
 };
 
 /// Makes column names that are unique in a plan, so that they survive any alias.
-pub(crate) struct Names {
+pub(crate) struct NameGenerator {
     prefix: String,
     made: Cell<usize>,
 }
 
-impl Names {
+impl NameGenerator {
     pub fn new(prefix: String) -> Self {
         Self { prefix, made: Cell::new(0) }
     }

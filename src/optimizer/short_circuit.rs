@@ -12,7 +12,7 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::AnalyzerRule;
 
-use super::named::rewrite_parts;
+use super::expressions::rewrite_parts;
 
 /// It runs before types are coerced, while each cast is one that the query asks for.
 #[derive(Debug)]

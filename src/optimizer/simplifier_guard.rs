@@ -23,7 +23,7 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::AnalyzerRule;
 
-use super::named::{has_part, map_named, rewrite_parts};
+use super::expressions::{has_part, map_named, rewrite_parts};
 
 #[derive(Debug)]
 pub(super) struct GuardSimplifier;

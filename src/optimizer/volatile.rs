@@ -4,7 +4,7 @@ use datafusion::common::Result;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
-use super::named::has_part;
+use super::expressions::has_part;
 
 /// Whether the rows of `plan` may differ from one run to the next.
 pub(crate) fn is_volatile(plan: &LogicalPlan) -> Result<bool> {

@@ -2,8 +2,10 @@
 //!
 //! To rewrite the page, run this test with `TALLYQL_UPDATE_DOCS=1`.
 
+use std::collections::BTreeSet;
 use std::fmt::Write;
 
+use datafusion::prelude::SessionContext;
 use serde_json::{Value, json};
 use tallyql::FunctionInfo;
 
@@ -16,10 +18,14 @@ fn ours() -> Vec<FunctionInfo> {
     let mut functions = engine().functions();
     functions.retain(|function| function.category.starts_with("tallyql"));
     functions.sort_by_key(|function| (function.category.clone(), function.name.clone()));
-    assert_eq!(
-        functions.len(),
-        tallyql_udfs::aggregate_functions().len() + tallyql_udfs::array_functions().len()
-    );
+    let (mut context, builtin) = (SessionContext::new(), SessionContext::new().state());
+    tallyql_udfs::register(&mut context).unwrap();
+    let state = context.state();
+    let aggregates = tallyql_udfs::aggregate_functions();
+    let scalars = state.scalar_functions().values().map(|function| function.name());
+    let added = scalars.filter(|name| !builtin.scalar_functions().contains_key(*name));
+    let registered: BTreeSet<_> = added.chain(aggregates.iter().map(|it| it.name())).collect();
+    assert_eq!(functions.iter().map(|it| &*it.name).collect::<BTreeSet<_>>(), registered);
     functions
 }
 

@@ -22,7 +22,6 @@ mod final_phase;
 #[cfg(feature = "cluster")]
 mod final_tally;
 mod grouped;
-mod job;
 mod list_result;
 mod packed;
 mod partial_phase;
@@ -30,6 +29,7 @@ mod prefilter;
 mod probe;
 mod reduce;
 mod resources;
+mod run;
 mod spill;
 mod table;
 mod tasks;

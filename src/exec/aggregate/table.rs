@@ -15,9 +15,9 @@ use tallyql_udfs::internal::{KeyInterner, Reducer, StateRows};
 use super::buckets::KEY;
 use super::by_value;
 use super::by_value::Tally;
-use super::job::Job;
 use super::partial_phase::PartialAggregator;
 use super::reduce::{FEW_GROUPS, Reduce};
+use super::run::AggregateRun;
 
 /// The metadata key that marks a batch of partial states. Its value is the index of one of our
 /// aggregates, or `built_in` for the states of all of DataFusion's. Batches without it hold input.
@@ -35,7 +35,7 @@ fn state_batch<'a>(
 }
 
 pub(super) struct GroupTable {
-    job: Arc<Job>,
+    run: Arc<AggregateRun>,
     keys: KeyInterner,
     accumulators: Vec<Accumulator>,
 }
@@ -86,8 +86,8 @@ impl Groups {
 }
 
 impl GroupTable {
-    pub fn new(job: &Arc<Job>) -> Result<Self> {
-        let aggregation = &job.aggregation;
+    pub fn new(run: &Arc<AggregateRun>) -> Result<Self> {
+        let aggregation = &run.aggregation;
         let accumulators =
             aggregation.functions.iter().zip(&aggregation.calls).map(|(function, call)| {
                 Ok(match call {
@@ -96,17 +96,20 @@ impl GroupTable {
                 })
             });
         Ok(Self {
-            job: Arc::clone(job),
+            run: Arc::clone(run),
             keys: KeyInterner::new(&aggregation.key_codec.code_type()),
             accumulators: accumulators.collect::<Result<_>>()?,
         })
     }
 
     fn update(&mut self, batch: &RecordBatch, groups: &Groups) -> Result<()> {
-        for (accumulator, inputs) in self.accumulators.iter_mut().zip(&self.job.inputs) {
-            let values =
-                inputs.values.iter().map(|input| input.of(batch)).collect::<Result<Vec<_>>>()?;
-            let filter = inputs.filter.as_ref().map(|input| input.of(batch)).transpose()?;
+        for (accumulator, inputs) in self.accumulators.iter_mut().zip(&self.run.inputs) {
+            let values = inputs
+                .values
+                .iter()
+                .map(|input| input.evaluate(batch))
+                .collect::<Result<Vec<_>>>()?;
+            let filter = inputs.filter.as_ref().map(|input| input.evaluate(batch)).transpose()?;
             let filter = filter.as_ref().map(AsArray::as_boolean);
             match accumulator {
                 Accumulator::BuiltIn(built_in) => {
@@ -128,7 +131,7 @@ impl GroupTable {
 
     fn merge_built_in(&mut self, batch: &RecordBatch, groups: &Groups) -> Result<()> {
         let mut columns = &batch.columns()[1..];
-        for (accumulator, inputs) in self.accumulators.iter_mut().zip(&self.job.inputs) {
+        for (accumulator, inputs) in self.accumulators.iter_mut().zip(&self.run.inputs) {
             match accumulator {
                 Accumulator::BuiltIn(built_in) => {
                     let state;
@@ -155,7 +158,7 @@ impl GroupTable {
 
     /// The result rows of these groups.
     pub async fn finish(self) -> Result<RecordBatch> {
-        let (aggregation, groups) = (&self.job.aggregation, self.keys.count());
+        let (aggregation, groups) = (&self.run.aggregation, self.keys.count());
         let mut columns = aggregation.key_codec.decode(&self.keys.finish().0)?;
         for accumulator in self.accumulators {
             columns.push(match accumulator {
@@ -163,7 +166,7 @@ impl GroupTable {
                 Accumulator::BuiltIn(mut built_in) => built_in.evaluate(EmitTo::All)?,
                 Accumulator::ByValue(tally) => {
                     let call = Arc::clone(tally.local().call());
-                    by_value::finish(&call, vec![tally.finish()?], groups, 1, &self.job.resources)
+                    by_value::finish(&call, vec![tally.finish()?], groups, 1, &self.run.resources)
                         .await?
                 }
             });
@@ -178,7 +181,7 @@ impl Reduce for GroupTable {
     const LOCAL_BYTES: usize = 32 << 20;
 
     fn fresh(&self) -> Result<Self> {
-        Self::new(&self.job)
+        Self::new(&self.run)
     }
 
     fn add(&mut self, batch: &RecordBatch) -> Result<()> {
@@ -267,7 +270,7 @@ impl Reduce for GroupTable {
             if let Some(reducer) = accumulator.tally() {
                 let tally = Tally::new(reducer.call());
                 let mut tally =
-                    PartialAggregator::new(tally, RandomState::default(), &self.job.resources);
+                    PartialAggregator::new(tally, RandomState::default(), &self.run.resources);
                 tally.add(reducer.drain()?.to_batch()?)?;
                 *accumulator = Accumulator::ByValue(Box::new(tally));
             }

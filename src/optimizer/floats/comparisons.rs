@@ -14,7 +14,7 @@ use tallyql_udfs::internal::follows_order;
 
 use super::canonical::{Canonical, holds_floats, is_ordinary_constant};
 use super::scalar_functions;
-use crate::optimizer::named::rewrite_parts;
+use crate::optimizer::expressions::rewrite_parts;
 
 /// It runs after the rules that add sorts and sort keys.
 #[derive(Debug)]

@@ -11,7 +11,7 @@ use tallyql_udfs::internal::has_floats;
 
 use super::aggregates;
 use super::canonical::Canonical;
-use crate::optimizer::named::map_named;
+use crate::optimizer::expressions::map_named;
 use crate::optimizer::plans::{columns_of, named_as, project};
 
 /// It runs before input order is threaded through, since some calls that it adds follow that order.

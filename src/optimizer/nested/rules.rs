@@ -22,7 +22,7 @@ use datafusion::logical_expr::{
 use datafusion::optimizer::AnalyzerRule;
 
 use super::functions::Function;
-use crate::optimizer::named::rewrite_parts;
+use crate::optimizer::expressions::rewrite_parts;
 
 /// It runs before types are coerced, after which such a cast looks like one that was asked for.
 #[derive(Debug)]

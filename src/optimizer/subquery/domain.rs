@@ -18,10 +18,10 @@ use datafusion::logical_expr::{
 
 use super::correlated::{JoinKey, plan_reads, substitute};
 use super::grouping::{aggregate, join_aggregates};
-use crate::optimizer::named::map_named;
+use crate::optimizer::expressions::map_named;
 use crate::optimizer::plans::{
-    Names, all_not_distinct, columns_named, columns_of, extend, filter, has_grand_total, join,
-    named_as, project, union, values_as_union, with_inputs,
+    NameGenerator, all_not_distinct, columns_named, columns_of, extend, filter, has_grand_total,
+    join, named_as, project, union, values_as_union, with_inputs,
 };
 
 pub(super) struct Domain<'a> {
@@ -32,7 +32,7 @@ pub(super) struct Domain<'a> {
     pub key_count: usize,
     /// Each outer reference, and the place in `columns` of its value.
     pub parameters: Vec<(Column, usize)>,
-    pub names: &'a Names,
+    pub names: &'a NameGenerator,
 }
 
 impl Domain<'_> {

@@ -17,7 +17,7 @@ use datafusion::logical_expr::{Aggregate, Expr, LogicalPlan, ident, lit, when};
 use super::call::unbound;
 use super::correlated::JoinKey;
 use crate::optimizer::arithmetic::average::FromTotal;
-use crate::optimizer::plans::{Names, filter, join};
+use crate::optimizer::plans::{NameGenerator, filter, join};
 
 /// Joins to each row of `outer` the aggregates of the `rows` that match it, and returns them as
 /// expressions. An outer row may match at most one value of the inner `keys`, which are columns.
@@ -26,7 +26,7 @@ pub(super) fn join_aggregates(
     rows: LogicalPlan,
     keys: &[JoinKey],
     calls: Vec<Expr>,
-    names: &Names,
+    names: &NameGenerator,
 ) -> Result<(LogicalPlan, Vec<Expr>)> {
     let (mut aliased, mut values) = names.alias(calls.iter().cloned());
     if keys.is_empty() {

@@ -5,7 +5,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan};
 
 use super::correlated::{Correlated, outer_references};
 use super::outer::Outer;
-use crate::optimizer::plans::{Names, columns_of, join, named_as, project};
+use crate::optimizer::plans::{NameGenerator, columns_of, join, named_as, project};
 
 /// An inner, left, semi or anti join. `depth` counts the subqueries that it is in, which keeps its
 /// hidden columns apart from those of the joins around it.
@@ -16,7 +16,13 @@ pub(crate) fn lateral_join(
     conditions: Vec<Expr>,
     depth: usize,
 ) -> Result<LogicalPlan> {
-    dependent_join(left, kind, right, conditions, &Names::new(format!("__lateral_{depth}_")))
+    dependent_join(
+        left,
+        kind,
+        right,
+        conditions,
+        &NameGenerator::new(format!("__lateral_{depth}_")),
+    )
 }
 
 pub(super) fn dependent_join(
@@ -24,7 +30,7 @@ pub(super) fn dependent_join(
     kind: JoinType,
     right: LogicalPlan,
     conditions: Vec<Expr>,
-    names: &Names,
+    names: &NameGenerator,
 ) -> Result<LogicalPlan> {
     let references = outer_references(&right)?.into_iter().map(|(_, column)| column);
     let bound = references.filter(|column| left.schema().has_column(column));

@@ -7,14 +7,14 @@ use datafusion::logical_expr::{Expr, LogicalPlan, lit};
 
 use super::lateral::dependent_join;
 use crate::optimizer::plans::{
-    Names, columns_of, filter, join, named_as, project, replace_columns, union,
+    NameGenerator, columns_of, filter, join, named_as, project, replace_columns, union,
 };
 
 pub(super) struct On<'a> {
     pub plain: Vec<Expr>,
     /// The conditions with such a subquery.
     pub of_both: Vec<Expr>,
-    pub names: &'a Names,
+    pub names: &'a NameGenerator,
 }
 
 impl On<'_> {

@@ -16,7 +16,9 @@ use super::correlated::{Correlated, JoinKey, JoinSide, matches_once, plan_reads}
 use super::domain::Domain;
 use super::grouping::{aggregate, join_aggregates};
 use super::pull_up::pull_up;
-use crate::optimizer::plans::{Names, columns_named, columns_of, extend, filter, join, project};
+use crate::optimizer::plans::{
+    NameGenerator, columns_named, columns_of, extend, filter, join, project,
+};
 use crate::optimizer::volatile::is_volatile;
 
 pub(super) struct Outer<'a> {
@@ -24,11 +26,11 @@ pub(super) struct Outer<'a> {
     pub plan: LogicalPlan,
     /// The rows as they were, which are cheaper to take a domain from.
     base: LogicalPlan,
-    pub names: &'a Names,
+    pub names: &'a NameGenerator,
 }
 
 impl<'a> Outer<'a> {
-    pub fn new(plan: LogicalPlan, names: &'a Names) -> Self {
+    pub fn new(plan: LogicalPlan, names: &'a NameGenerator) -> Self {
         Self { base: plan.clone(), plan, names }
     }
 

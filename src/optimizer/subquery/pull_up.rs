@@ -10,12 +10,12 @@ use datafusion::logical_expr::{BinaryExpr, Expr, Filter, LogicalPlan, Operator, 
 use super::call::SubqueryCall;
 use super::correlated::{Correlated, JoinKey, JoinSide, node_reads, plan_reads, reads, substitute};
 use crate::optimizer::plans::{
-    Names, columns_named, columns_of, extend, filter, project, replace_columns, with_inputs,
+    NameGenerator, columns_named, columns_of, extend, filter, project, replace_columns, with_inputs,
 };
 
 /// `None` if an outer column is read anywhere but in a filter, or below an operator that a filter
 /// cannot be moved above.
-pub(super) fn pull_up(subquery: &Correlated, names: &Names) -> Result<Option<JoinSide>> {
+pub(super) fn pull_up(subquery: &Correlated, names: &NameGenerator) -> Result<Option<JoinSide>> {
     let bindings = &subquery.bindings;
     let mut pulled = PullUp { bindings, names, carried: vec![], keys: vec![], residual: vec![] };
     let Some(plan) = pulled.without_conditions(&subquery.plan)? else { return Ok(None) };
@@ -28,7 +28,7 @@ pub(super) fn pull_up(subquery: &Correlated, names: &Names) -> Result<Option<Joi
 
 struct PullUp<'a> {
     bindings: &'a [(Column, Expr)],
-    names: &'a Names,
+    names: &'a NameGenerator,
     /// The inner columns that the conditions need, which each operator above has to pass on.
     carried: Vec<String>,
     keys: Vec<JoinKey>,

@@ -15,8 +15,10 @@ use super::outer::Outer;
 use super::quantified::{any, exists, keep_exists, keep_in};
 use super::scalar::scalar;
 use crate::error::{Error, ErrorKind};
-use crate::optimizer::named::{has_part, map_named};
-use crate::optimizer::plans::{Names, columns_of, filter, project, values_as_union, with_inputs};
+use crate::optimizer::expressions::{has_part, map_named};
+use crate::optimizer::plans::{
+    NameGenerator, columns_of, filter, project, values_as_union, with_inputs,
+};
 
 /// A domain repeats the plan of the outer rows, so each correlated subquery in a chain of CTEs can
 /// double the whole. Beyond this, planning alone would take minutes.
@@ -31,13 +33,13 @@ impl AnalyzerRule for Decorrelate {
     }
 
     fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        Ok(decorrelate(plan, &Names::new("__subquery_".into()))?.data)
+        Ok(decorrelate(plan, &NameGenerator::new("__subquery_".into()))?.data)
     }
 }
 
 /// From the outside in: a subquery's own subqueries are calls on columns once it has been joined.
 #[recursive::recursive]
-fn decorrelate(plan: LogicalPlan, names: &Names) -> Result<Transformed<LogicalPlan>> {
+fn decorrelate(plan: LogicalPlan, names: &NameGenerator) -> Result<Transformed<LogicalPlan>> {
     let plan = plan.map_children(|input| decorrelate(input, names))?;
     if !has_part(&plan.data, |part| SubqueryCall::of(part).is_some())? {
         return plan.transform_data(|plan| plan.map_subqueries(|it| decorrelate(it, names)));
@@ -83,7 +85,7 @@ struct Evaluator<'a> {
 }
 
 impl<'a> Evaluator<'a> {
-    fn new(input: LogicalPlan, names: &'a Names) -> Self {
+    fn new(input: LogicalPlan, names: &'a NameGenerator) -> Self {
         Self { outer: Outer::new(input, names), done: vec![] }
     }
 
@@ -162,7 +164,7 @@ fn is_over(expr: &Expr, schema: &DFSchema) -> bool {
 }
 
 /// The plain conditions go first: they join the tables of `FROM a, b`, and leave fewer outer values.
-fn in_filter(node: Filter, names: &Names) -> Result<LogicalPlan> {
+fn in_filter(node: Filter, names: &NameGenerator) -> Result<LogicalPlan> {
     let conditions = split_conjunction_owned(node.predicate).into_iter();
     let (with_calls, plain): (Vec<_>, Vec<_>) = conditions.partition(has_subquery);
     let mut evaluator = Evaluator::new(filter(Arc::unwrap_or_clone(node.input), plain)?, names);
@@ -170,7 +172,7 @@ fn in_filter(node: Filter, names: &Names) -> Result<LogicalPlan> {
     Ok(evaluator.outer.plan)
 }
 
-fn in_join(node: Join, names: &Names) -> Result<LogicalPlan> {
+fn in_join(node: Join, names: &NameGenerator) -> Result<LogicalPlan> {
     let (left, right) = (Arc::unwrap_or_clone(node.left), Arc::unwrap_or_clone(node.right));
     let conditions = node.filter.into_iter().flat_map(split_conjunction_owned);
     let (with_calls, plain): (Vec<_>, Vec<_>) = conditions.partition(has_subquery);

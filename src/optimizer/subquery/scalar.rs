@@ -15,7 +15,7 @@ use super::call::{SubqueryCall, has_one_row, unbound};
 use super::correlated::{Correlated, plan_reads, reads, substitute};
 use super::grouping::aggregate;
 use super::outer::Outer;
-use crate::optimizer::plans::{Names, columns_of, project, replace_columns};
+use crate::optimizer::plans::{NameGenerator, columns_of, project, replace_columns};
 
 pub(super) fn scalar(outer: &mut Outer, subquery: &Correlated) -> Result<Expr> {
     let plan = &subquery.plan;
@@ -52,7 +52,7 @@ pub(super) fn scalar(outer: &mut Outer, subquery: &Correlated) -> Result<Expr> {
 
 /// A subquery that DataFusion runs once. It is always given one row: DataFusion takes a column that
 /// is never NULL to mean a value that is never NULL, though there may be no row.
-pub(super) fn uncorrelated(plan: LogicalPlan, names: &Names) -> Result<Expr> {
+pub(super) fn uncorrelated(plan: LogicalPlan, names: &NameGenerator) -> Result<Expr> {
     let value = columns_of(&plan).swap_remove(0);
     // DataFusion takes two subqueries for one if their plans have the same names, whichever files
     // they read. Hence the new name.

@@ -17,7 +17,7 @@ use datafusion::optimizer::AnalyzerRule;
 use tallyql_udfs::internal::{Adapter, built_in_name, follows_order};
 
 use super::offsets::with_varying_offset;
-use crate::optimizer::named::rewrite_parts;
+use crate::optimizer::expressions::rewrite_parts;
 
 /// It runs after every rule that replaces an aggregate, or knows one by its type.
 #[derive(Debug)]

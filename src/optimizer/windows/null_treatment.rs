@@ -18,7 +18,7 @@ use datafusion::optimizer::AnalyzerRule;
 use tallyql_udfs::internal::{built_in_name, follows_order};
 
 use crate::optimizer::aggregate_call::skip_nulls;
-use crate::optimizer::named::rewrite_parts;
+use crate::optimizer::expressions::rewrite_parts;
 
 /// It runs before input order is threaded through, which adds to the argument that it copies.
 #[derive(Debug)]

@@ -126,7 +126,8 @@ impl Planner<'_> {
         let options: Vec<_> =
             wanted.iter().map(|&it| (it.to_owned(), ScalarValue::from(true))).collect();
         request.options.extend(options.clone());
-        // A second plan of the statement finds the same table, with what its scans have learnt.
+        // A second plan of the statement finds the same table, with the types that a scan has widened.
+        // The key's name is no reader's, so a call of one never finds this table.
         let (key, opened) = ((FILENAME, request), &self.environment.files.opened);
         let known = opened.lock().get(&key).cloned();
         let extended: Arc<dyn TableProvider> = match known {

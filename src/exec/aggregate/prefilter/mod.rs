@@ -18,8 +18,8 @@ use tallyql_udfs::internal::{Sortedness, TopNSpec};
 
 use self::bounds::{GroupBounds, Passed};
 use super::aggregation::Aggregation;
-use super::job::{Input, Job};
 use super::resources::Resources;
+use super::run::{AggregateRun, Input};
 
 /// It takes a batch of this many rows to tell the range of the groups and of the keys.
 const SAMPLE_ROWS: usize = 256;
@@ -61,11 +61,11 @@ pub(super) enum Filtered {
 }
 
 impl TopNPrefilter {
-    /// A prefilter for the job, if all of its aggregates want the best rows by the same key.
-    pub fn of(job: &Job) -> Option<Self> {
+    /// A prefilter for the run, if all of its aggregates want the best rows by the same key.
+    pub fn of(run: &AggregateRun) -> Option<Self> {
         let (mut wanted, mut least_of) = (None::<(TopNSpec, usize)>, None);
-        let Aggregation { functions, calls, .. } = job.aggregation.as_ref();
-        for ((function, call), inputs) in functions.iter().zip(calls).zip(&job.inputs) {
+        let Aggregation { functions, calls, .. } = run.aggregation.as_ref();
+        for ((function, call), inputs) in functions.iter().zip(calls).zip(&run.inputs) {
             let column = |at: usize| match (&inputs.values[at], &inputs.filter) {
                 (Input::Column(column), None) => Some(*column),
                 _ => None,

@@ -16,7 +16,7 @@ use super::buckets::{KEY, ORDER_KEY};
 use super::resources::Resources;
 
 /// One run of an aggregation.
-pub(super) struct Job {
+pub(super) struct AggregateRun {
     pub aggregation: Arc<Aggregation>,
     pub resources: Arc<Resources>,
     pub inputs: Vec<Inputs>,
@@ -37,6 +37,7 @@ struct Column {
 pub(super) struct Inputs {
     pub values: Vec<Input>,
     pub filter: Option<Input>,
+    /// How many columns its partial state has.
     pub state_columns: usize,
 }
 
@@ -46,7 +47,7 @@ pub(super) enum Input {
 }
 
 impl Input {
-    pub fn of(&self, batch: &RecordBatch) -> Result<ArrayRef> {
+    pub fn evaluate(&self, batch: &RecordBatch) -> Result<ArrayRef> {
         match self {
             Self::Column(at) => Ok(Arc::clone(batch.column(*at))),
             Self::Constant(value) => value.to_array_of_size(batch.num_rows()),
@@ -54,7 +55,7 @@ impl Input {
     }
 }
 
-impl Job {
+impl AggregateRun {
     pub fn new(
         aggregation: Arc<Aggregation>,
         schema: &Schema,
