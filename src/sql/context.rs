@@ -27,7 +27,7 @@ use sqlparser::tokenizer::Span;
 
 use super::names::identifier::resolve_name;
 use super::rewrite::operators::Hooks;
-use super::rewrite::serde_forms::SerdeForms;
+use super::rewrite::serde_fields::SerdeForms;
 use crate::error::{ErrorKind, refusal, unknown};
 use crate::optimizer::time::zone::UNSET;
 use crate::optimizer::types::{OperatorPlanner, Types};

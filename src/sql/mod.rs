@@ -31,5 +31,5 @@ pub(crate) use planner::Planner;
 pub(crate) use reusable::check_syntax;
 pub(crate) use rewrite::external_table::ExternalTable;
 pub(crate) use rewrite::readers::READERS;
-pub(crate) use rewrite::serde_forms::SerdeForms;
+pub(crate) use rewrite::serde_fields::SerdeForms;
 pub(crate) use schema::{nullable, table_schema};

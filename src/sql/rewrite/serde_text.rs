@@ -1,25 +1,17 @@
-//! A registered date, decimal or duration, used as the text or the struct that serde makes of it.
+//! A registered date or decimal, used as the text that serde makes of it.
 //!
-//! Programs rely on `day LIKE '2024-%'`, `substr(day, 1, 7)` and `wait.secs` for such fields. A
+//! Programs rely on `day LIKE '2024-%'` and `substr(day, 1, 7)` for such fields. A
 //! column's origin is lost in expressions, so these work for every column of an engine that has one.
 
-use arrow::datatypes::DataType;
-use datafusion::common::{DFSchema, Result, ScalarValue};
-use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawFieldAccessExpr};
-use datafusion::logical_expr::{self, ExprSchemable, GetFieldAccess, lit};
 use sqlparser::ast::{
     self, BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments,
 };
 
-use crate::optimizer::time::ticks::{SECOND, tick};
+use super::serde_fields::SerdeForms;
 use crate::sql::names::columns::Columns;
 use crate::sql::names::scope::Scope;
 use crate::sql::parser::tree::cast;
 use crate::sql::planner::Planner;
-
-/// Marks the config of a session that has such a column, and plans the fields of its durations.
-#[derive(Debug)]
-pub(crate) struct SerdeForms;
 
 impl Planner<'_> {
     /// Casts the dates and decimals among the bound operands of `expr`, if it takes only text.
@@ -71,34 +63,5 @@ fn text_operands(expr: &mut Expr) -> Vec<&mut Expr> {
             arguments.collect()
         }
         _ => Vec::new(),
-    }
-}
-
-impl ExprPlanner for SerdeForms {
-    fn plan_field_access(
-        &self,
-        access: RawFieldAccessExpr,
-        schema: &DFSchema,
-    ) -> Result<PlannerResult<RawFieldAccessExpr>> {
-        use logical_expr::cast;
-        let GetFieldAccess::NamedStructField { name: ScalarValue::Utf8(Some(name)) } =
-            &access.field_access
-        else {
-            return Ok(PlannerResult::Original(access));
-        };
-        let data_type = access.expr.get_type(schema).unwrap_or(DataType::Null);
-        let (tick, part) = match (&data_type, tick(&data_type), name.strip_suffix("_since_epoch")) {
-            (DataType::Duration(_), Some(tick), None) => (tick, name.as_str()),
-            (DataType::Timestamp(..), Some(tick), Some(part)) => (tick, part),
-            _ => return Ok(PlannerResult::Original(access)),
-        };
-        let (ticks, per_second) = (cast(access.expr.clone(), DataType::Int64), lit(SECOND / tick));
-        Ok(match part {
-            "secs" => PlannerResult::Planned(cast(ticks / per_second, DataType::UInt64)),
-            "nanos" => {
-                PlannerResult::Planned(cast(ticks % per_second * lit(tick), DataType::UInt32))
-            }
-            _ => PlannerResult::Original(access),
-        })
     }
 }
