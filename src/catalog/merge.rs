@@ -124,7 +124,7 @@ impl Columns {
             self.typed_by[place].clone_from(&input.name);
             merged.set_data_type(wider);
         }
-        merged.set_nullable(merged.is_nullable() || field.is_nullable() || own.is_null());
+        merged.set_nullable(merged.is_nullable() || field.is_nullable() || in_file.is_null());
         Ok(())
     }
 

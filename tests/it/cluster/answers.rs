@@ -189,6 +189,32 @@ fn files_are_read_as_the_client_detected_them_and_copied_alike() {
 }
 
 #[test]
+fn file_columns_and_delta_tables_are_the_local_ones() {
+    let cluster = Cluster::start();
+    let pair = Pair::of(&cluster);
+    let (folder, lake) = (&pair.folder, pair.folder.path("lake"));
+    let schema = json!({"type": "struct", "fields": [{"name": "x", "type": "long", "nullable": true, "metadata": {}}]});
+    let mut log = vec![
+        json!({"protocol": {"minReaderVersion": 1, "minWriterVersion": 2}}),
+        json!({"metaData": {"id": "t", "format": {"provider": "parquet", "options": {}}, "schemaString": schema.to_string(), "partitionColumns": [], "configuration": {}}}),
+    ];
+    for (name, is_live) in [("a", true), ("b", false), ("c", true)] {
+        let path = folder.write(&format!("lake/{name}.parquet"), "");
+        rows(&pair.local, &format!("COPY (FROM range(3) t(x)) TO '{path}'"));
+        let file = json!({"path": format!("{name}.parquet"), "partitionValues": {}, "size": 1, "modificationTime": 0, "dataChange": true});
+        log.extend(is_live.then(|| json!({"add": file})));
+    }
+    let log: String = log.iter().map(|action| format!("{action}\n")).collect();
+    folder.write(&format!("lake/_delta_log/{:020}.json", 0), log);
+    pair.agree_on(&format!("SELECT filename, file_row_number FROM '{lake}/*.parquet' WHERE x > 0"));
+    pair.agree_on(&format!("FROM glob('{lake}/*'), parquet_schema('{lake}/a.parquet')"));
+    if cfg!(feature = "delta") {
+        let sql = format!("SELECT group_list(x) FROM '{lake}'");
+        assert_eq!(rows(&pair.remote, &sql), json!([[[0, 1, 2, 0, 1, 2]]]));
+    }
+}
+
+#[test]
 fn what_executors_find_late_in_a_big_file_reaches_the_client() {
     let cluster = Cluster::start();
     let (remote, folder) = (cluster.engine(), Folder::new());
