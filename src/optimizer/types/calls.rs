@@ -178,7 +178,7 @@ impl Typer<'_> {
         let Some(name) = name.filter(|name| Period::named(name).is_some()) else { return Ok(None) };
         let Some(time) = self.timestamp(value)? else { return Ok(None) };
         let Operand { expr, data_type } = self.in_session_zone(time)?;
-        let zone = if is_zoned(&data_type) { self.types.zone() } else { UTC };
+        let zone = if is_zoned(&data_type) { self.types.zone_of(&[&data_type]) } else { UTC };
         TRUNCATE.call(vec![lit(name), expr, lit(zone)], &data_type).map(Some)
     }
 
@@ -204,7 +204,9 @@ impl Typer<'_> {
         let reads_clock = name.is_some_and(|name| !name.to_ascii_lowercase().contains("epoch"));
         let value = match &value.data_type {
             span if is_span(span) => self.cast(value.clone(), &INTERVAL)?,
-            DataType::Timestamp(unit, Some(_)) if reads_clock && !is_utc(self.types.zone()) => {
+            instant @ DataType::Timestamp(unit, Some(_))
+                if reads_clock && !is_utc(self.types.zone_of(&[instant])) =>
+            {
                 self.cast(value.clone(), &DataType::Timestamp(*unit, None))?
             }
             DataType::Timestamp(..) => self.in_session_zone(value.clone())?.expr,

@@ -92,7 +92,8 @@ impl Typer<'_> {
     /// `value` as the timestamp type `to`, or as microseconds if it needs their range.
     pub fn as_timestamp(&self, value: Operand, to: &DataType, failure: Failure) -> Result<Operand> {
         let kernel = if failure == Failure::Null { convert::TRY_CAST } else { convert::CAST };
-        self.as_timestamp_in(kernel, value, lit(self.types.zone()), to)
+        let zone = lit(self.types.zone_of(&[&value.data_type, to]));
+        self.as_timestamp_in(kernel, value, zone, to)
     }
 
     /// The same with a kernel and a zone of the caller's choice.
@@ -144,9 +145,11 @@ impl Typer<'_> {
             return Ok(None);
         } else if self.is_time_conversion(from, to) {
             let kernel = if failure == Failure::Null { convert::TRY_CAST } else { convert::CAST };
-            return Ok(Some(converted(kernel, value.clone(), lit(self.types.zone()), to)?.expr));
+            return Ok(Some(
+                converted(kernel, value.clone(), lit(self.types.zone_of(&[from, to])), to)?.expr,
+            ));
         } else if to.is_string() {
-            let zoned = self.types.set_zone.as_ref().and_then(|_| self.types.in_session_zone(from));
+            let zoned = self.types.in_session_zone(from);
             let shown = zoned.unwrap_or_else(|| self.types.shown_type(from));
             if shown != *from {
                 return recast(Operand {

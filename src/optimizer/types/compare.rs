@@ -107,7 +107,8 @@ impl Typer<'_> {
     /// Reads text as timestamps, and local times as instants if there are instants among them.
     fn on_one_clock(&self, points: Vec<Operand>) -> Result<Vec<Operand>> {
         let zone = common_zone(types(&points));
-        let is_shifted = zone.is_some() && !is_utc(self.types.zone());
+        let is_shifted =
+            zone.is_some() && !is_utc(self.types.zone_of(&types(&points).collect::<Vec<_>>()));
         let convert = |point: Operand| {
             let unit = match &point.data_type {
                 text if text.is_string() => TimeUnit::Nanosecond,

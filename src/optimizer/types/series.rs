@@ -58,7 +58,7 @@ impl Typer<'_> {
         let bound = |bound: &Operand| self.as_timestamp(bound.clone(), &finest, Failure::Error);
         let bounds = self.unify(vec![bound(start)?, bound(end)?])?;
         let item = bounds[0].data_type.clone();
-        let zone = if is_zoned(&item) { self.types.zone() } else { UTC };
+        let zone = if is_zoned(&item) { self.types.zone_of(&[&item]) } else { UTC };
         let args = bounds.into_iter().map(|bound| bound.expr);
         let args = args.chain([self.cast(step.clone(), &INTERVAL)?, lit(zone)]).collect();
         let kernel = if name == "range" { RANGE } else { SERIES };
