@@ -199,7 +199,7 @@ impl Execution {
         match action {
             Action::Nothing => {}
             Action::Register(name, table) => self.job.session.register(name, table)?,
-            Action::Copy(input, target) => copy::copy(job, input, target, state).await?,
+            Action::Copy(input, target) => copy::copy(job, input, *target, state).await?,
             Action::Plan(LogicalPlan::Statement(change)) => self.job.session.change(change).await?,
             Action::Plan(LogicalPlan::Ddl(DdlStatement::CreateMemoryTable(table))) => {
                 tables::create(job, table, state).await?;

@@ -11,7 +11,7 @@ pub(crate) use crate::exec::copy::CopyTarget;
 pub(crate) enum Action {
     /// A query, or one of DataFusion's other statements.
     Plan(LogicalPlan),
-    Copy(LogicalPlan, CopyTarget),
+    Copy(LogicalPlan, Box<CopyTarget>),
     /// Makes a view, or a table that reads a file.
     Register(TableReference, Arc<dyn TableProvider>),
     /// Puts the rows of a query in place of those of a table in memory.

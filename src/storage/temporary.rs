@@ -79,12 +79,3 @@ fn remove(path: PathBuf) {
 fn abandoned() -> io::Error {
     io::Error::other("the output was abandoned")
 }
-
-/// A new folder in `parent` that only this user can enter, for an executor's shuffle files.
-#[cfg(feature = "cluster")]
-pub(crate) fn private_folder(parent: &Path) -> io::Result<tempfile::TempDir> {
-    let mut builder = tempfile::Builder::new();
-    #[cfg(unix)]
-    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-    builder.prefix("tallyql-").tempdir_in(parent)
-}

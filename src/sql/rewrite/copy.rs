@@ -44,7 +44,7 @@ impl Planner<'_> {
         let options =
             given.apply(WriteOptions::new(format).compressed_as_named(Path::new(&path)), state)?;
         let folder = is_folder.then_some(folder);
-        Ok(Action::Copy(input, CopyTarget { path: path.into(), options, folder }))
+        Ok(Action::Copy(input, Box::new(CopyTarget { path: path.into(), options, folder })))
     }
 
     /// The path that follows `keyword`, if files may be used at all.

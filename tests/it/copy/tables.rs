@@ -232,10 +232,8 @@ impl Generator {
             Timestamp(unit, zone) => {
                 let range =
                     DAYS.map(|days| days.saturating_mul(SECONDS_PER_DAY * per_second(unit)));
-                let ticks = self.integers(
-                    range.map(|it| it.max(i64::MIN / 10 * 9).min(i64::MAX / 10 * 9)),
-                    rows,
-                );
+                let ticks = self
+                    .integers(range.map(|it| it.clamp(i64::MIN / 10 * 9, i64::MAX / 10 * 9)), rows);
                 let instants =
                     ticks.to_data().into_builder().data_type(Timestamp(*unit, zone.clone()));
                 make_array(instants.build().unwrap())
