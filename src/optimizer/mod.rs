@@ -6,6 +6,7 @@ mod arithmetic;
 mod bucketed_aggregate;
 mod calls;
 pub(crate) mod dependencies;
+mod distinct_statistics;
 pub(crate) mod enums;
 mod expressions;
 mod filter_pushdown;

@@ -77,5 +77,13 @@ fn as_equalities((a, left): (Expr, &DFSchema), (b, right): (Expr, &DFSchema)) ->
         let filler = lit(ScalarValue::new_default(data_type)?);
         when(value.clone().is_null(), filler).otherwise(value.clone())
     };
-    Ok(filled(&a, &of_a)?.eq(filled(&b, &of_b)?).and(a.is_null().eq(b.is_null())))
+    Ok(filled(&a, &of_a)?.eq(filled(&b, &of_b)?).and(is_null(a).eq(is_null(b))))
+}
+
+/// A cast keeps NULLs. With it, this key would have the name of one on the value that is not cast.
+fn is_null(value: Expr) -> Expr {
+    match value {
+        Expr::Cast(cast) => is_null(*cast.expr),
+        other => other.is_null(),
+    }
 }

@@ -11,17 +11,19 @@ use datafusion::optimizer::optimize_projections::OptimizeProjections;
 use datafusion::optimizer::replace_distinct_aggregate::ReplaceDistinctWithAggregate;
 use datafusion::optimizer::{Analyzer, AnalyzerRule, Optimizer, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
+use datafusion::physical_optimizer::filter_pushdown::FilterPushdown;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 
 use super::aggregate_clauses::AggregateClauses;
 use super::arithmetic::ExactArithmetic;
 use super::bucketed_aggregate::BucketedAggregate;
 use super::dependencies::CorrectDependencies;
+use super::distinct_statistics::NoDistinctStatistics;
 use super::enums::EnumOrder;
 use super::filter_pushdown::SafeFilterPushdown;
 use super::floats::{FloatComparisons, FloatGrouping};
 use super::list_aggregate::ListAggregates;
-use super::nested::{NestedValues, NoListsAsText};
+use super::nested::{NestedTopN, NestedValues, NoListsAsText};
 use super::null_safe_join::NullSafeJoinKeys;
 use super::order::{self, InputOrder};
 use super::outer_join_constants::OuterJoinConstants;
@@ -32,7 +34,9 @@ use super::sort_keys::PlainSortKeys;
 use super::subquery::Decorrelate;
 use super::time::IntervalsByLength;
 use super::types::{FaithfulCasts, ResultTypes};
-use super::windows::{IgnoreNullsAsFilter, LimitPastWindows, RepeatedWindowCalls, WindowCalls};
+use super::windows::{
+    IgnoreNullsAsFilter, LimitPastWindows, NullPeers, RepeatedWindowCalls, WindowCalls,
+};
 
 /// Whose session the rules go into.
 #[derive(Clone, Copy, PartialEq)]
@@ -59,6 +63,10 @@ enum Stage {
     FirstPhysical(Arc<dyn PhysicalOptimizerRule + Send + Sync>),
     /// In place of the physical rule of DataFusion's that has the same name.
     InsteadPhysical(Arc<dyn PhysicalOptimizerRule + Send + Sync>),
+    /// On the physical plan, after every rule of DataFusion's.
+    LastPhysical(Arc<dyn PhysicalOptimizerRule + Send + Sync>),
+    /// Never: this physical rule of DataFusion's is taken out.
+    NeverPhysical(Arc<dyn PhysicalOptimizerRule + Send + Sync>),
 }
 
 /// Each rule, and the hosts that get it.
@@ -91,11 +99,17 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (Before(&ExtractEquijoinPredicate, Arc::new(NullSafeJoinKeys)), ENGINE),
         (Before(&EliminateDuplicatedExpr, Arc::new(CorrectDependencies)), ENGINE),
         (Instead(Arc::new(SafeFilterPushdown)), ENGINE),
+        (Before(&CommonSubexprEliminate {}, Arc::new(NestedTopN)), ENGINE),
         (Before(&CommonSubexprEliminate {}, Arc::new(RepeatedWindowCalls)), ENGINE),
         (Before(&OptimizeProjections {}, Arc::new(CorrectDependencies)), ENGINE),
         (FirstPhysical(Arc::new(OuterJoinConstants)), ENGINE),
         (FirstPhysical(Arc::new(BucketedAggregate)), ALL),
+        (InsteadPhysical(Arc::new(NoDistinctStatistics::default())), ENGINE),
         (InsteadPhysical(Arc::new(LimitPastWindows::default())), ENGINE),
+        // These serve DataFusion's own Parquet scan, and take like-named columns of a join for each other.
+        (NeverPhysical(Arc::new(FilterPushdown::new())), ENGINE),
+        (NeverPhysical(Arc::new(FilterPushdown::new_post_optimization())), ENGINE),
+        (LastPhysical(Arc::new(NullPeers)), ENGINE),
     ]
 }
 
@@ -144,6 +158,18 @@ pub(crate) fn install(mut builder: SessionStateBuilder, host: Host) -> SessionSt
                 {
                     *builtin = rule;
                 }
+            }
+            Stage::LastPhysical(rule) => {
+                builder
+                    .physical_optimizers()
+                    .get_or_insert_with(PhysicalOptimizer::new)
+                    .rules
+                    .push(rule);
+            }
+            Stage::NeverPhysical(rule) => {
+                let optimizer =
+                    builder.physical_optimizers().get_or_insert_with(PhysicalOptimizer::new);
+                optimizer.rules.retain(|it| it.name() != rule.name());
             }
             Stage::FirstPhysical(rule) => {
                 let optimizer =

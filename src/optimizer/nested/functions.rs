@@ -3,10 +3,13 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, Int8Array, StructArray, make_comparator};
+use arrow::array::{
+    Array, ArrayRef, AsArray, Int8Array, LargeBinaryArray, StructArray, make_comparator,
+};
 use arrow::compute::kernels::zip::zip;
 use arrow::compute::{SortOptions, is_null, nullif};
 use arrow::datatypes::{DataType, Field, FieldRef};
+use arrow::row::{RowConverter, SortField};
 use datafusion::common::Result;
 use datafusion::functions::utils::make_scalar_function;
 use datafusion::logical_expr::{
@@ -24,6 +27,8 @@ pub(super) enum Function {
     Compare,
     Least,
     Greatest,
+    /// Bytes that sort as the value does, or NULL if it is.
+    SortKey,
 }
 
 impl Function {
@@ -37,8 +42,8 @@ impl Function {
 }
 
 pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
-    use Function::{Compare, Greatest, Least, NullFields};
-    [NullFields, Compare, Least, Greatest]
+    use Function::{Compare, Greatest, Least, NullFields, SortKey};
+    [NullFields, Compare, Least, Greatest, SortKey]
         .into_iter()
         .map(Function::udf)
         .find(|it| it.name() == name)
@@ -57,6 +62,7 @@ impl ScalarUDFImpl for Udf {
             Function::Compare => "nested_compare",
             Function::Least => "nested_least",
             Function::Greatest => "nested_greatest",
+            Function::SortKey => "nested_sort_key",
         }
     }
 
@@ -65,7 +71,11 @@ impl ScalarUDFImpl for Udf {
     }
 
     fn return_type(&self, arguments: &[DataType]) -> Result<DataType> {
-        Ok(if self.function == Function::Compare { DataType::Int8 } else { arguments[0].clone() })
+        Ok(match self.function {
+            Function::Compare => DataType::Int8,
+            Function::SortKey => DataType::LargeBinary,
+            _ => arguments[0].clone(),
+        })
     }
 
     fn return_field_from_args(&self, args: ReturnFieldArgs) -> Result<FieldRef> {
@@ -80,6 +90,7 @@ impl ScalarUDFImpl for Udf {
             Function::Compare => compare(&args[0], &args[1]),
             Function::Least => extreme(args, Ordering::Less),
             Function::Greatest => extreme(args, Ordering::Greater),
+            Function::SortKey => sort_key(&args[0]),
         };
         make_scalar_function(kernel, vec![])(&call.args)
     }
@@ -106,6 +117,13 @@ fn compare(left: &ArrayRef, right: &ArrayRef) -> Result<ArrayRef> {
     let order = make_comparator(left, right, NULLS_GREATEST)?;
     let sign = |row| (left.is_valid(row) && right.is_valid(row)).then(|| order(row, row) as i8);
     Ok(Arc::new((0..left.len()).map(sign).collect::<Int8Array>()))
+}
+
+fn sort_key(values: &ArrayRef) -> Result<ArrayRef> {
+    let field = SortField::new_with_options(values.data_type().clone(), NULLS_GREATEST);
+    let rows = RowConverter::new(vec![field])?.convert_columns(&[Arc::clone(values)])?;
+    let keys = rows.iter().enumerate().map(|(at, row)| values.is_valid(at).then(|| row.data()));
+    Ok(Arc::new(keys.collect::<LargeBinaryArray>()))
 }
 
 /// In each row, the value that stands in this order to the others. NULL arguments are skipped.

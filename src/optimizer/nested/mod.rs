@@ -9,6 +9,8 @@
 
 mod functions;
 mod rules;
+mod top_n;
 
 pub(super) use functions::hidden_function;
 pub(super) use rules::{NestedValues, NoListsAsText};
+pub(super) use top_n::NestedTopN;

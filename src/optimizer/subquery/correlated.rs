@@ -5,6 +5,8 @@ use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
 use datafusion::common::{Column, Result};
 use datafusion::logical_expr::{Expr, LogicalPlan, Operator, binary_expr};
 
+use crate::optimizer::time::ticks::is_time;
+
 #[derive(Clone)]
 pub(super) struct Correlated {
     pub plan: LogicalPlan,
@@ -100,6 +102,7 @@ pub(super) fn matches_once(outer: &DataType, inner: &DataType) -> bool {
         || outer.is_null()
         || inner.is_null()
         || outer.is_string() && inner.is_string()
+        || is_time(outer) && is_time(inner)
         || is_exact(outer) && is_exact(inner)
         || outer.is_numeric() && *inner == DataType::Float64
 }

@@ -105,7 +105,7 @@ impl Typer<'_> {
             self.unify_element(list, element)?;
         } else if let (true, [list, element, ..]) = (WITH_ELEMENT.contains(&name), &mut args[..]) {
             self.unify_element(list, element)?;
-        } else if args.iter().any(|arg| self.types.in_session_zone(&arg.data_type).is_some()) {
+        } else if args.iter().any(|arg| self.type_as_read(arg).is_some()) {
             // A result that is no timestamp, nor holds one, may tell what the clocks read.
             let result = self.type_of(&func.call(exprs(&args)));
             if !is_zoned(&result) && !result.is_nested() && !OF_OWN_ZONE.contains(&name) {
@@ -156,7 +156,7 @@ impl Typer<'_> {
     }
 
     pub fn in_session_zone(&self, value: Operand) -> Result<Operand> {
-        match self.types.in_session_zone(&value.data_type) {
+        match self.type_as_read(&value) {
             Some(data_type) => Ok(Operand { expr: self.cast(value, &data_type)?, data_type }),
             None => Ok(value),
         }
@@ -177,9 +177,9 @@ impl Typer<'_> {
         let name = period.value().and_then(|name| Some(name.try_as_str()??.to_owned()));
         let Some(name) = name.filter(|name| Period::named(name).is_some()) else { return Ok(None) };
         let Some(time) = self.timestamp(value)? else { return Ok(None) };
+        let zone = lit(if is_zoned(&time.data_type) { self.zone_of([&time]) } else { UTC });
         let Operand { expr, data_type } = self.in_session_zone(time)?;
-        let zone = if is_zoned(&data_type) { self.types.zone_of(&[&data_type]) } else { UTC };
-        TRUNCATE.call(vec![lit(name), expr, lit(zone)], &data_type).map(Some)
+        TRUNCATE.call(vec![lit(name), expr, zone], &data_type).map(Some)
     }
 
     fn bin(&self, stride: &Operand, value: &Operand, origin: &[Operand]) -> Result<Option<Expr>> {
@@ -204,9 +204,7 @@ impl Typer<'_> {
         let reads_clock = name.is_some_and(|name| !name.to_ascii_lowercase().contains("epoch"));
         let value = match &value.data_type {
             span if is_span(span) => self.cast(value.clone(), &INTERVAL)?,
-            instant @ DataType::Timestamp(unit, Some(_))
-                if reads_clock && !is_utc(self.types.zone_of(&[instant])) =>
-            {
+            DataType::Timestamp(unit, Some(_)) if reads_clock && !is_utc(self.zone_of([value])) => {
                 self.cast(value.clone(), &DataType::Timestamp(*unit, None))?
             }
             DataType::Timestamp(..) => self.in_session_zone(value.clone())?.expr,

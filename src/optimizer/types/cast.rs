@@ -92,7 +92,7 @@ impl Typer<'_> {
     /// `value` as the timestamp type `to`, or as microseconds if it needs their range.
     pub fn as_timestamp(&self, value: Operand, to: &DataType, failure: Failure) -> Result<Operand> {
         let kernel = if failure == Failure::Null { convert::TRY_CAST } else { convert::CAST };
-        let zone = lit(self.types.zone_of(&[&value.data_type, to]));
+        let zone = lit(self.zone_of([&value]));
         self.as_timestamp_in(kernel, value, zone, to)
     }
 
@@ -146,10 +146,10 @@ impl Typer<'_> {
         } else if self.is_time_conversion(from, to) {
             let kernel = if failure == Failure::Null { convert::TRY_CAST } else { convert::CAST };
             return Ok(Some(
-                converted(kernel, value.clone(), lit(self.types.zone_of(&[from, to])), to)?.expr,
+                converted(kernel, value.clone(), lit(self.zone_of([value])), to)?.expr,
             ));
         } else if to.is_string() {
-            let zoned = self.types.in_session_zone(from);
+            let zoned = self.types.set_zone.as_ref().and_then(|_| self.type_as_read(value));
             let shown = zoned.unwrap_or_else(|| self.types.shown_type(from));
             if shown != *from {
                 return recast(Operand {

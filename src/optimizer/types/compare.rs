@@ -7,7 +7,7 @@ use datafusion::common::Result;
 use datafusion::logical_expr::{Expr, Operator, binary_expr, lit};
 use datafusion::logical_expr_common::casts::try_cast_literal_to_type;
 
-use super::cast::{Failure, converted};
+use super::cast::converted;
 use super::common::{common_zone, decimal_type, finest_unit, float_type, most_digits};
 use super::literal::{is_long, written};
 use super::typer::{Operand, Typer};
@@ -107,15 +107,20 @@ impl Typer<'_> {
     /// Reads text as timestamps, and local times as instants if there are instants among them.
     fn on_one_clock(&self, points: Vec<Operand>) -> Result<Vec<Operand>> {
         let zone = common_zone(types(&points));
-        let is_shifted =
-            zone.is_some() && !is_utc(self.types.zone_of(&types(&points).collect::<Vec<_>>()));
+        let local = self.zone_of(&points).to_owned();
+        let is_shifted = zone.is_some() && !is_utc(&local);
         let convert = |point: Operand| {
             let unit = match &point.data_type {
                 text if text.is_string() => TimeUnit::Nanosecond,
                 other if !is_shifted || is_zoned(other) || other.is_null() => return Ok(point),
                 other => finest_unit([other]).unwrap_or(TimeUnit::Second),
             };
-            self.as_timestamp(point, &DataType::Timestamp(unit, zone.clone()), Failure::Error)
+            self.as_timestamp_in(
+                convert::CAST,
+                point,
+                lit(&*local),
+                &DataType::Timestamp(unit, zone.clone()),
+            )
         };
         points.into_iter().map(convert).collect()
     }

@@ -23,6 +23,7 @@ mod planning;
 mod series;
 mod shown;
 mod typer;
+mod zones;
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::{DFSchema, Result};

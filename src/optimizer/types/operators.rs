@@ -149,7 +149,7 @@ impl Typer<'_> {
         };
         // A Duration is time that passes, whatever the clocks do.
         let is_local = is_zoned(&point.data_type) && tick(&step.data_type).is_none();
-        let zone = lit(if is_local { self.types.zone_of(&[&point.data_type]) } else { UTC });
+        let zone = lit(if is_local { self.zone_of([&point]) } else { UTC });
         let interval = match is_time(&step.data_type) {
             true => converted(convert::CAST, step, lit(UTC), &INTERVAL)?.expr,
             false => self.cast(step, &INTERVAL)?,

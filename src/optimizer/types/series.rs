@@ -58,9 +58,9 @@ impl Typer<'_> {
         let bound = |bound: &Operand| self.as_timestamp(bound.clone(), &finest, Failure::Error);
         let bounds = self.unify(vec![bound(start)?, bound(end)?])?;
         let item = bounds[0].data_type.clone();
-        let zone = if is_zoned(&item) { self.types.zone_of(&[&item]) } else { UTC };
+        let zone = lit(if is_zoned(&item) { self.zone_of(&bounds) } else { UTC });
         let args = bounds.into_iter().map(|bound| bound.expr);
-        let args = args.chain([self.cast(step.clone(), &INTERVAL)?, lit(zone)]).collect();
+        let args = args.chain([self.cast(step.clone(), &INTERVAL)?, zone]).collect();
         let kernel = if name == "range" { RANGE } else { SERIES };
         kernel.call(args, &DataType::new_list(item, true)).map(Some)
     }

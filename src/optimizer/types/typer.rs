@@ -11,7 +11,7 @@ use datafusion::optimizer::simplify_expressions::ExprSimplifier;
 
 use super::attempt::Attempt;
 use crate::optimizer::time::convert::nanoseconds;
-use crate::optimizer::time::zone::{UTC, is_utc};
+use crate::optimizer::time::zone::UTC;
 
 /// Settles the types of one statement.
 #[derive(Debug, Clone)]
@@ -29,29 +29,6 @@ impl Types {
     /// The zone of the instants that a query makes.
     pub(super) fn zone(&self) -> &str {
         self.set_zone.as_deref().unwrap_or(UTC)
-    }
-
-    /// The zone in which values of these types are read: the session's, or else the first that one has.
-    pub(super) fn zone_of<'a>(&'a self, types: &[&'a DataType]) -> &'a str {
-        let own = || types.iter().find_map(|data_type| own_zone(data_type));
-        self.set_zone.as_deref().or_else(own).unwrap_or(UTC)
-    }
-
-    /// The type of these instants in the zone that the session has set, if they have another.
-    pub(super) fn in_session_zone(&self, data_type: &DataType) -> Option<DataType> {
-        let DataType::Timestamp(unit, Some(zone)) = data_type else { return None };
-        self.set_zone.as_ref()?;
-        let is_same = **zone == *self.zone() || (is_utc(zone) && is_utc(self.zone()));
-        (!is_same).then(|| DataType::Timestamp(*unit, Some(self.zone().into())))
-    }
-}
-
-/// The zone other than UTC of these instants, or of those in these lists.
-fn own_zone(data_type: &DataType) -> Option<&str> {
-    match data_type {
-        DataType::Timestamp(_, zone) => zone.as_deref().filter(|zone| !is_utc(zone)),
-        DataType::List(item) => own_zone(item.data_type()),
-        _ => None,
     }
 }
 

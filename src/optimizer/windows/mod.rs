@@ -2,6 +2,7 @@
 
 mod calls;
 mod limits;
+mod null_peers;
 mod null_treatment;
 mod offsets;
 mod repeats;
@@ -11,3 +12,4 @@ pub(super) use self::limits::LimitPastWindows;
 pub(super) use self::null_treatment::IgnoreNullsAsFilter;
 pub(crate) use self::offsets::hidden_window;
 pub(super) use self::repeats::RepeatedWindowCalls;
+pub(super) use null_peers::NullPeers;

@@ -29,14 +29,40 @@ fn is_isnull(token: &Token) -> bool {
     matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("isnull"))
 }
 
+/// Whether the parser is at the second bracket of `((SELECT …) UNION …)`, which it would take for a
+/// whole subquery.
+fn starts_set_operation(parser: &Parser) -> bool {
+    let tokens = (parser.index()..).map(|at| &parser.token_at(at).token);
+    let mut tokens =
+        tokens.take_while(|it| **it != Token::EOF).filter(|it| !matches!(it, Token::Whitespace(_)));
+    let first_word = tokens.clone().find(|it| **it != Token::LParen);
+    if parser.get_current_token().token != Token::LParen
+        || tokens.next() != Some(&Token::LParen)
+        || !first_word.is_some_and(starts_query)
+    {
+        return false;
+    }
+    let mut depth = 1;
+    let closed = tokens.find(|token| {
+        depth += i32::from(**token == Token::LParen) - i32::from(**token == Token::RParen);
+        depth == 0
+    });
+    let next = closed.and(tokens.next()).map(keyword);
+    matches!(next, Some(Keyword::UNION | Keyword::INTERSECT | Keyword::EXCEPT))
+}
+
+fn starts_query(token: &Token) -> bool {
+    matches!(keyword(token), Keyword::SELECT | Keyword::WITH | Keyword::FROM | Keyword::VALUES)
+}
+
 /// `left IN ((SELECT …), …)`. The parser would take the first item for the whole.
 fn list_of_subqueries(parser: &mut Parser, left: &Expr) -> Result<Option<Expr>, ParserError> {
-    use Keyword::{FROM, IN, NOT, SELECT, VALUES, WITH};
+    use Keyword::{IN, NOT};
     let negated = keyword(&parser.peek_token_ref().token) == NOT;
     let ahead = |count| &parser.peek_nth_token_ref(count + usize::from(negated)).token;
     if keyword(ahead(0)) != IN
         || [ahead(1), ahead(2)] != [&Token::LParen; 2]
-        || !matches!(keyword(ahead(3)), SELECT | WITH | FROM | VALUES)
+        || !starts_query(ahead(3))
     {
         return Ok(None);
     }
@@ -73,9 +99,12 @@ impl Dialect for Tallyql {
         GenericDialect.is_identifier_part(c)
     }
 
-    fn parse_prefix(&self, _: &mut Parser) -> Option<Result<Expr, ParserError>> {
+    fn parse_prefix(&self, parser: &mut Parser) -> Option<Result<Expr, ParserError>> {
         let exhausted = self.fuel.replace(self.fuel.get().saturating_sub(1)) == 0;
-        exhausted.then_some(Err(ParserError::RecursionLimitExceeded))
+        if exhausted {
+            return Some(Err(ParserError::RecursionLimitExceeded));
+        }
+        starts_set_operation(parser).then(|| parser.parse_query().map(Expr::Subquery))
     }
 
     /// As in PostgreSQL and DuckDB. The generic dialect has `||` bind as tightly as `*`, `@>` more

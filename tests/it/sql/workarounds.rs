@@ -79,6 +79,12 @@ const FAULTS: &[(&str, &str, &str)] = &[
         "SELECT count(DISTINCT b), count(b) FROM (SELECT k > 1 IS NOT TRUE AS b FROM t)",
         "[[2, 5]]",
     ),
+    (
+        "distinct_statistics",
+        "SELECT count(DISTINCT x), count(x) FROM (SELECT NULL::INT AS x FROM t)",
+        "[[0, 0]]",
+    ),
+    ("dialect", "SELECT 2 = ANY ((SELECT k FROM t) EXCEPT SELECT 1)", "[[true]]"),
     ("set_operation", "SELECT count(*) FROM (SELECT k FROM t EXCEPT ALL SELECT 1)", "[[4]]"),
     ("time::intervals", "SELECT INTERVAL '36 hours' > INTERVAL '1 day'", "[[true]]"),
     (
