@@ -51,14 +51,14 @@ pub(in crate::optimizer) struct FromTotal {
     name: String,
     /// `None` for a sum.
     places: Option<i8>,
-    stock: Avg,
+    builtin: Avg,
     signature: Signature,
 }
 
 impl FromTotal {
     fn function(name: String, places: Option<i8>) -> Arc<AggregateUDF> {
         let signature = Signature::any(1, Volatility::Immutable);
-        Arc::new(Self { name, places, stock: Avg::new(), signature }.into())
+        Arc::new(Self { name, places, builtin: Avg::new(), signature }.into())
     }
 
     /// The argument and the result that DataFusion's average would have.
@@ -68,7 +68,7 @@ impl FromTotal {
             DataType::Interval(_) => packed_interval::TYPE,
             other => other.clone(),
         };
-        let result = self.stock.return_type(std::slice::from_ref(&input))?;
+        let result = self.builtin.return_type(std::slice::from_ref(&input))?;
         let field = |data_type| Arc::new(Field::new(&self.name, data_type, true));
         Ok(([field(input)], field(result)))
     }
@@ -80,8 +80,8 @@ impl FromTotal {
     ) -> Result<Box<Finishing<A>>> {
         let (inputs, return_field) = self.stock_fields(&args.expr_fields[0])?;
         let (result, divides) = (args.return_type().clone(), self.places.is_some());
-        let stock = make(AccumulatorArgs { expr_fields: &inputs, return_field, ..args })?;
-        Ok(Box::new(Finishing { stock, result, divides }))
+        let builtin = make(AccumulatorArgs { expr_fields: &inputs, return_field, ..args })?;
+        Ok(Box::new(Finishing { builtin, result, divides }))
     }
 }
 
@@ -107,11 +107,11 @@ impl AggregateUDFImpl for FromTotal {
 
     fn state_fields(&self, args: StateFieldsArgs) -> Result<Vec<FieldRef>> {
         let (inputs, return_field) = self.stock_fields(&args.input_fields[0])?;
-        self.stock.state_fields(StateFieldsArgs { input_fields: &inputs, return_field, ..args })
+        self.builtin.state_fields(StateFieldsArgs { input_fields: &inputs, return_field, ..args })
     }
 
     fn accumulator(&self, args: AccumulatorArgs) -> Result<Box<dyn Accumulator>> {
-        Ok(self.finishing(args, |args| self.stock.accumulator(args))?)
+        Ok(self.finishing(args, |args| self.builtin.accumulator(args))?)
     }
 
     fn groups_accumulator_supported(&self, args: AccumulatorArgs) -> bool {
@@ -122,7 +122,7 @@ impl AggregateUDFImpl for FromTotal {
         &self,
         args: AccumulatorArgs,
     ) -> Result<Box<dyn GroupsAccumulator>> {
-        Ok(self.finishing(args, |args| self.stock.create_groups_accumulator(args))?)
+        Ok(self.finishing(args, |args| self.builtin.create_groups_accumulator(args))?)
     }
 
     fn order_sensitivity(&self) -> AggregateOrderSensitivity {
@@ -136,7 +136,7 @@ impl AggregateUDFImpl for FromTotal {
 
 #[derive(Debug)]
 struct Finishing<A> {
-    stock: A,
+    builtin: A,
     result: DataType,
     divides: bool,
 }
@@ -181,27 +181,27 @@ fn count_and_total(list: &ScalarValue) -> Result<(ArrayRef, ArrayRef)> {
 
 impl Accumulator for Finishing<Box<dyn Accumulator>> {
     fn update_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        self.stock.update_batch(&as_decimals(values)?)
+        self.builtin.update_batch(&as_decimals(values)?)
     }
 
     fn supports_retract_batch(&self) -> bool {
-        self.stock.supports_retract_batch()
+        self.builtin.supports_retract_batch()
     }
 
     fn retract_batch(&mut self, values: &[ArrayRef]) -> Result<()> {
-        self.stock.retract_batch(&as_decimals(values)?)
+        self.builtin.retract_batch(&as_decimals(values)?)
     }
 
     fn state(&mut self) -> Result<Vec<ScalarValue>> {
-        self.stock.state()
+        self.builtin.state()
     }
 
     fn merge_batch(&mut self, state: &[ArrayRef]) -> Result<()> {
-        self.stock.merge_batch(state)
+        self.builtin.merge_batch(state)
     }
 
     fn evaluate(&mut self) -> Result<ScalarValue> {
-        let state = self.stock.state()?;
+        let state = self.builtin.state()?;
         let (count, total) = match &state[..] {
             [count, total] => (count.to_array()?, total.to_array()?),
             _ => count_and_total(&state[0])?,
@@ -210,7 +210,7 @@ impl Accumulator for Finishing<Box<dyn Accumulator>> {
     }
 
     fn size(&self) -> usize {
-        size_of_val(self) + self.stock.size()
+        size_of_val(self) + self.builtin.size()
     }
 }
 
@@ -222,15 +222,15 @@ impl GroupsAccumulator for Finishing<Box<dyn GroupsAccumulator>> {
         filter: Option<&BooleanArray>,
         group_count: usize,
     ) -> Result<()> {
-        self.stock.update_batch(&as_decimals(values)?, groups, filter, group_count)
+        self.builtin.update_batch(&as_decimals(values)?, groups, filter, group_count)
     }
 
     fn merge_batch(&mut self, state: &[ArrayRef], groups: &[usize], count: usize) -> Result<()> {
-        self.stock.merge_batch(state, groups, count)
+        self.builtin.merge_batch(state, groups, count)
     }
 
     fn state(&mut self, emit_to: EmitTo) -> Result<Vec<ArrayRef>> {
-        self.stock.state(emit_to)
+        self.builtin.state(emit_to)
     }
 
     fn convert_to_state(
@@ -238,15 +238,15 @@ impl GroupsAccumulator for Finishing<Box<dyn GroupsAccumulator>> {
         values: &[ArrayRef],
         filter: Option<&BooleanArray>,
     ) -> Result<Vec<ArrayRef>> {
-        self.stock.convert_to_state(&as_decimals(values)?, filter)
+        self.builtin.convert_to_state(&as_decimals(values)?, filter)
     }
 
     fn evaluate(&mut self, emit_to: EmitTo) -> Result<ArrayRef> {
-        let state = self.stock.state(emit_to)?;
+        let state = self.builtin.state(emit_to)?;
         self.finish(&state[0], &state[1])
     }
 
     fn size(&self) -> usize {
-        self.stock.size()
+        self.builtin.size()
     }
 }

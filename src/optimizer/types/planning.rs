@@ -76,9 +76,9 @@ impl Typer<'_> {
         if !(is_ours(&left_type) || is_ours(&right_type)) {
             return Ok(None);
         }
-        let stock = BinaryTypeCoercer::new(&left_type, &op, &right_type).get_result_type().ok();
+        let builtin = BinaryTypeCoercer::new(&left_type, &op, &right_type).get_result_type().ok();
         // A date plus an hour is no date, and what is done with it next may depend on that.
-        if stock.as_ref().is_some_and(|stock| !is_date(stock)) {
+        if builtin.as_ref().is_some_and(|builtin| !is_date(builtin)) {
             return Ok(None);
         }
         let data_type = if op.is_numerical_operators() {
@@ -93,7 +93,7 @@ impl Typer<'_> {
         };
         let marked = |data_type| Marker::Operator(op).call(left.clone(), right.clone(), data_type);
         Ok(Some(data_type)
-            .filter(|ours| !ours.is_null() && Some(ours) != stock.as_ref())
+            .filter(|ours| !ours.is_null() && Some(ours) != builtin.as_ref())
             .map(marked))
     }
 
