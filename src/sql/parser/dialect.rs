@@ -5,11 +5,11 @@ use std::cell::Cell;
 
 use sqlparser::ast::Expr;
 use sqlparser::dialect::{Dialect, GenericDialect, Precedence};
-use sqlparser::keywords::Keyword;
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
-use super::shorthand::keyword;
+use super::lower;
+use super::lower::tokens::is_word;
 
 #[derive(Debug)]
 pub(crate) struct Tallyql {
@@ -23,58 +23,6 @@ impl Tallyql {
     pub fn new(text: &str) -> Self {
         Self { fuel: Cell::new(100_000 + 8 * text.len()) }
     }
-}
-
-fn is_isnull(token: &Token) -> bool {
-    matches!(token, Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("isnull"))
-}
-
-/// Whether the parser is at the second bracket of `((SELECT …) UNION …)`, which it would take for a
-/// whole subquery.
-fn starts_set_operation(parser: &Parser) -> bool {
-    let tokens = (parser.index()..).map(|at| &parser.token_at(at).token);
-    let mut tokens =
-        tokens.take_while(|it| **it != Token::EOF).filter(|it| !matches!(it, Token::Whitespace(_)));
-    let first_word = tokens.clone().find(|it| **it != Token::LParen);
-    if parser.get_current_token().token != Token::LParen
-        || tokens.next() != Some(&Token::LParen)
-        || !first_word.is_some_and(starts_query)
-    {
-        return false;
-    }
-    let mut depth = 1;
-    let closed = tokens.find(|token| {
-        depth += i32::from(**token == Token::LParen) - i32::from(**token == Token::RParen);
-        depth == 0
-    });
-    let next = closed.and(tokens.next()).map(keyword);
-    matches!(next, Some(Keyword::UNION | Keyword::INTERSECT | Keyword::EXCEPT))
-}
-
-fn starts_query(token: &Token) -> bool {
-    matches!(keyword(token), Keyword::SELECT | Keyword::WITH | Keyword::FROM | Keyword::VALUES)
-}
-
-/// `left IN ((SELECT …), …)`. The parser would take the first item for the whole.
-fn list_of_subqueries(parser: &mut Parser, left: &Expr) -> Result<Option<Expr>, ParserError> {
-    use Keyword::{IN, NOT};
-    let negated = keyword(&parser.peek_token_ref().token) == NOT;
-    let ahead = |count| &parser.peek_nth_token_ref(count + usize::from(negated)).token;
-    if keyword(ahead(0)) != IN
-        || [ahead(1), ahead(2)] != [&Token::LParen; 2]
-        || !starts_query(ahead(3))
-    {
-        return Ok(None);
-    }
-    parser.maybe_parse(|parser| {
-        (0..2 + usize::from(negated)).for_each(|_| parser.advance_token());
-        let list = parser.parse_comma_separated(Parser::parse_expr)?;
-        parser.expect_token(&Token::RParen)?;
-        match list[..] {
-            [Expr::Subquery(_)] => parser.expected_ref("a list", parser.peek_token_ref()),
-            _ => Ok(Expr::InList { expr: Box::new(left.clone()), list, negated }),
-        }
-    })
 }
 
 macro_rules! enable {
@@ -104,7 +52,7 @@ impl Dialect for Tallyql {
         if exhausted {
             return Some(Err(ParserError::RecursionLimitExceeded));
         }
-        starts_set_operation(parser).then(|| parser.parse_query().map(Expr::Subquery))
+        lower::prefix(parser)
     }
 
     /// As in PostgreSQL and DuckDB. The generic dialect has `||` bind as tightly as `*`, `@>` more
@@ -131,37 +79,19 @@ impl Dialect for Tallyql {
             | DoubleTildeAsterisk
             | ExclamationMarkDoubleTilde
             | ExclamationMarkDoubleTildeAsterisk => Precedence::Like,
-            other if is_isnull(other) => Precedence::Is,
+            other if is_word(other, "ISNULL") => Precedence::Is,
             _ => return None,
         };
         Some(Ok(self.prec_value(precedence)))
     }
 
-    /// The parser would take all that follows `IS DISTINCT FROM`, and `ISNULL` for an alias.
     fn parse_infix(
         &self,
         parser: &mut Parser,
         left: &Expr,
         precedence: u8,
     ) -> Option<Result<Expr, ParserError>> {
-        use Keyword::{DISTINCT, FROM, IS, NOT};
-        let test = if let Some(list) = list_of_subqueries(parser, left).transpose() {
-            return Some(list);
-        } else if is_isnull(&parser.peek_token_ref().token) {
-            parser.advance_token();
-            return Some(Ok(Expr::IsNull(Box::new(left.clone()))));
-        } else if parser.parse_keywords(&[IS, DISTINCT, FROM]) {
-            Expr::IsDistinctFrom
-        } else if parser.parse_keywords(&[IS, NOT, DISTINCT, FROM]) {
-            Expr::IsNotDistinctFrom
-        } else {
-            return None;
-        };
-        Some(
-            parser
-                .parse_subexpr(precedence)
-                .map(|right| test(Box::new(left.clone()), Box::new(right))),
-        )
+        lower::infix(parser, left, precedence)
     }
 
     enable! {

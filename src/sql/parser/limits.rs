@@ -10,7 +10,7 @@ use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 
 use super::chains::balance;
-use super::shorthand::keyword;
+use super::lower::tokens::keyword;
 use crate::error::{ErrorKind, refusal};
 
 const MAX_BYTES: usize = 16 << 20;

@@ -9,9 +9,9 @@ use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
 
 use super::copy::Copy;
 use super::dialect::Tallyql;
+use super::lower::lower;
+use super::lower::tokens::{consume_word, keyword};
 use super::placeholders;
-use super::shorthand;
-use super::shorthand::keyword;
 use super::tree::select_all;
 use super::{limits, unsupported};
 use crate::error::{ErrorKind, refusal};
@@ -35,7 +35,7 @@ pub(crate) fn parse(text: &str) -> Result<Parsed> {
     placeholders::number(&mut tokens);
     unsupported::check_tokens(&tokens)?;
     let end = tokens.last().map_or(Span::empty(), |last| Span::new(last.span.end, last.span.end));
-    let mut parser = DFParserBuilder::new(shorthand::expand(tokens))
+    let mut parser = DFParserBuilder::new(lower(tokens)?)
         .with_dialect(&dialect)
         .with_recursion_limit(limits::PARSER_RECURSION)
         .build()?;
@@ -88,16 +88,6 @@ fn statement(outer: &mut DFParser) -> Result<Parsed> {
         TokenWithSpan { token: Token::EOF, .. } => Ok(parsed),
         extra => Ok(outer.parser.expected("the end of the statement", extra)?),
     }
-}
-
-/// Takes a word that the parser does not know as a keyword, if it comes next.
-fn consume_word(parser: &mut Parser, word: &str) -> bool {
-    let found = matches!(&parser.peek_token_ref().token,
-        Token::Word(next) if next.quote_style.is_none() && next.value.eq_ignore_ascii_case(word));
-    if found {
-        parser.advance_token();
-    }
-    found
 }
 
 /// A query, or a table, path or reader standing for all of its rows.

@@ -10,7 +10,7 @@ use sqlparser::ast::{
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 
-use super::shorthand::keyword;
+use super::lower::tokens::keyword;
 use crate::error::{ErrorKind, refusal};
 
 /// Kinds of join in other engines. The parser would take the word for the alias of the table before it.

@@ -1,15 +1,11 @@
-//! Spellings that the parser lacks, turned into ones that it has by adding tokens.
+//! A bare `FROM`, and a second `LIMIT`.
 
+use datafusion::common::Result;
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Token, TokenWithSpan};
 
-/// `NoKeyword` for anything but an unquoted keyword.
-pub(crate) fn keyword(token: &Token) -> Keyword {
-    match token {
-        Token::Word(word) => word.keyword,
-        _ => Keyword::NoKeyword,
-    }
-}
+use super::edits::Edits;
+use super::tokens::{Tokens, keyword};
 
 fn precedes_name(token: &Token) -> bool {
     use Keyword::{EXISTS, INTO, RECURSIVE, TABLE, VIEW, WITH};
@@ -38,13 +34,13 @@ struct Level {
 }
 
 /// Puts `SELECT *` before a bare `FROM`, and `|>` before the second limit of
-/// `LIMIT 2 BY k LIMIT 10`. `tokens` holds no white space.
-pub(crate) fn expand(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
+/// `LIMIT 2 BY k LIMIT 10`.
+pub(super) fn lower(tokens: &Tokens, edits: &mut Edits) -> Result<()> {
     use Keyword as K;
-    let (mut bare_froms, mut second_limits) = (Vec::new(), Vec::new());
+    let mut bare_froms = Vec::new();
     let (mut level, mut outer) = (Level { opening: Opening::Later, ..Level::default() }, vec![]);
     let mut previous = &Token::EOF;
-    for (at, TokenWithSpan { token, .. }) in tokens.iter().enumerate() {
+    for (at, TokenWithSpan { token, .. }) in tokens.as_slice().iter().enumerate() {
         let opening = level.opening;
         if opening == Opening::Next {
             level.opening = Opening::No;
@@ -80,7 +76,9 @@ pub(crate) fn expand(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
             (_, K::DELETE | K::UPDATE | K::SHOW | K::COPY) if level.bare_from.is_none() => {
                 level.opening = Opening::No;
             }
-            (_, K::LIMIT) if level.limit_by => second_limits.push(at),
+            (_, K::LIMIT) if level.limit_by => {
+                edits.before(at, Token::VerticalBarRightAngleBracket)
+            }
             (_, K::LIMIT) => level.limit = true,
             (_, K::GROUP | K::ORDER) => level.limit = false,
             (_, K::BY) => level.limit_by = level.limit,
@@ -89,21 +87,6 @@ pub(crate) fn expand(tokens: Vec<TokenWithSpan>) -> Vec<TokenWithSpan> {
         previous = token;
     }
     bare_froms.extend(level.bare_from);
-    if bare_froms.is_empty() && second_limits.is_empty() {
-        return tokens;
-    }
-
-    bare_froms.sort_unstable();
-    let mut expanded = Vec::with_capacity(tokens.len());
-    for (at, token) in tokens.into_iter().enumerate() {
-        let mut add = |added| expanded.push(TokenWithSpan::new(added, token.span));
-        if bare_froms.binary_search(&at).is_ok() {
-            add(Token::make_keyword("SELECT"));
-            add(Token::Mul);
-        } else if second_limits.binary_search(&at).is_ok() {
-            add(Token::VerticalBarRightAngleBracket);
-        }
-        expanded.push(token);
-    }
-    expanded
+    bare_froms.into_iter().for_each(|at| edits.before(at, "SELECT *"));
+    Ok(())
 }
