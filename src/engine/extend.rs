@@ -16,7 +16,8 @@ use crate::optimizer::{self, Host};
 /// Its tables, functions, settings and prepared statements stay, and its own tables get input order
 /// too. Its SQL dialect, file readers and arithmetic remain DataFusion's. A second call changes
 /// nothing. A session that has prepared statements already gets the same answers from DataFusion's
-/// aggregation operator, since it cannot take another without losing them.
+/// aggregation operator, since it cannot take another without losing them. The functions that have
+/// DuckDB's names are left to `tallyql_udfs::register_all`.
 ///
 /// ```
 /// use tallyql::datafusion::prelude::SessionContext;
@@ -90,7 +91,10 @@ struct Extended;
 
 pub(super) fn extended(builder: SessionStateBuilder, host: Host) -> Result<SessionState> {
     let mut state = optimizer::install(builder, host).build();
-    tallyql_udfs::register(&mut state)?;
+    match host {
+        Host::Engine => tallyql_udfs::register_all(&mut state)?,
+        Host::Foreign => tallyql_udfs::register(&mut state)?,
+    }
     state.config_mut().set_extension(Extended.into());
     Ok(state)
 }

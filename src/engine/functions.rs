@@ -4,17 +4,19 @@ use std::error::Error as StdError;
 use std::sync::Arc;
 
 use datafusion::common;
-use datafusion::execution::{FunctionRegistry, SessionState};
+use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
 use datafusion::logical_expr::{AggregateUDF, ScalarUDF};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use tallyql_udfs::internal::is_added_name;
 
 use super::closure;
 use super::instance::Engine;
 use crate::error::{Error, ErrorKind, Result};
 
 impl Engine {
-    /// Makes a closure a scalar function, replacing the program's earlier one of that name.
+    /// Makes a closure a scalar function, replacing the program's earlier one of that name, or
+    /// one that tallyql has from DuckDB, such as `year`, along with its other names.
     ///
     /// The closure takes one value, or a tuple of several. If an argument is NULL and its type is no
     /// `Option`, the result is NULL. It is called on the engine's threads, in no particular order.
@@ -29,7 +31,7 @@ impl Engine {
     /// ```
     ///
     /// # Errors
-    /// If the name is a built-in function's, `R` has no SQL type, or the engine runs on a cluster.
+    /// If the name is another built-in function's, `R` has no SQL type, or the engine runs on a cluster.
     pub fn register_function<A, R>(
         &self,
         name: &str,
@@ -109,19 +111,26 @@ impl Engine {
                 return refuse(ErrorKind::Usage, name, "SQL looks for a function in lower case");
             }
             // The optimizer knows built-in functions by name, and would treat this as one.
-            if has_function(&state, name) && !own.contains(name) {
+            if has_function(&state, name) && !own.contains(name) && !gives_way(name) {
                 return refuse(ErrorKind::Usage, name, "a built-in function has that name");
             }
         }
         for name in &names {
             state.deregister_udf(name)?;
             state.deregister_udaf(name)?;
+            state.deregister_higher_order_function(name)?;
         }
         add(&mut state)?;
         own.extend(names);
         self.session.outdate_plans();
         Ok(())
     }
+}
+
+/// Whether this is one of the names from DuckDB, which a program may have been using for its own function.
+fn gives_way(name: &str) -> bool {
+    let datafusion = || SessionStateBuilder::new().with_default_features().build();
+    is_added_name(name) && !has_function(&datafusion(), name)
 }
 
 fn has_function(state: &SessionState, name: &str) -> bool {

@@ -31,7 +31,10 @@
 
 mod aggregate;
 mod arrays;
+#[allow(dead_code, unused_imports)]
+mod define;
 pub mod expr_fn;
+mod families;
 mod scalar;
 
 use std::sync::Arc;
@@ -44,7 +47,7 @@ use crate::aggregate::udaf::udaf;
 use crate::aggregate::{catalog, list_form, product};
 use crate::scalar::list::array_form;
 
-/// Adds every function to a session, in place of any of the same name.
+/// Adds the aggregates and their `array_…` forms to a session, in place of any of the same name.
 ///
 /// # Errors
 ///
@@ -59,7 +62,22 @@ pub fn register(registry: &mut dyn FunctionRegistry) -> Result<()> {
     registry.register_function_rewrite(Arc::new(list_form::ListForm))
 }
 
-/// Every aggregate. Each is a window function too.
+/// Adds what [`register`] does, and the functions that have DuckDB's names and meanings, such as
+/// `strftime`, `string_split` and `if`. They too replace any of the same name, and a later version
+/// may add more.
+///
+/// # Errors
+///
+/// As `register`.
+pub fn register_all(registry: &mut dyn FunctionRegistry) -> Result<()> {
+    register(registry)?;
+    for family in families::FAMILIES {
+        family.register(registry)?;
+    }
+    registry.register_function_rewrite(Arc::new(define::Expansion))
+}
+
+/// Every aggregate that [`register`] adds. Each is a window function too.
 pub fn aggregate_functions() -> Vec<Arc<AggregateUDF>> {
     catalog::ALL.iter().map(|function| udaf(function)).chain([product::udaf()]).collect()
 }
@@ -91,4 +109,6 @@ pub mod internal {
     pub use crate::arrays::sortedness::Sortedness;
     pub use crate::arrays::view::{HEAD, INLINE, Texts, head, view};
     pub use crate::arrays::words::{fits as fits_word, narrow, widen};
+    pub use crate::define::{expand, is_defined, is_expression, sql_name};
+    pub use crate::families::{hidden_function, is_added_name};
 }

@@ -10,6 +10,7 @@ use datafusion::functions_aggregate::sum::Sum;
 use datafusion::functions_nested::expr_fn::array_element;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{AggregateUDF, Expr, lit};
+use tallyql_udfs::internal::{expand, is_defined};
 
 use super::attempt::Microseconds;
 use super::cast::{Failure, converted, in_microseconds, list_items};
@@ -59,6 +60,8 @@ impl Typer<'_> {
     pub fn scalar_call(&self, call: ScalarFunction) -> Result<Expr> {
         if is_kernel(&call.func) {
             return Ok(Expr::ScalarFunction(call));
+        } else if let Some(expanded) = expand(&call, self.schema)? {
+            return self.rewrite(expanded);
         }
         let ScalarFunction { func, args } = call;
         let (name, mut args): (_, Vec<_>) =
@@ -108,7 +111,9 @@ impl Typer<'_> {
         } else if args.iter().any(|arg| self.type_as_read(arg).is_some()) {
             // A result that is no timestamp, nor holds one, may tell what the clocks read.
             let result = self.type_of(&func.call(exprs(&args)));
-            if !is_zoned(&result) && !result.is_nested() && !OF_OWN_ZONE.contains(&name) {
+            let is_ours = is_defined(&func) && !result.is_nested();
+            if is_ours || !(is_zoned(&result) || result.is_nested() || OF_OWN_ZONE.contains(&name))
+            {
                 args =
                     args.into_iter().map(|arg| self.in_session_zone(arg)).collect::<Result<_>>()?;
             }

@@ -4,8 +4,9 @@ use arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::{DFSchema, Result};
 use datafusion::logical_expr::binary::BinaryTypeCoercer;
 use datafusion::logical_expr::planner::{ExprPlanner, PlannerResult, RawBinaryExpr};
-use datafusion::logical_expr::{Expr, ExprSchemable, Operator, cast, lit};
+use datafusion::logical_expr::{BinaryExpr, Expr, ExprSchemable, Operator, cast, lit};
 use sqlparser::ast::BinaryOperator;
+use tallyql_udfs::internal::expand;
 
 use super::calls::{CHOOSERS, WITH_ELEMENT};
 use super::cast::{Failure, cast_parts};
@@ -102,8 +103,29 @@ impl Typer<'_> {
         Marker::Named.call(value, lit(name), data_type)
     }
 
+    /// A function that stands for arithmetic, such as `date_add`, as its operator would be planned.
+    fn as_operator(&self, call: &Expr) -> Result<Option<Expr>> {
+        let Expr::ScalarFunction(function) = call.clone().unalias() else { return Ok(None) };
+        let Some(Expr::BinaryExpr(BinaryExpr { left, op, right })) =
+            expand(&function, self.schema)?
+        else {
+            return Ok(None);
+        };
+        let op = match op {
+            Operator::Plus => BinaryOperator::Plus,
+            Operator::Minus => BinaryOperator::Minus,
+            Operator::Multiply => BinaryOperator::Multiply,
+            Operator::Divide => BinaryOperator::Divide,
+            _ => return Ok(None),
+        };
+        let planned = self.plan(&RawBinaryExpr { op, left: *left, right: *right })?;
+        Ok(planned.map(|planned| self.named(planned, call.schema_name().to_string())))
+    }
+
     fn adapted(&self, call: &Expr) -> Result<Expr> {
-        if call.to_field(self.schema).is_ok() {
+        if let Ok(Some(arithmetic)) = self.as_operator(call) {
+            return Ok(arithmetic);
+        } else if call.to_field(self.schema).is_ok() {
             return Ok(call.clone());
         } else if let Some(aggregate) = self.aggregate_of_time(call.clone()) {
             return Ok(aggregate);

@@ -3,6 +3,7 @@
 
 use datafusion::logical_expr::planner::ContextProvider;
 use sqlparser::ast::{BinaryOperator, Expr, Value};
+use tallyql_udfs::internal::is_expression;
 
 use crate::optimizer::types::{ADAPTED, AT_TIME_ZONE, NAMED_CAST, may_need_adapting};
 use crate::sql::names::identifier::function_name;
@@ -18,7 +19,11 @@ impl Planner<'_> {
             Expr::AnyOp { .. } => Some(ADAPTED),
             Expr::Function(call) => {
                 let name = function_name(call);
-                let scalar = self.context.get_function_meta(&name).map(|it| it.name().to_owned());
+                let scalar = self.context.get_function_meta(&name);
+                if scalar.as_ref().is_some_and(|function| is_expression(function)) {
+                    return Some(ADAPTED);
+                }
+                let scalar = scalar.map(|function| function.name().to_owned());
                 let own =
                     scalar.or_else(|| Some(self.context.get_aggregate_meta(&name)?.name().into()));
                 may_need_adapting(&own?).then_some(ADAPTED)

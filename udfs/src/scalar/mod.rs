@@ -1,3 +1,4 @@
 //! The scalar functions, in a folder or a file for each family.
 
+pub(crate) mod general;
 pub(crate) mod list;
