@@ -15,7 +15,7 @@ use futures::{FutureExt, SinkExt, TryStreamExt};
 use super::job::Job;
 use super::plan_cache::{CachedPlan, PlanCache};
 use super::session::Session;
-use super::{copy, tables, tentative};
+use super::{budget, copy, tables, tentative};
 use crate::error::{Error, ErrorKind, Result, needs_replan};
 use crate::optimizer::types::Attempt;
 use crate::runtime::{QueryHandle, memory, unblock};
@@ -231,12 +231,9 @@ impl Execution {
 
     fn environment(&self) -> Environment {
         let mut environment = self.job.session.environment(&self.job.handle.report, &self.files);
-        let options = environment.state.config_mut().options_mut();
-        options.extensions.insert(self.types.clone());
+        environment.state.config_mut().options_mut().extensions.insert(self.types.clone());
         if !self.hash_joins {
-            options.optimizer.prefer_hash_join = false;
-            // DataFusion plans a merge join only for two partitions or more.
-            options.execution.target_partitions = options.execution.target_partitions.max(2);
+            budget::use_merge_joins(&mut environment.state, self.job.session.pool.limit());
         }
         environment
     }

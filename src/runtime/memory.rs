@@ -28,6 +28,7 @@ pub(crate) struct Pool(Mutex<Usage>);
 struct Usage {
     limit: usize,
     spillers: usize,
+    merges: usize,
     spillable: usize,
     pinned: usize,
 }
@@ -59,8 +60,13 @@ impl Usage {
             Accounting::Spillable => allows_spiller(0),
             Accounting::Sort => allows_spiller(SORT_KEY_FACTOR * wanted),
             Accounting::Pinned | Accounting::HashJoin => allows_pinned,
-            // Up to one and a half times the limit, rather than have merges starve one another.
-            Accounting::Merge => allows_pinned || wanted <= half && total / 3 <= half,
+            // Merges may go past the limit rather than starve one another. Each is sure of an even
+            // share, so that whether it fails does not depend on which of them asked first.
+            Accounting::Merge => {
+                allows_pinned
+                    || wanted <= self.limit / self.merges.max(2)
+                    || wanted <= half && total / 3 <= half
+            }
         }
     }
 }
@@ -90,11 +96,15 @@ impl MemoryPool for Pool {
     }
 
     fn register(&self, consumer: &MemoryConsumer) {
-        self.0.lock().spillers += usize::from(consumer.can_spill());
+        let mut usage = self.0.lock();
+        usage.spillers += usize::from(consumer.can_spill());
+        usage.merges += usize::from(Accounting::of(consumer) == Accounting::Merge);
     }
 
     fn unregister(&self, consumer: &MemoryConsumer) {
-        self.0.lock().spillers -= usize::from(consumer.can_spill());
+        let mut usage = self.0.lock();
+        usage.spillers -= usize::from(consumer.can_spill());
+        usage.merges -= usize::from(Accounting::of(consumer) == Accounting::Merge);
     }
 
     fn grow(&self, reservation: &MemoryReservation, additional: usize) {
@@ -130,5 +140,21 @@ impl MemoryPool for Pool {
 impl fmt::Display for Pool {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "the memory limit of {}", human_readable_size(self.limit()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+
+    #[test]
+    fn the_last_merge_to_ask_still_gets_its_share() {
+        let pool: Arc<dyn MemoryPool> = Arc::new(Pool::new(8 << 20));
+        let merges = [(); 4].map(|()| MemoryConsumer::new("ExternalSorterMerge").register(&pool));
+        merges[..3].iter().for_each(|merge| merge.try_grow(4 << 20).unwrap());
+        merges[3].try_grow(2 << 20).unwrap();
+        assert!(merges[3].try_grow(1).is_err());
     }
 }
