@@ -8,10 +8,9 @@ use sqlparser::tokenizer::Span;
 
 use super::cause::causes;
 use super::file::FileError;
+use super::sql_terms::in_sql_terms;
+use super::suggestion::unknown_name;
 use super::types::{Error, ErrorKind};
-
-/// How many names an error lists when none is near the one written.
-const NAMES_LISTED: usize = 12;
 
 /// An error of our own, in the type that planners and operators return.
 pub(crate) fn refusal(kind: ErrorKind, message: impl Into<String>, span: Span) -> DataFusionError {
@@ -39,29 +38,6 @@ pub(crate) fn unknown<'a>(
 pub(crate) fn already_exists(table: &TableReference) -> DataFusionError {
     let message = format!("'{table}' already exists: use CREATE OR REPLACE, or DROP it first");
     Error::new(ErrorKind::Plan, message).into()
-}
-
-fn unknown_name(what: &str, name: &str, mut known: Vec<&str>) -> String {
-    let mut hint = did_you_mean(name, known.iter().copied());
-    known.dedup();
-    if hint.is_empty() && (1..=NAMES_LISTED).contains(&known.len()) {
-        hint = format!("; the choices are {}", known.join(", "));
-    }
-    format!("there is no {what} '{name}'{hint}")
-}
-
-/// The end of a message that offers the nearest of `known`, or nothing if none is near.
-pub(crate) fn did_you_mean<'a>(name: &str, known: impl Iterator<Item = &'a str>) -> String {
-    let name = name.to_lowercase();
-    let length = name.chars().count();
-    let near = |candidate: &'a str| {
-        let comparable = candidate.chars().count().abs_diff(length) <= length / 2 && length < 256;
-        let distance =
-            comparable.then(|| strsim::osa_distance(&name, &candidate.to_lowercase()))?;
-        (distance <= (length + 1) / 3).then_some((distance, candidate))
-    };
-    let nearest = known.filter_map(near).min();
-    nearest.map(|(_, nearest)| format!("; did you mean '{nearest}'?")).unwrap_or_default()
 }
 
 impl From<Error> for DataFusionError {
@@ -98,13 +74,13 @@ fn describe(error: &DataFusionError) -> (ErrorKind, String) {
         return (ours.kind(), ours.to_string());
     }
     let (kind, message) = match error.find_root() {
-        E::SchemaError(error, _) => (ErrorKind::Plan, describe_schema(error)),
+        E::SchemaError(error, _) => return (ErrorKind::Plan, describe_schema(error)),
         E::Plan(message) | E::Configuration(message) => (ErrorKind::Plan, message.clone()),
         E::NotImplemented(message) => (ErrorKind::Plan, unsupported(message)),
         E::SQL(error, _) => (ErrorKind::Syntax, error.to_string()),
         E::Execution(message) => (ErrorKind::Execution, message.clone()),
         E::ResourcesExhausted(message) => (ErrorKind::Memory, message.clone()),
-        E::Internal(message) => (ErrorKind::Internal, message.clone()),
+        E::Internal(message) => (ErrorKind::Internal, without_assertion(message).to_owned()),
         E::ExecutionJoin(task) => (ErrorKind::Internal, task.to_string()),
         E::ArrowError(error, _) => match **error {
             ArrowError::DivideByZero => (ErrorKind::Execution, "division by zero".to_owned()),
@@ -118,6 +94,9 @@ fn describe(error: &DataFusionError) -> (ErrorKind, String) {
         other => (ErrorKind::Execution, other.message().into_owned()),
     };
     let message = without_boilerplate(message);
+    // These quote paths and the user's SQL as they are.
+    let is_verbatim = matches!(kind, ErrorKind::File | ErrorKind::Syntax);
+    let message = if is_verbatim { message } else { in_sql_terms(&message) };
     // Functions report overflow as they do any other fault of a value, which they may quote.
     let mut unquoted = message.split(['\'', '"']).step_by(2);
     match kind == ErrorKind::Execution && unquoted.any(|it| it.to_lowercase().contains("overflow"))
@@ -144,6 +123,16 @@ fn describe_schema(error: &SchemaError) -> String {
     }
 }
 
+/// What a failed check of DataFusion's says, less the Rust expression that it tested.
+fn without_assertion(message: &str) -> &str {
+    match message.strip_prefix("Assertion failed: ") {
+        Some(check) => {
+            check.rsplit_once(": ").map_or("a check within the engine failed", |it| it.1)
+        }
+        None => message,
+    }
+}
+
 fn unsupported(message: &str) -> String {
     let says_so = ["support", "implemented"].iter().any(|word| message.contains(word));
     // These go on with a dump of the tree.
@@ -153,6 +142,10 @@ fn unsupported(message: &str) -> String {
         "this kind of correlated subquery is not supported: write it as a join".to_owned()
     } else if message.starts_with("Physical plan does not support logical expression Window") {
         "a window function cannot stand here: to filter on one, use QUALIFY".to_owned()
+    } else if message.contains("retract_batch") {
+        "this aggregate cannot be used in a window frame whose start moves".to_owned()
+    } else if let Some(name) = message.strip_prefix("Unsupported SQL type ") {
+        format!("the type {name} is not supported")
     } else if says_so {
         message.to_owned()
     } else {
@@ -187,16 +180,30 @@ fn without_boilerplate(mut message: String) -> String {
     {
         let own_reason = reasons.split_once("user-defined coercion failed with: ");
         let (call, candidates) = call.split_once("'. You might").unwrap_or((call, ""));
-        let candidates: Vec<_> = candidates.lines().skip(2).map(str::trim).collect();
         message = match own_reason {
             Some((_, reason)) => reason.trim_end_matches('.').to_owned(),
-            None => {
-                format!("there is no {call}: cast an argument, or use {}", candidates.join(", "))
-            }
+            None => format!("there is no {call}: cast an argument{}", other_calls(candidates)),
         };
+    }
+    if message.starts_with("Plan: [") {
+        message = "this query cannot be planned: the order of its rows would be lost".to_owned();
     }
     if let Some((_, fault)) = message.split_once("While expanding wildcard, ") {
         message = fault.split(", currently only").next().unwrap_or(fault).to_owned();
     }
     BOILERPLATE.iter().fold(message, |message, label| message.replace(label, ""))
+}
+
+/// The end of a message that offers a function's signatures, of which DataFusion has one a line.
+fn other_calls(candidates: &str) -> String {
+    /// More would hide the message.
+    const LISTED: usize = 6;
+    let mut calls = Vec::new();
+    for call in candidates.lines().skip(2).map(|call| in_sql_terms(call.trim())) {
+        let is_rust = ["::", "Coercion(", "Native("].iter().any(|sign| call.contains(sign));
+        if !is_rust && !calls.contains(&call) && calls.len() < LISTED {
+            calls.push(call);
+        }
+    }
+    if calls.is_empty() { String::new() } else { format!(", or use {}", calls.join(", ")) }
 }

@@ -4,12 +4,17 @@ mod cause;
 mod convert;
 mod file;
 mod place;
+mod sql_terms;
+mod suggestion;
+pub(crate) mod type_name;
 mod types;
 mod warning;
 
-pub(crate) use convert::{already_exists, at, did_you_mean, refusal, unknown};
+pub(crate) use convert::{already_exists, at, refusal, unknown};
 pub(crate) use file::{FileError, FileResult, guarded, needs_replan};
 pub use place::SqlPlace;
+pub(crate) use suggestion::did_you_mean;
+pub use type_name::sql_type_name;
 pub(crate) use types::catch_panic;
 pub use types::{Error, ErrorKind, Result};
 pub use warning::Warning;

@@ -108,7 +108,14 @@ impl Error {
     }
 
     pub(crate) fn panicked(payload: &(dyn Any + Send)) -> Self {
-        Self::new(ErrorKind::Internal, format!("internal error: {}", panic_text(payload)))
+        let text = panic_text(payload);
+        // This is how tokio reports a thread that the system refuses.
+        match text.strip_prefix("OS can't spawn worker thread: ") {
+            Some(cause) => {
+                Self::new(ErrorKind::Internal, format!("cannot start a thread: {cause}"))
+            }
+            None => Self::new(ErrorKind::Internal, format!("internal error: {text}")),
+        }
     }
 
     pub(crate) fn has_span(&self) -> bool {

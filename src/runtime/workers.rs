@@ -1,11 +1,13 @@
 //! The engine's threads, and waiting for them from any other.
 
+use std::io;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::mpsc::{self, SendError};
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread::{self, Thread};
 
+use parking_lot::RwLock;
 use tokio::runtime::{Builder, Handle, Runtime};
 use tokio::task::JoinHandle;
 
@@ -13,6 +15,9 @@ use crate::error::{Error, ErrorKind, Result};
 
 /// Room for the deepest statement that the limits allow. Only the part in use takes memory.
 const STACK_BYTES: usize = 64 << 20;
+
+/// Planning takes a thread beside the workers.
+const SPARE_THREADS: usize = 1;
 
 /// A runtime that may be dropped anywhere, inside another one too.
 pub(crate) struct Workers {
@@ -22,15 +27,14 @@ pub(crate) struct Workers {
 
 impl Workers {
     pub fn start(threads: usize) -> Result<Self> {
+        check_room_for(threads + SPARE_THREADS).map_err(|cause| refused(threads, &cause))?;
         let runtime = Builder::new_multi_thread()
             .worker_threads(threads)
             .thread_name("tallyql")
             .thread_stack_size(STACK_BYTES)
             .enable_all()
             .build()
-            .map_err(|cause| {
-                Error::new(ErrorKind::Internal, format!("cannot start {threads} threads: {cause}"))
-            })?;
+            .map_err(|cause| refused(threads, &cause))?;
         Ok(Self { handle: runtime.handle().clone(), runtime: Some(runtime) })
     }
 
@@ -47,6 +51,28 @@ impl Workers {
         let _within = self.handle.enter();
         block_on(task)
     }
+}
+
+fn refused(threads: usize, cause: &io::Error) -> Error {
+    let message = format!("cannot start {threads} threads: {cause}; ask for fewer with --threads");
+    Error::new(ErrorKind::Execution, message)
+}
+
+/// Has this many threads run at once. Tokio never returns if the system refuses one of its workers.
+fn check_room_for(threads: usize) -> io::Result<()> {
+    let gate = RwLock::new(());
+    thread::scope(|scope| {
+        let closed = gate.write();
+        let start = |_| {
+            let builder = thread::Builder::new().stack_size(STACK_BYTES);
+            builder.spawn_scoped(scope, || drop(gate.read()))
+        };
+        let started = (0..threads).map(start).collect::<io::Result<Vec<_>>>()?;
+        drop(closed);
+        // Only a thread that has been joined is sure to have given back its stack.
+        started.into_iter().for_each(|thread| drop(thread.join()));
+        Ok(())
+    })
 }
 
 impl Drop for Workers {

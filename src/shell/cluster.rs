@@ -55,18 +55,17 @@ pub use served::{connect, serve};
 
 #[cfg(feature = "cluster")]
 mod served {
+    use std::sync::mpsc::{self, Receiver};
     use std::thread;
     use std::time::Duration;
 
-    use signal_hook::consts::{SIGINT, SIGTERM};
-    use signal_hook::iterator::Signals;
     use tallyql::{EngineBuilder, Executor, Scheduler};
 
     use super::{ExecutorArgs, IpAddr, LOOPBACK, Node};
-    use crate::console;
     use crate::failure::{Failure, Result};
+    use crate::{console, platform};
 
-    /// How often an executor looks for a signal, and at whether it is still in the cluster.
+    /// How often an executor looks at whether it is still in the cluster.
     const GLANCE: Duration = Duration::from_millis(50);
 
     pub fn connect(builder: EngineBuilder, scheduler: &str) -> Result<EngineBuilder> {
@@ -74,20 +73,21 @@ mod served {
     }
 
     pub fn serve(node: &Node) -> Result {
-        let mut signals = Signals::new([SIGINT, SIGTERM])?;
+        let (mut caught, (sender, signals)) = (platform::catch_signals()?, mpsc::channel());
+        thread::Builder::new().spawn(move || caught.try_for_each(|_| sender.send(())))?;
         match node {
-            Node::Executor(args) => work(args, signals),
+            Node::Executor(args) => work(args, &signals),
             Node::Scheduler(args) => {
                 warn_of(args.bind);
                 let scheduler = Scheduler::start((args.bind, args.port).into())?;
                 console::note(&format!("Scheduler listening on {}", scheduler.address()));
-                signals.forever().next();
+                let _ = signals.recv();
                 Ok(())
             }
         }
     }
 
-    fn work(args: &ExecutorArgs, mut signals: Signals) -> Result {
+    fn work(args: &ExecutorArgs, signals: &Receiver<()>) -> Result {
         warn_of(args.bind);
         let executor = Executor::builder(&args.scheduler)
             .bind(args.bind)
@@ -96,12 +96,11 @@ mod served {
             .resources(args.resources.builder())
             .start()?;
         console::note(&format!("Executor listening on {}", executor.address()));
-        while signals.pending().next().is_none() {
+        while signals.recv_timeout(GLANCE).is_err() {
             if !executor.is_connected() {
                 let message = format!("lost touch with the scheduler at {}", args.scheduler);
                 return Err(Failure::Error(message));
             }
-            thread::sleep(GLANCE);
         }
         Ok(())
     }

@@ -42,7 +42,7 @@ pub const COMMANDS: &[Command] = &[
         summary: "Show this list, or a function's rules and an example",
         first_argument: Argument::Function,
         run: |session, arguments| match arguments {
-            [topic] => console::print(&help::topic(&session.engine, topic, help_for)?),
+            [topic] => session.destination.print(&help::topic(&session.engine, topic, help_for)?),
             _ => console::print(&overview()),
         },
     },
@@ -53,8 +53,8 @@ pub const COMMANDS: &[Command] = &[
         summary: "List the functions, or those that mention a word",
         first_argument: Argument::Function,
         run: |session, arguments| match arguments {
-            [word] => console::print(&help::search(&session.engine, word)?),
-            _ => console::print(&help::functions(&session.engine)),
+            [word] => session.destination.print(&help::search(&session.engine, word)?),
+            _ => session.destination.print(&help::functions(&session.engine)),
         },
     },
     Command {
@@ -109,12 +109,52 @@ pub const COMMANDS: &[Command] = &[
         run: output,
     },
     Command {
+        name: ".once",
+        aliases: &[],
+        usage: "FILE",
+        summary: "Send the next result to a file",
+        first_argument: Argument::Path,
+        run: |session, arguments| session.destination.redirect_once(&expand_home(arguments[0])),
+    },
+    Command {
+        name: ".expanded",
+        aliases: &["\\x"],
+        usage: "[on|off]",
+        summary: "Show each value on a line of its own, or go back",
+        first_argument: Argument::Switch,
+        run: expanded,
+    },
+    Command {
+        name: ".pager",
+        aliases: &[],
+        usage: "[on|off]",
+        summary: "Show long results in $PAGER, or less",
+        first_argument: Argument::Switch,
+        run: |session, arguments| {
+            session.destination.pages =
+                switch(session, "pager", session.destination.pages, arguments)?;
+            Ok(())
+        },
+    },
+    Command {
+        name: ".edit",
+        aliases: &["\\e"],
+        usage: "",
+        summary: "Edit this statement, or the last one, in $EDITOR",
+        first_argument: Argument::Nothing,
+        // The prompt takes it before it gets here.
+        run: |_, _| Err(Failure::Error(".edit works only alone on a line at the prompt".into())),
+    },
+    Command {
         name: ".timer",
         aliases: &["\\timing"],
         usage: "[on|off]",
         summary: "Show how long each statement takes",
         first_argument: Argument::Switch,
-        run: timer,
+        run: |session, arguments| {
+            session.timer = switch(session, "timer", session.timer, arguments)?;
+            Ok(())
+        },
     },
     Command {
         name: ".maxrows",
@@ -142,7 +182,7 @@ A statement ends with a semicolon. Try:
 
 Tab completes, Ctrl-R searches the history, and Ctrl-C stops a query.
 `.mode line` shows wide rows and long lists whole, and `.mode bar` draws a chart.
-psql's \\?, \\d and \\q work too.
+psql's \\?, \\d, \\e, \\x and \\q work too.
 ";
 
 fn overview() -> String {
@@ -278,16 +318,25 @@ fn output(session: &mut Session, arguments: &[&str]) -> Result {
     Ok(())
 }
 
-fn timer(session: &mut Session, arguments: &[&str]) -> Result {
-    session.timer = match arguments.first().map(|word| word.to_ascii_lowercase()).as_deref() {
+/// The new state of a setting that is on or off. With no argument it changes.
+fn switch(session: &Session, setting: &str, is_on: bool, arguments: &[&str]) -> Result<bool> {
+    let is_on = match arguments.first().map(|word| word.to_ascii_lowercase()).as_deref() {
         Some("on") => true,
         Some("off") => false,
         Some(other) => {
-            return Err(Failure::Error(format!(".timer takes on or off, not '{other}'")));
+            let command = setting.split(' ').next().unwrap_or(setting);
+            return Err(Failure::Error(format!(".{command} takes on or off, not '{other}'")));
         }
-        None => !session.timer,
+        None => !is_on,
     };
-    session.confirm(if session.timer { "The timer is on." } else { "The timer is off." });
+    session.confirm(&format!("The {setting} is {}.", if is_on { "on" } else { "off" }));
+    Ok(is_on)
+}
+
+fn expanded(session: &mut Session, arguments: &[&str]) -> Result {
+    let is_on = session.destination.format() == Format::Line;
+    let is_on = switch(session, "expanded display", is_on, arguments)?;
+    session.destination.expand(is_on);
     Ok(())
 }
 

@@ -25,8 +25,9 @@ impl Style {
     }
 }
 
+/// Whether the terminal is one that the line editor cannot work with.
 pub fn is_dumb() -> bool {
-    env::var_os("TERM").is_some_and(|term| term == "dumb")
+    env::var("TERM").is_ok_and(|term| ["dumb", "cons25", "emacs"].contains(&&*term.to_lowercase()))
 }
 
 /// Whether the user wants colour on a terminal.

@@ -2,17 +2,19 @@
 
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use arrow::array::{AsArray, RecordBatch};
+use arrow::array::{AsArray, RecordBatch, StringArray};
 use arrow::datatypes::Schema;
-use tallyql::{Format, OutputFile, WriteOptions, Writer};
+use tallyql::{Format, OutputFile, WriteOptions, Writer, sql_type_name};
 
 use crate::args::Args;
 use crate::failure::{Failure, Result};
+use crate::pager::Pager;
 use crate::paths::has_extension;
 use crate::progress::Progress;
 use crate::resources::Resources;
-use crate::{console, process};
+use crate::{console, platform, process};
 
 /// CSV under one of these names would only mislead.
 const FOREIGN_EXTENSIONS: &[&str] =
@@ -33,10 +35,17 @@ pub struct Destination {
     format: Option<Format>,
     /// 0 is no limit.
     pub max_rows: usize,
+    /// Whether someone is at the prompt, and whether they want a pager.
+    pub is_watched: bool,
+    pub pages: bool,
+    /// The format to which `.expanded off` goes back.
+    unexpanded: Option<Format>,
     header: bool,
     escape_formulas: bool,
     resources: Resources,
     file: Option<FileTarget>,
+    /// What `.once` chose for the next result.
+    once: Option<FileTarget>,
 }
 
 struct FileTarget {
@@ -61,21 +70,58 @@ impl Destination {
         Ok(Self {
             format: args.format,
             max_rows: args.max_rows,
+            is_watched: false,
+            pages: true,
+            unexpanded: None,
             header: !args.no_header,
             escape_formulas: args.escape_formulas,
             resources: args.resources.clone(),
             file: file.transpose()?,
+            once: None,
         })
     }
 
     pub fn format(&self) -> Format {
         let usual = || if io::stdout().is_terminal() { Format::Table } else { Format::Csv };
-        self.file.as_ref().map(|file| file.format).or(self.format).unwrap_or_else(usual)
+        let file = self.once.as_ref().or(self.file.as_ref());
+        file.map(|file| file.format).or(self.format).unwrap_or_else(usual)
+    }
+
+    /// Whether results are laid out for a person to read, rather than a program.
+    pub fn is_for_the_eye(&self) -> bool {
+        matches!(self.format(), Format::Table | Format::Line | Format::Bar | Format::Markdown)
+    }
+
+    pub fn expand(&mut self, is_on: bool) {
+        let current = self.format();
+        if is_on && current != Format::Line {
+            self.unexpanded = Some(current);
+            self.set_format(Format::Line);
+        } else if !is_on && current == Format::Line {
+            self.set_format(self.unexpanded.unwrap_or(Format::Table));
+        }
+    }
+
+    pub fn redirect_once(&mut self, path: &Path) -> Result {
+        let format = format_of(path, self.format).map_err(Failure::Error)?;
+        self.once = Some(FileTarget::new(path, format)?);
+        Ok(())
+    }
+
+    fn pager(&self) -> Option<Pager> {
+        (self.is_watched && self.pages).then(Pager::for_terminal).flatten()
+    }
+
+    /// Writes lines of help to standard output.
+    pub fn print(&self, text: &str) -> Result {
+        let Some(pager) = self.pager() else { return console::print(text) };
+        let text = console::printable_lines(text);
+        page(pager, |pager| pager.write_all(text.as_bytes()).map_err(Failure::of_stdout))
     }
 
     pub fn set_format(&mut self, format: Format) {
         self.format = Some(format);
-        if let Some(file) = &mut self.file {
+        if let Some(file) = self.once.as_mut().or(self.file.as_mut()) {
             file.format = format;
         }
     }
@@ -113,7 +159,26 @@ impl Destination {
         shape: Shape,
         progress: &mut Progress,
     ) -> Result {
-        let format = self.format();
+        let Some(once) = self.once.take() else {
+            return self.write(schema, batches, shape, progress);
+        };
+        let usual = self.file.replace(once);
+        let outcome = self.write(schema, batches, shape, progress).and_then(|()| self.commit());
+        self.file = usual;
+        outcome
+    }
+
+    fn write(
+        &mut self,
+        schema: &Schema,
+        batches: impl Iterator<Item = Result<RecordBatch>>,
+        shape: Shape,
+        progress: &mut Progress,
+    ) -> Result {
+        let (format, is_for_the_eye) = (self.format(), self.is_for_the_eye());
+        let names_types = is_for_the_eye && shape == Shape::Listing;
+        let batches = batches.map(|it| if names_types { with_sql_types(it?) } else { it });
+        let pager = self.pager().filter(|_| is_for_the_eye);
         let max_rows = Some(self.max_rows).filter(|&rows| rows > 0 && shape == Shape::Rows);
         let options = WriteOptions::new(format)
             .header(self.header)
@@ -142,11 +207,14 @@ impl Destination {
             // On a terminal, rows that have come must not wait for later ones.
             let options = if terminal { options.threads(1) } else { options };
             // The progress bar stays only if output goes to a file, as a pipe may end at the terminal.
-            let is_to_file = progress.is_active() && Path::new("/dev/stdout").is_file();
-            let output = InterruptibleOutput {
-                out: &mut io::stdout().lock(),
-                progress: (!is_to_file).then_some(progress),
-            };
+            let is_to_file = progress.is_active() && platform::is_stdout_a_file();
+            let progress = (!is_to_file).then_some(progress);
+            if let Some(pager) = pager {
+                return page(pager, |out| {
+                    write(InterruptibleOutput { out, progress }, options, Failure::of_stdout)
+                });
+            }
+            let output = InterruptibleOutput { out: &mut io::stdout().lock(), progress };
             return write(output, options, Failure::of_stdout);
         };
         let mut pending = file.take_pending()?;
@@ -209,6 +277,25 @@ fn format_of(path: &Path, chosen: Option<Format>) -> Result<Format, String> {
         return Err(format!("cannot write a .{foreign} file: use {known}"));
     }
     Ok(Format::from_path(path).or(chosen).unwrap_or(Format::Csv))
+}
+
+fn page(mut pager: Pager, write: impl FnOnce(&mut Pager) -> Result) -> Result {
+    let outcome = write(&mut pager);
+    pager.finish()?;
+    // The user may leave the pager before the end.
+    outcome.or_else(|it| if matches!(it, Failure::ClosedPipe) { Ok(()) } else { Err(it) })
+}
+
+/// A listing of columns, with SQL's names for the types that programs get by Arrow's.
+fn with_sql_types(listing: RecordBatch) -> Result<RecordBatch> {
+    let (schema, mut columns, _) = listing.into_parts();
+    for (field, column) in schema.fields().iter().zip(&mut columns) {
+        if let Some(names) = column.as_string_opt::<i32>().filter(|_| field.name() == "data_type") {
+            let in_sql = |name: &str| name.parse().map_or(name.into(), |it| sql_type_name(&it));
+            *column = Arc::new(names.iter().map(|name| name.map(in_sql)).collect::<StringArray>());
+        }
+    }
+    RecordBatch::try_new(schema, columns).map_err(|error| Failure::Error(error.to_string()))
 }
 
 fn write_plan(batch: &RecordBatch, out: &mut impl Write) -> io::Result<()> {

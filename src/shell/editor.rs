@@ -1,42 +1,28 @@
-//! The interactive shell: line editing, history and the init file.
+//! The interactive shell: entries of several lines, history and the init file.
 
-use std::borrow::Cow;
 use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use etcetera::BaseStrategy;
-use rustyline::completion::{Completer, Pair};
-use rustyline::config::{Behavior, BellStyle, CompletionType, Config};
-use rustyline::error::ReadlineError;
-use rustyline::highlight::{CmdKind, Highlighter};
-use rustyline::hint::Hinter;
-use rustyline::history::FileHistory;
-use rustyline::validate::{ValidationContext, ValidationResult, Validator};
-use rustyline::{ColorMode, Context, Helper};
 use tallyql::Engine;
 
 use crate::args::{Args, Input};
-use crate::console::{self, Style};
 use crate::failure::{Failure, Result, catch_panic};
+use crate::prompt::{Prompt, Typed};
 use crate::session::Session;
-use crate::{commands, complete, process, script, tokens};
-
-const PROMPT: &str = "tallyql> ";
-const HISTORY_ENTRIES: usize = 10_000;
-
-type Editor = rustyline::Editor<Assistant, FileHistory>;
+use crate::{commands, console, external_editor, process, script, tokens};
 
 /// Reads and runs what the user types, until they leave.
 pub fn run(session: &mut Session, args: &Args) -> Result {
-    let mut editor = Editor::with_config(config()?)?;
-    editor.set_helper(Some(Assistant(session.engine.clone())));
+    process::remember_terminal();
+    let mut prompt = Prompt::new(&session.engine)?;
     let folders = etcetera::choose_base_strategy().ok();
     let state = folders.as_ref().map(|all| all.state_dir().unwrap_or_else(|| all.data_dir()));
     let mut history = state.map(|state| state.join("tallyql/history"));
-    keep_history(
-        &mut history,
-        |path| if path.exists() { editor.load_history(path) } else { Ok(()) },
-    );
+    keep_history(&mut history, |path| {
+        if path.exists() { prompt.editor.load_history(path) } else { Ok(()) }
+    });
 
     let init = folders.map(|all| all.config_dir().join("tallyql/init.sql"));
     if let Some(init) = init.filter(|init| !args.no_init && init.exists()) {
@@ -45,31 +31,24 @@ pub fn run(session: &mut Session, args: &Args) -> Result {
         args.format.into_iter().for_each(|format| session.destination.set_format(format));
     }
     session.interactive = true;
+    session.destination.is_watched = true;
     greet(&session.engine);
 
-    loop {
-        process::resume_shell()?;
-        let entry = match editor.readline(PROMPT) {
-            Ok(entry) => entry,
-            Err(ReadlineError::Interrupted) => continue,
-            Err(ReadlineError::Eof) => return Ok(()),
-            Err(ReadlineError::Io(error)) if error.kind() == std::io::ErrorKind::InvalidData => {
-                console::error("what was typed is not UTF-8 text");
-                continue;
-            }
-            Err(error) => return Err(error.into()),
-        };
-        let entry = bare_command(&entry).unwrap_or(entry.trim_end());
+    let mut last_statement = String::new();
+    while let Some(entry) = read_entry(&mut prompt, &last_statement)? {
         // Otherwise Up and Enter would leave every new shell at once.
-        let leaves = commands::find(entry).is_some_and(|command| command.name == ".quit");
-        if !leaves && editor.add_history_entry(entry)? {
+        if !is_command(&entry, ".quit") && prompt.editor.add_history_entry(&entry)? {
             keep_history(&mut history, |path| {
                 path.parent().map_or(Ok(()), fs::create_dir_all)?;
-                editor.append_history(path)
+                prompt.editor.append_history(path)
             });
         }
-        attempt(session, &Input::Text(entry.to_owned()))?;
+        if !entry.is_empty() && !script::is_command(&entry) {
+            last_statement.clone_from(&entry);
+        }
+        attempt(session, &Input::Text(entry))?;
     }
+    Ok(())
 }
 
 /// Runs a script. Whatever goes wrong is shown, and only a reason to leave is returned.
@@ -84,16 +63,55 @@ fn attempt(session: &mut Session, input: &Input) -> Result {
     Ok(())
 }
 
-fn config() -> Result<Config> {
-    let colors = if console::color_allowed() { ColorMode::Enabled } else { ColorMode::Disabled };
-    Ok(Config::builder()
-        .behavior(Behavior::PreferTerm)
-        .color_mode(colors)
-        .bell_style(BellStyle::None)
-        .completion_type(CompletionType::List)
-        .completion_show_all_if_ambiguous(true)
-        .max_history_size(HISTORY_ENTRIES)?
-        .build())
+/// Reads lines until no statement lacks its semicolon. `None` once the user leaves.
+fn read_entry(prompt: &mut Prompt, last_statement: &str) -> Result<Option<String>> {
+    let mut entry = String::new();
+    loop {
+        process::resume_shell()?;
+        let line = match prompt.read(&entry) {
+            Ok(Typed::Line(line)) => line,
+            Ok(Typed::End) if entry.is_empty() => return Ok(None),
+            Ok(Typed::Interrupt(Some(line))) => {
+                entry.clear();
+                line
+            }
+            Ok(Typed::Interrupt(None) | Typed::End) => {
+                entry.clear();
+                continue;
+            }
+            Err(error) if error.kind() == ErrorKind::InvalidData => {
+                console::error("what was typed is not UTF-8 text");
+                entry.clear();
+                continue;
+            }
+            Err(error) => return Err(Failure::Error(format!("cannot use the terminal: {error}"))),
+        };
+        if let Some(command) = bare_command(&line).filter(|_| entry.is_empty()) {
+            return Ok(Some(command.to_owned()));
+        } else if is_command(&line, ".edit") && !tokens::ends_open(&entry) {
+            match external_editor::edit(if entry.is_empty() { last_statement } else { &entry }) {
+                Ok(Some(saved)) => {
+                    console::note(&saved);
+                    entry = saved.trim_end().to_owned();
+                }
+                Ok(None) => continue,
+                Err(failure) => {
+                    process::report(&failure);
+                    continue;
+                }
+            }
+        } else {
+            entry += &line;
+        }
+        if script::is_complete(&entry) {
+            return Ok(Some(entry.trim_end().to_owned()));
+        }
+        entry.push('\n');
+    }
+}
+
+fn is_command(line: &str, name: &str) -> bool {
+    commands::find(line.trim().trim_end_matches(';')).is_some_and(|command| command.name == name)
 }
 
 /// A history file that fails is given up, with one warning.
@@ -121,79 +139,5 @@ fn bare_command(entry: &str) -> Option<&'static str> {
         "help" | "?" => Some(".help"),
         "quit" | "exit" => Some(".quit"),
         _ => None,
-    }
-}
-
-impl From<ReadlineError> for Failure {
-    fn from(error: ReadlineError) -> Self {
-        Self::Error(format!("cannot use the terminal: {error}"))
-    }
-}
-
-/// What the editor needs to know about SQL and this engine's tables.
-struct Assistant(Engine);
-
-impl Helper for Assistant {}
-
-impl Completer for Assistant {
-    type Candidate = Pair;
-
-    fn complete(
-        &self,
-        line: &str,
-        cursor: usize,
-        _: &Context<'_>,
-    ) -> rustyline::Result<(usize, Vec<Pair>)> {
-        Ok(complete::complete(&self.0, line, cursor))
-    }
-}
-
-impl Validator for Assistant {
-    fn validate(&self, context: &mut ValidationContext<'_>) -> rustyline::Result<ValidationResult> {
-        let entry = context.input();
-        let is_complete = bare_command(entry).is_some() || script::is_complete(entry);
-        Ok(if is_complete { ValidationResult::Valid(None) } else { ValidationResult::Incomplete })
-    }
-}
-
-/// rustyline has no continuation prompt, so an empty later line says why nothing has run.
-impl Hinter for Assistant {
-    type Hint = Reminder;
-
-    fn hint(&self, line: &str, cursor: usize, _: &Context<'_>) -> Option<Reminder> {
-        if cursor < line.len() || !line.ends_with('\n') || script::is_complete(line) {
-            return None;
-        }
-        let is_open = tokens::tokenize(line).last().is_some_and(|token| token.is_open);
-        Some(Reminder(if is_open { "  (a quote or comment is open)" } else { "  (; runs it)" }))
-    }
-}
-
-struct Reminder(&'static str);
-
-impl rustyline::hint::Hint for Reminder {
-    fn display(&self) -> &str {
-        self.0
-    }
-
-    fn completion(&self) -> Option<&str> {
-        None
-    }
-}
-
-impl Highlighter for Assistant {
-    fn highlight<'l>(&self, line: &'l str, _cursor: usize) -> Cow<'l, str> {
-        if script::is_command(line) { line.into() } else { tokens::highlight(line).into() }
-    }
-
-    fn highlight_hint<'h>(&self, hint: &'h str) -> Cow<'h, str> {
-        Style::COMMENT.paint(hint).into()
-    }
-
-    /// Any key may finish a keyword or open a string. But drawing a long statement again for each
-    /// character would make pasting it crawl.
-    fn highlight_char(&self, line: &str, _cursor: usize, kind: CmdKind) -> bool {
-        const REDRAWN_BYTES: usize = 2000;
-        kind != CmdKind::MoveCursor && line.len() <= REDRAWN_BYTES
     }
 }

@@ -11,12 +11,16 @@ mod complete;
 mod console;
 mod destination;
 mod editor;
+mod external_editor;
 mod failure;
-mod heap;
+mod headings;
 mod help;
+mod pager;
 mod paths;
+mod platform;
 mod process;
 mod progress;
+mod prompt;
 mod resources;
 mod script;
 mod session;
@@ -29,7 +33,7 @@ use failure::{Failure, Result, catch_panic};
 use session::Session;
 
 fn main() {
-    heap::keep_freed_memory();
+    platform::keep_freed_memory();
     failure::silence_panics();
     let outcome = catch_panic(run);
     process::exit(outcome.map_or_else(|failure| process::report(&failure), |()| 0));

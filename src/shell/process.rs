@@ -3,19 +3,21 @@
 //! A thread of its own waits for signals, so they are obeyed even while the main thread is stuck
 //! on a pipe. It cancels the running query and, unless the shell is to live on, ends the process.
 
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
+use std::sync::{Arc, LazyLock};
 use std::time::Duration;
-use std::{fs, io, thread};
+use std::{fs, thread};
 
 use parking_lot::Mutex;
-use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
-use signal_hook::iterator::Signals;
-use signal_hook::low_level;
+use signal_hook::consts::SIGINT;
+use signal_hook::{flag, low_level};
 use tallyql::{OutputFile, QueryHandle};
 
 use crate::console;
 use crate::failure::{Failure, Result};
+use crate::platform::{self, TerminalModes};
 
 pub const INTERRUPTED_STATUS: i32 = 130;
 
@@ -26,30 +28,45 @@ static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 static SURVIVES_INTERRUPT: AtomicBool = AtomicBool::new(false);
 /// The signal that is ending the process, or 0.
 static FATAL_SIGNAL: AtomicI32 = AtomicI32::new(0);
+static WAS_TYPED: AtomicBool = AtomicBool::new(false);
+/// Set by the handler itself, and so before any later line can have been read.
+static SIGINT_CAME: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static WAITING_PROMPT: Mutex<Option<&str>> = Mutex::new(None);
+static TERMINAL: Mutex<Option<TerminalModes>> = Mutex::new(None);
 static RUNNING_QUERY: Mutex<Option<QueryHandle>> = Mutex::new(None);
 static SCRATCH_FOLDER: Mutex<Option<PathBuf>> = Mutex::new(None);
 
 pub fn watch_signals() -> io::Result<()> {
-    let hangup = (!is_ignored(SIGHUP)).then_some(SIGHUP);
-    let mut signals = Signals::new([SIGINT, SIGTERM, SIGXFSZ].into_iter().chain(hangup))?;
-    // Catching SIGXFSZ is enough: the write that passed `ulimit -f` then fails like any other.
-    let watch = move || signals.forever().filter(|&signal| signal != SIGXFSZ).for_each(obey);
+    let signals = platform::catch_signals()?;
+    if !platform::is_ignored(SIGINT) {
+        flag::register(SIGINT, Arc::clone(&SIGINT_CAME))?;
+    }
+    let watch = move || signals.for_each(|(signal, is_typed)| obey(signal, is_typed));
     thread::Builder::new().name("signals".into()).spawn(watch).map(drop)
 }
 
-/// Whether the parent, such as `nohup`, told this process to ignore the signal. Where that cannot
-/// be learnt, it is assumed.
-fn is_ignored(signal: i32) -> bool {
-    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    let mask = mask.and_then(|mask| u128::from_str_radix(mask.trim(), 16).ok());
-    mask.is_none_or(|mask| mask & (1 << (signal - 1)) != 0)
+/// Has [`exit`] leave the terminal as it is now, should a signal come while something has changed it.
+pub fn remember_terminal() {
+    *TERMINAL.lock() = TerminalModes::save();
 }
 
-fn obey(signal: i32) {
+/// Runs `read`, which a signal does not cut short, and tells whether Ctrl-C came meanwhile. Each
+/// Ctrl-C shows `prompt` on a new line.
+pub fn noticing_interrupt<T>(prompt: &'static str, read: impl FnOnce() -> T) -> (T, bool) {
+    SIGINT_CAME.store(false, SeqCst);
+    *WAITING_PROMPT.lock() = Some(prompt);
+    let outcome = read();
+    *WAITING_PROMPT.lock() = None;
+    (outcome, SIGINT_CAME.load(SeqCst))
+}
+
+fn obey(signal: i32, is_typed: bool) {
     let is_fatal = signal != SIGINT || !SURVIVES_INTERRUPT.load(SeqCst);
     if is_fatal {
+        WAS_TYPED.store(is_typed, SeqCst);
         FATAL_SIGNAL.store(signal, SeqCst);
+    } else if let Some(prompt) = *WAITING_PROMPT.lock() {
+        let _ = write!(io::stderr(), "\n{prompt}");
     }
     INTERRUPTED.store(true, SeqCst);
     if let Some(query) = &*RUNNING_QUERY.lock() {
@@ -83,12 +100,14 @@ pub fn cancel_on_interrupt(query: QueryHandle) -> Result {
 }
 
 /// A private folder for spill files and piped input, which [`exit`] removes.
-pub fn create_scratch_folder() -> io::Result<PathBuf> {
-    use std::os::unix::fs::PermissionsExt;
+pub fn scratch_folder() -> io::Result<PathBuf> {
     let mut scratch = SCRATCH_FOLDER.lock();
-    let private = fs::Permissions::from_mode(0o700);
-    let folder = tempfile::Builder::new().prefix("tallyql-").permissions(private).tempdir()?;
-    Ok(scratch.insert(folder.keep()).clone())
+    if let Some(folder) = &*scratch {
+        return Ok(folder.clone());
+    }
+    let mut builder = tempfile::Builder::new();
+    platform::make_private(builder.prefix("tallyql-"));
+    Ok(scratch.insert(builder.tempdir()?.keep()).clone())
 }
 
 /// Tells the user, and gives the exit status.
@@ -114,8 +133,10 @@ pub fn exit(status: i32) -> ! {
     }
     match FATAL_SIGNAL.load(SeqCst) {
         0 => low_level::exit(status),
-        SIGINT => low_level::exit(INTERRUPTED_STATUS),
+        SIGINT if !WAS_TYPED.load(SeqCst) => low_level::exit(INTERRUPTED_STATUS),
+        // A shell stops a loop or a script at Ctrl-C only if its command dies of the signal.
         signal => {
+            TERMINAL.lock().iter().for_each(TerminalModes::restore);
             let _ = low_level::emulate_default_handler(signal);
             low_level::exit(128 + signal)
         }

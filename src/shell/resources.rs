@@ -26,7 +26,7 @@ impl Resources {
     pub fn builder(&self) -> EngineBuilder {
         let mut builder = Engine::builder();
         // Without the folder, only a query that needs one has to fail.
-        if let Ok(folder) = process::create_scratch_folder() {
+        if let Ok(folder) = process::scratch_folder() {
             builder = builder.temp_dir(folder);
         }
         if let Some(threads) = self.threads {

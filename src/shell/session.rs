@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, IsTerminal, Read};
 use std::path::Path;
 use std::time::Instant;
 
@@ -14,7 +14,7 @@ use crate::failure::{Failure, Result};
 use crate::paths::TablePath;
 use crate::progress::Progress;
 use crate::script::{self, Script, Step};
-use crate::{cluster, console, process};
+use crate::{cluster, console, headings, process};
 
 /// A script that reads itself stops here.
 const MAX_SCRIPT_DEPTH: usize = 32;
@@ -113,7 +113,7 @@ impl Session {
             query.param(&parameter.name, parameter.value.as_deref())
         });
         let handle = query.handle();
-        let outcome = self.run_query(query, shape_of(sql));
+        let outcome = self.run_query(query, sql);
         self.warn(handle.take_warnings());
         if self.timer && outcome.is_ok() {
             console::note(&format!("Time: {:.3} s", started.elapsed().as_secs_f64()));
@@ -121,15 +121,34 @@ impl Session {
         outcome
     }
 
-    fn run_query(&mut self, query: Query, shape: Shape) -> Result {
+    fn run_query(&mut self, query: Query, sql: &str) -> Result {
         process::cancel_on_interrupt(query.handle())?;
         let mut progress = Progress::start(query.handle());
         let result = query.run()?;
         if !result.returns_rows() {
+            progress.stop();
+            self.count_changes(sql, result.changed_rows());
             return Ok(());
         }
-        let schema = result.schema();
-        self.destination.show(&schema, result.map(|batch| Ok(batch?)), shape, &mut progress)
+        let mut schema = result.schema();
+        if self.destination.is_for_the_eye() {
+            schema = headings::as_typed(sql, &schema).into();
+        }
+        self.destination.show(&schema, result.map(|batch| Ok(batch?)), shape_of(sql), &mut progress)
+    }
+
+    /// Tells someone at a terminal how many rows a statement has changed.
+    fn count_changes(&self, sql: &str, rows: u64) {
+        let done = match verb_of(sql).as_str() {
+            "insert" => "inserted",
+            "update" => "updated",
+            "delete" | "truncate" => "deleted",
+            "copy" => "copied",
+            _ => return,
+        };
+        if io::stderr().is_terminal() {
+            console::note(&format!("{rows} {} {done}.", if rows == 1 { "row" } else { "rows" }));
+        }
     }
 
     /// Says what a command did, except in a script.
@@ -149,9 +168,12 @@ impl Session {
     }
 }
 
+fn verb_of(sql: &str) -> String {
+    sql.split(|c: char| !c.is_ascii_alphabetic()).next().unwrap_or_default().to_ascii_lowercase()
+}
+
 fn shape_of(sql: &str) -> Shape {
-    let verb = sql.split(|c: char| !c.is_ascii_alphabetic()).next().unwrap_or_default();
-    match verb.to_ascii_lowercase().as_str() {
+    match verb_of(sql).as_str() {
         "explain" => Shape::Plan,
         "describe" | "desc" | "summarize" | "show" => Shape::Listing,
         _ => Shape::Rows,

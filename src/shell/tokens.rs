@@ -130,10 +130,16 @@ impl Cursor<'_> {
     }
 }
 
-/// The same text with colours.
-pub fn highlight(sql: &str) -> String {
-    let (mut colored, mut done) = (String::new(), 0);
-    for Token { kind, text, range, .. } in tokenize(sql) {
+/// Whether a quote or a comment is left open.
+pub fn ends_open(sql: &str) -> bool {
+    tokenize(sql).last().is_some_and(|token| token.is_open)
+}
+
+/// The text from the byte `start` on, with colours.
+pub fn highlight(sql: &str, start: usize) -> String {
+    let (mut colored, mut done) = (String::new(), start);
+    for Token { kind, range, .. } in tokenize(sql).into_iter().filter(|it| it.range.end > start) {
+        let range = range.start.max(start)..range.end;
         let style = match kind {
             Kind::Keyword => Style::KEYWORD,
             Kind::Name if sql[range.end..].starts_with('(') => Style::FUNCTION,
@@ -142,7 +148,7 @@ pub fn highlight(sql: &str) -> String {
             Kind::Comment => Style::COMMENT,
             Kind::Name | Kind::QuotedName | Kind::Symbol => continue,
         };
-        colored.extend([&sql[done..range.start], &style.paint(text)]);
+        colored.extend([&sql[done..range.start], &style.paint(&sql[range.clone()])]);
         done = range.end;
     }
     colored + &sql[done..]
@@ -183,7 +189,7 @@ mod tests {
 
         #[test]
         fn colours_change_no_text(sql in "(from|e|é|日|1|[ \r\n'\"`$*/!.(-]){0,24}") {
-            let colored = highlight(&sql);
+            let colored = highlight(&sql, 0);
             let mut pieces = colored.split('\x1b');
             let start = pieces.next().unwrap().to_owned();
             let plain = pieces.fold(start, |plain, piece| plain + piece.split_once('m').unwrap().1);

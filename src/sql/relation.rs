@@ -81,7 +81,7 @@ impl Planner<'_> {
                 (self.query(select_all(relation), scope)?, alias)
             }
             other => {
-                let message = "this kind of table is not supported";
+                let message = format!("{other} is not supported as a table");
                 return Err(refusal(ErrorKind::Plan, message, other.span()));
             }
         };

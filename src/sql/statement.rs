@@ -18,6 +18,7 @@ use super::parser::copy::Copy;
 use super::parser::limits;
 use super::parser::parse::{Parsed, parse};
 use super::planner::Planner;
+use super::rewrite::show::users_tables;
 use super::rewrite::summarize::summarize;
 use crate::error::Error;
 
@@ -100,6 +101,10 @@ impl Planner<'_> {
                 Some(name) => self.execute(name, std::mem::take(parameters))?,
                 None => return Ok(None),
             },
+            Statement::ShowTables { .. } => {
+                let all = self.datafusion().sql_statement_to_plan(statement.clone())?;
+                Action::Plan(users_tables(all)?)
+            }
             Statement::Update(update) => self.update(update)?,
             Statement::Delete(delete) => self.delete(delete)?,
             Statement::Truncate(truncate) => self.truncate(truncate)?,

@@ -1,68 +1,12 @@
 //! The names of columns and of their types.
 
-use arrow::datatypes::{DataType, Fields};
+use arrow::datatypes::Fields;
 
+pub(crate) use crate::error::type_name::{item_type, type_name, value_type};
 use crate::formats::names::number_repeats;
 
 /// The fields' names, a repeated one becoming `name_1`, for formats that find values by name.
 pub(crate) fn unique_names(fields: &Fields) -> Vec<String> {
     let names: Vec<_> = fields.iter().map(|field| field.name()).collect();
     number_repeats(&names, |_| String::new())
-}
-
-/// The type of the values, whichever way they are encoded.
-pub(crate) fn value_type(data_type: &DataType) -> &DataType {
-    match data_type {
-        DataType::Dictionary(_, values) => value_type(values),
-        DataType::RunEndEncoded(_, values) => value_type(values.data_type()),
-        plain => plain,
-    }
-}
-
-/// The type of a list's items, for every kind of list.
-pub(crate) fn item_type(data_type: &DataType) -> Option<&DataType> {
-    match value_type(data_type) {
-        DataType::List(item)
-        | DataType::LargeList(item)
-        | DataType::ListView(item)
-        | DataType::LargeListView(item)
-        | DataType::FixedSizeList(item, _) => Some(item.data_type()),
-        _ => None,
-    }
-}
-
-/// A short SQL name for the type.
-pub(crate) fn type_name(data_type: &DataType) -> String {
-    use DataType::*;
-    if let Some(item) = item_type(data_type) {
-        return format!("{}[]", type_name(item));
-    }
-    let name = match value_type(data_type) {
-        Int8 => "tinyint",
-        Int16 => "smallint",
-        Int32 => "int",
-        Int64 => "bigint",
-        UInt8 => "utinyint",
-        UInt16 => "usmallint",
-        UInt32 => "uint",
-        UInt64 => "ubigint",
-        Float16 | Float32 => "float",
-        Float64 => "double",
-        Decimal32(precision, scale)
-        | Decimal64(precision, scale)
-        | Decimal128(precision, scale)
-        | Decimal256(precision, scale) => return format!("decimal({precision},{scale})"),
-        Utf8 | LargeUtf8 | Utf8View => "varchar",
-        Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => "binary",
-        Date32 | Date64 => "date",
-        Time32(_) | Time64(_) => "time",
-        Timestamp(_, None) => "timestamp",
-        Timestamp(_, Some(_)) => "timestamptz",
-        Duration(_) | Interval(_) => "interval",
-        Struct(_) => "struct",
-        Map(..) => "map",
-        Union(..) => "union",
-        other => return other.to_string().to_lowercase(),
-    };
-    name.to_owned()
 }

@@ -25,6 +25,7 @@ pub(super) mod readers;
 pub(super) mod serde_fields;
 pub(super) mod serde_text;
 pub(super) mod set_operation;
+pub(super) mod show;
 pub(super) mod slips;
 pub(super) mod stored;
 pub(super) mod subquery;

@@ -2,13 +2,17 @@
 
 mod arguments;
 mod commands;
+mod headings;
 mod results;
 mod signals;
 mod terminal;
 
 use std::io::Write;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
+
+use nix::sys::signal::{self, SigHandler, Signal};
 
 use crate::support::Folder;
 
@@ -46,6 +50,16 @@ impl Home {
         command.env("HOME", &folder).env("TMPDIR", &folder);
         command.env("PATH", std::env::var_os("PATH").unwrap_or_default());
         command.env("TALLYQL", env!("CARGO_BIN_EXE_tallyql"));
+        // The tests may be run in the background or by `nohup`, and an ignored signal is inherited.
+        let obey_signals = || {
+            for ignored in [Signal::SIGINT, Signal::SIGQUIT, Signal::SIGHUP] {
+                // SAFETY: the default action runs no code of ours.
+                unsafe { signal::signal(ignored, SigHandler::SigDfl) }?;
+            }
+            Ok(())
+        };
+        // SAFETY: between fork and exec it only calls `signal`, which is async-signal-safe.
+        unsafe { command.pre_exec(obey_signals) };
         command
     }
 

@@ -65,6 +65,35 @@ fn an_interrupt_ends_a_wait_for_a_full_pipe() {
 }
 
 #[test]
+fn every_signal_that_can_be_caught_leaves_no_temporary_file() {
+    for signal in ["HUP", "USR1", "USR2", "ALRM", "PROF"] {
+        let home = Home::new();
+        let child = home.spawn(&["-o", "out.csv", "-c", ENDLESS]);
+        wait_for_entry(&home, ".tallyql-");
+        assert!(stop(signal, child).signal().is_some(), "{signal}");
+        assert_eq!(home.entries(), [""; 0], "{signal}");
+    }
+}
+
+#[test]
+fn a_signal_that_the_parent_ignores_stays_ignored() {
+    let home = Home::new();
+    let child = piped(home.program("sh", &["-c", "trap '' INT TERM; exec $TALLYQL"]));
+    wait_for_entry(&home, "tallyql-");
+    send("INT", &child);
+    send("TERM", &child);
+    child.stdin.as_ref().unwrap().write_all(b"SELECT 1 AS a").unwrap();
+    assert_eq!(Outcome::of(child).success(), "a\n1\n");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn threads_that_the_system_refuses_are_an_error() {
+    let outcome = Home::new().sh("ulimit -v 3000000; $TALLYQL --threads 200 -c 'SELECT 1'");
+    outcome.fails(1, "cannot start 200 threads");
+}
+
+#[test]
 fn nohup_still_protects_from_a_hangup() {
     let home = Home::new();
     let child = piped(home.program("nohup", &[env!("CARGO_BIN_EXE_tallyql")]));

@@ -48,9 +48,13 @@ impl Shell {
     /// Types the keys and Enter, and gives what is printed before the next prompt.
     #[track_caller]
     fn enter(&mut self, keys: &str) -> String {
-        self.press(&format!("{keys}\r"));
-        self.until(ENTERED);
-        self.until(READING).replace('\r', "").trim().to_owned()
+        let mut printed = String::new();
+        for line in keys.split('\r') {
+            self.press(&format!("{line}\r"));
+            self.until(ENTERED);
+            printed = self.until(READING);
+        }
+        printed.replace('\r', "").trim().to_owned()
     }
 
     #[track_caller]
@@ -180,4 +184,72 @@ fn a_signal_at_the_prompt_leaves_no_temporary_folder() {
     let status = shell.0.process().wait().unwrap();
     assert!(matches!(status, WaitStatus::Signaled(_, Signal::SIGTERM, _)), "{status:?}");
     assert_eq!(home.entries(), [""; 0]);
+}
+
+#[test]
+fn an_unfinished_statement_has_its_own_prompt_and_ctrl_c_drops_all_of_it() {
+    for term in ["xterm", "dumb"] {
+        let home = Home::new();
+        let mut shell = Shell::spawn(&home, &["--format", "csv"], &[("TERM", term)]);
+        let steps = [
+            ("", "tallyql> "),
+            ("CREATE TABLE t (x INT); INSERT INTO t VALUES (1), (2);\r", "2 rows inserted."),
+            ("", "tallyql> "),
+            ("DELETE FROM t\r", "...> "),
+            (CTRL_C, "tallyql> "),
+            ("; SELECT 'rows=' || count(*) AS n FROM t;\r", "rows=2"),
+        ];
+        for (keys, answer) in steps {
+            shell.press(keys);
+            shell.until(answer);
+        }
+    }
+}
+
+#[test]
+fn edit_runs_what_is_saved_and_nothing_if_it_is_unchanged() {
+    let home = Home::new();
+    let environment = [("EDITOR", "sed -i s/41/42/"), ("NO_COLOR", "1")];
+    let mut shell = Shell::spawn(&home, &["--format", "csv", "--no-header"], &environment);
+    shell.until(READING);
+    assert_eq!(shell.enter("SELECT 41 + 1;"), "42");
+    assert_eq!(shell.enter(".edit"), "SELECT 42 + 1;\n43");
+    assert_eq!(shell.enter("\\e"), "");
+    assert_eq!(shell.enter("SELECT 41 * 2\r\\e\r;"), "84");
+}
+
+#[test]
+fn only_a_long_result_goes_through_the_pager_which_may_leave_early() {
+    let home = Home::new();
+    let mut command = home.program("sh", &["-c", "stty rows 24 cols 80; $TALLYQL --format line"]);
+    command.envs([("TERM", "xterm"), ("NO_COLOR", "1"), ("PAGER", "head -n 1 | tr x y")]);
+    let mut shell = Shell(spawn_command(command, Some(PATIENCE_MS)).unwrap());
+    shell.until(READING);
+    assert_eq!(shell.enter("FROM range(1) t(x);"), "x = 0");
+    assert_eq!(shell.enter("FROM range(100000) t(x);"), "y = 0");
+    shell.enter(".pager off");
+    assert!(shell.enter("FROM range(100) t(x);").ends_with("x = 99"));
+}
+
+#[test]
+fn ctrl_c_ends_a_command_by_the_signal_so_that_a_calling_loop_stops() {
+    let home = Home::new();
+    let mut shell = Shell::spawn(&home, &["-c", ENDLESS], &[]);
+    shell.0.exp_regex("running|% read").unwrap();
+    shell.press(CTRL_C);
+    let status = shell.0.process().wait().unwrap();
+    assert!(matches!(status, WaitStatus::Signaled(_, Signal::SIGINT, _)), "{status:?}");
+}
+
+#[test]
+fn a_signal_at_the_prompt_restores_the_terminal() {
+    let home = Home::new();
+    let script = "sh -c 'echo $$ > pid; exec $TALLYQL'; stty -a; echo end";
+    let mut command = home.program("sh", &["-c", script]);
+    command.env("TERM", "xterm");
+    let mut shell = Shell(spawn_command(command, Some(PATIENCE_MS)).unwrap());
+    shell.until("tallyql> ");
+    home.sh("kill $(cat pid)").success();
+    shell.until(ENTERED);
+    assert!(shell.until("\nend").contains(" icanon"));
 }

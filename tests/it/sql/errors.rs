@@ -18,7 +18,7 @@ fn an_error_has_a_kind_a_cause_and_a_place() {
         (
             "SELECT 1, sqrt([1])",
             Plan,
-            "no sqrt(List(Int64)): cast an argument, or use sqrt(F",
+            "no sqrt(BIGINT[]): cast an argument, or use sqrt(DOUBLE/FLOAT)",
             Some(11),
         ),
         ("SELECT 1, price + [1] FROM stock", Plan, "Int32 + List", Some(11)),
