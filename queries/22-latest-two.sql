@@ -4,4 +4,4 @@ FROM 'queries/data/orders.csv'
 GROUP BY customer;
 
 -- The same, as rows.
-FROM 'queries/data/orders.csv' ORDER BY day DESC LIMIT 2 BY customer;
+FROM max_by('queries/data/orders.csv', day, 2, per => customer);

@@ -7,7 +7,7 @@ use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Documentation, TableType};
 
 use crate::runtime::block_on;
-use crate::sql::READERS;
+use crate::sql::{READERS, ROW_FUNCTIONS};
 
 /// A table or a view, from [`Engine::tables`](crate::Engine::tables).
 #[derive(Debug, Clone)]
@@ -104,12 +104,21 @@ pub(super) fn functions(state: &SessionState) -> Vec<FunctionInfo> {
         description: reader.description.to_owned(),
         ..FunctionInfo::new(Table, reader.name, &[], None)
     });
+    let of_rows = ROW_FUNCTIONS.iter().map(|function| FunctionInfo {
+        category: "Whole rows".to_owned(),
+        syntax: function.syntax(),
+        description: function.description.to_owned(),
+        arguments: function.arguments().map(|(name, it)| (name.into(), it.into())).collect(),
+        example: Some(format!("```sql\n{};\n```", function.example)),
+        ..FunctionInfo::new(Table, function.name, &[], None)
+    });
     let by_name: BTreeMap<_, _> = describe!(Aggregate, state.aggregate_functions())
         .chain(describe!(Scalar, state.scalar_functions()))
         .chain(describe!(Scalar, state.higher_order_functions()))
         .chain(describe!(Window, state.window_functions()))
         .chain(state.table_functions().keys().map(|name| FunctionInfo::new(Table, name, &[], None)))
         .chain(readers)
+        .chain(of_rows)
         .map(|function| ((function.name.clone(), function.kind), function))
         .collect();
     by_name.into_values().collect()

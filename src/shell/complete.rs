@@ -5,7 +5,7 @@ use std::path::Path;
 
 use arrow::datatypes::SchemaRef;
 use rustyline::completion::Pair;
-use tallyql::{Engine, Format, FunctionKind, printable};
+use tallyql::{Engine, Format, FunctionInfo, FunctionKind, printable};
 
 use crate::commands::{self, Argument, COMMANDS};
 use crate::paths::expand_home;
@@ -99,7 +99,14 @@ fn complete_sql(engine: &Engine, line: &str, cursor: usize) -> (usize, Vec<Pair>
         [.., qualifier, dot] if dot.is(".") => {
             offer.add_columns(&schemas(engine, line, Some(&qualifier.value())));
         }
-        [.., last] if last.is(BEFORE_TABLE) || (last.is(",") && in_clause("FROM")) => {
+        [.., last]
+            if last.is(BEFORE_TABLE)
+                || (last.is(",") && in_clause("FROM") && !is_in_call(before)) =>
+        {
+            offer.add_tables(engine);
+            offer.add_functions(engine, |kind| kind == FunctionKind::Table);
+        }
+        [.., call, open] if open.is("(") && in_clause("FROM JOIN") && takes_table(engine, call) => {
             offer.add_tables(engine);
             offer.add_functions(engine, |kind| kind == FunctionKind::Table);
         }
@@ -117,6 +124,24 @@ fn complete_sql(engine: &Engine, line: &str, cursor: usize) -> (usize, Vec<Pair>
         }
     }
     (start, offer.candidates)
+}
+
+/// Whether this is the name of a function whose first argument is a table.
+fn takes_table(engine: &Engine, name: &Token<'_>) -> bool {
+    let takes_table = |function: &FunctionInfo| {
+        function.name.eq_ignore_ascii_case(&name.value())
+            && function.arguments.first().is_some_and(|(first, _)| first == "table")
+    };
+    engine.functions().iter().any(takes_table)
+}
+
+/// Whether a bracket that was opened since the last clause began is still open.
+fn is_in_call(before: &[Token<'_>]) -> bool {
+    let mut depth = 0;
+    before.iter().rev().take_while(|token| !token.is(CLAUSES)).any(|token| {
+        depth += i32::from(token.is(")")) - i32::from(token.is("("));
+        depth < 0
+    })
 }
 
 fn ends_operand(token: &Token<'_>) -> bool {

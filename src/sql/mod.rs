@@ -32,4 +32,5 @@ pub(crate) use reusable::check_syntax;
 pub(crate) use rewrite::external_table::ExternalTable;
 pub(crate) use rewrite::readers::READERS;
 pub(crate) use rewrite::serde_fields::SerdeForms;
+pub(crate) use rewrite::whole_rows::catalog::ROW_FUNCTIONS;
 pub(crate) use schema::{nullable, table_schema};

@@ -19,6 +19,7 @@ use super::planner::Planner;
 use super::rewrite::join::unnest;
 use super::rewrite::readers::READERS;
 use super::rewrite::stored::View;
+use super::rewrite::whole_rows::catalog::{ROW_FUNCTIONS, RowFunction};
 use crate::catalog;
 use crate::error::{ErrorKind, at, refusal, unknown};
 
@@ -109,9 +110,13 @@ impl Planner<'_> {
         if let Some(reader) = READERS.iter().find(|reader| reader.name == function) {
             return self.read(reader, std::mem::take(args), earlier, span).map(Some);
         }
+        if let Some(function) = RowFunction::named(&function) {
+            return self.whole_rows(function, std::mem::take(args), earlier, scope, span).map(Some);
+        }
         let builtin = self.context.state.table_functions();
         if !builtin.contains_key(&function) {
             let names = builtin.keys().map(String::as_str).chain(READERS.iter().map(|r| r.name));
+            let names = names.chain(ROW_FUNCTIONS.iter().map(|function| function.name));
             return Err(unknown("table function", &function, names, span));
         }
         if let Some(plan) = self.correlated_series(&function, args, scope)? {

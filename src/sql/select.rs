@@ -63,6 +63,7 @@ impl Planner<'_> {
             self.bind_as_typed(condition)?;
             binder.bind(condition)?;
         }
+        self.expand_recursive_unnests(&mut select.projection, &columns, scope)?;
         self.prepare_items(&mut select.projection, &columns)?;
         sort_distinct_by_place(select, order_by);
         let grouped_columns = grouped_columns(select);

@@ -44,6 +44,15 @@ pub(crate) fn bind_name<'a>(
     Ok(found.is_some())
 }
 
+/// `stem`, or `stem_1` and so on if that is `taken` in any letter case. It is then taken too.
+pub(crate) fn unused_name(stem: &str, taken: &mut Vec<String>) -> String {
+    let numbered = (1..).map(|repeat| format!("{stem}_{repeat}"));
+    let mut names = std::iter::once(stem.to_owned()).chain(numbered);
+    let name = names.find(|name| !taken.iter().any(|it| it.eq_ignore_ascii_case(name)));
+    taken.extend(name.clone());
+    name.unwrap_or_default()
+}
+
 pub(crate) fn column_names(columns: &DFSchema) -> impl Iterator<Item = &str> + Clone {
     columns.fields().iter().map(|field| field.name().as_str())
 }

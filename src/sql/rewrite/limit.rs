@@ -1,4 +1,4 @@
-//! Clauses that pick rows by their rank: `DISTINCT ON`, `LIMIT n BY` and `FETCH … WITH TIES`.
+//! Clauses that pick rows by their rank: `DISTINCT ON`, `LIMIT n BY` and `WITH TIES`.
 //!
 //! Their keys may be aliases, positions, aggregates or columns left out of the result, just as in
 //! `ORDER BY`. So they are planned as further `ORDER BY` keys, and that sort is then taken apart.
@@ -17,6 +17,8 @@ use sqlparser::ast::{
 use sqlparser::tokenizer::Span;
 
 use crate::error::{ErrorKind, refusal};
+use crate::sql::parser::lower::limit_by_ties::WITH_TIES;
+use crate::sql::parser::lower::tokens::is_marker;
 use crate::sql::planner::Planner;
 
 /// Rows to pass over, and then to keep.
@@ -32,6 +34,7 @@ pub(crate) struct RankClauses {
     sort_keys: usize,
     distinct_keys: usize,
     each_key: Range,
+    each_key_with_ties: bool,
     overall: Range,
     with_ties: bool,
 }
@@ -68,7 +71,13 @@ impl RankClauses {
     /// Takes these clauses, and any limit that must follow them, out of `query`. If there are none,
     /// its `FETCH` or `LIMIT` is left as a plain `LIMIT`.
     pub fn take(query: &mut Query, planner: &Planner) -> Result<Option<Self>> {
-        let (mut overall, limit_keys) = take_limit(query, planner)?;
+        let (mut overall, mut limit_keys) = take_limit(query, planner)?;
+        let ties = limit_keys
+            .pop_if(|key| matches!(key, ast::Expr::Identifier(it) if is_marker(it, WITH_TIES)));
+        if let Some(ties) = ties.as_ref().filter(|_| query.order_by.is_none()) {
+            let message = "LIMIT … BY … WITH TIES needs an ORDER BY";
+            return Err(refusal(ErrorKind::Plan, message, ties.span()));
+        }
         let mut each_key = Range::default();
         if !limit_keys.is_empty() {
             each_key = std::mem::take(&mut overall);
@@ -109,7 +118,15 @@ impl RankClauses {
         let key = |expr| ast::OrderByExpr { expr, options: Default::default(), with_fill: None };
         order.extend(keys.into_iter().map(key));
         query.order_by = Some(OrderBy { kind: OrderByKind::Expressions(order), interpolate: None });
-        Ok(Some(Self { sort_keys, distinct_keys, each_key, overall, with_ties }))
+        let each_key_with_ties = ties.is_some() && each_key.count.is_some_and(|count| count > 0);
+        Ok(Some(Self {
+            sort_keys,
+            distinct_keys,
+            each_key,
+            each_key_with_ties,
+            overall,
+            with_ties,
+        }))
     }
 
     /// Applies the clauses to the plan of the query that they were taken from.
@@ -131,8 +148,13 @@ impl RankClauses {
             let all = rows.schema().columns().into_iter().map(Expr::Column).collect();
             rows = sorted_by(rows, order)?.distinct_on(distinct_keys.to_vec(), all, None)?;
         }
-        if !limit_keys.is_empty() {
-            rows = keep_ranks(rows, row_number(), limit_keys, order, self.each_key)?;
+        let mut each_key = self.each_key;
+        if self.each_key_with_ties {
+            let last = each_key.count.take().map(|count| count.saturating_add(each_key.skip));
+            rows = keep_ranks(rows, rank(), limit_keys, order, Range { skip: 0, count: last })?;
+        }
+        if each_key.skip > 0 || each_key.count.is_some() {
+            rows = keep_ranks(rows, row_number(), limit_keys, order, each_key)?;
         }
         let Range { skip, mut count } = self.overall;
         if self.with_ties {

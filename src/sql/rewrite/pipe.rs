@@ -47,6 +47,7 @@ impl Planner<'_> {
                 queries.iter_mut().try_for_each(|query| self.bind_query(query, scope))?;
             }
             PipeOperator::Select { exprs } | PipeOperator::Extend { exprs } => {
+                self.expand_recursive_unnests(exprs, &columns, scope)?;
                 self.prepare_items(exprs, &columns)?;
                 binder.bind(exprs)?;
                 self.name_items(exprs, &columns, scope)?;

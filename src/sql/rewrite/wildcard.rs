@@ -1,9 +1,9 @@
 //! `*` and `t.*`, with `EXCLUDE` and `REPLACE`.
 
-use datafusion::common::{Column, Result, TableReference};
+use datafusion::common::{Column, Result};
 use datafusion::logical_expr::Expr;
 use sqlparser::ast::{
-    ExcludeSelectItem, Ident, SelectItem, SelectItemQualifiedWildcardKind, Spanned,
+    ExcludeSelectItem, Ident, SelectItem, SelectItemQualifiedWildcardKind,
     WildcardAdditionalOptions,
 };
 
@@ -39,8 +39,9 @@ impl Planner<'_> {
                     options,
                 ) => {
                     let Some(table) = columns.qualifier(&idents(&name))? else {
-                        let tables = columns.qualifiers().map(TableReference::table);
-                        return Err(unknown("table", &name.to_string(), tables, name.span()));
+                        let fields = self.fields_of(&name, columns)?;
+                        items.extend(self.expand_wildcard(fields, options, columns)?);
+                        continue;
                     };
                     let own = columns.of(&table).into_iter();
                     (own.map(|column| (column.clone(), Expr::Column(column))).collect(), options)

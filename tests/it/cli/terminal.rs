@@ -84,6 +84,7 @@ fn tab_completes_by_context() {
     let mut shell = Shell::open(&home, &["stock.csv"]);
     assert_eq!(shell.enter("sele\tuppe\tite\t) fro\tsto\t;"), "NUT");
     assert_eq!(shell.enter("SELECT unit\t FROM stock s WHE\ts.i\t = 'nut';"), "4");
+    assert_eq!(shell.enter("SELECT item FROM max_a\tsto\t, unit\t);"), "nut");
     assert_eq!(shell.enter("FROM 'in\ti\t WHERE wei\t > 0;"), "9");
     assert_eq!(
         shell.enter(&format!("SELECT  FROM 'in box/it''s.csv';{}we\t", LEFT.repeat(25))),

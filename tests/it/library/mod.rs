@@ -185,6 +185,8 @@ fn without_file_access_sql_reaches_only_registered_tables() {
         format!("FROM t, LATERAL read_parquet('{path}')"),
         format!("SELECT (SELECT 1 FROM read_json(['{path}']))"),
         format!("FROM sniff_csv('{path}')"),
+        format!("FROM duplicates('{path}')"),
+        format!("PREPARE q AS FROM singles($1); EXECUTE q('{path}')"),
         format!("DESCRIBE '{path}'"),
         format!("SUMMARIZE '{path}'"),
         format!("EXPLAIN ANALYZE FROM '{path}'"),

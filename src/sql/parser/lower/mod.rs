@@ -10,10 +10,12 @@
 
 mod edits;
 mod in_subqueries;
+pub(crate) mod limit_by_ties;
 mod null_tests;
 mod set_subquery;
 mod shorthand;
 pub(crate) mod tokens;
+mod values_subquery;
 
 use datafusion::common::Result;
 use sqlparser::ast::Expr;
@@ -36,12 +38,14 @@ type Infix = fn(&mut Parser, &Expr, u8) -> Result<Option<Expr>, ParserError>;
 /// Each sees what the one before it left.
 #[rustfmt::skip]
 const PASSES: &[Pass] = &[
+    limit_by_ties::lower,
     shorthand::lower,
 ];
 
 #[rustfmt::skip]
 const PREFIXES: &[Prefix] = &[
     set_subquery::parse,
+    values_subquery::parse,
 ];
 
 #[rustfmt::skip]
