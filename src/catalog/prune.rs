@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, BooleanArray, UInt64Array, new_null_array};
-use arrow::compute::concat;
+use arrow::compute::{concat, take};
 use arrow::datatypes::DataType;
 use datafusion::catalog::Session;
 use datafusion::common::pruning::PruningStatistics;
@@ -88,18 +88,44 @@ impl OpenFile {
 }
 
 impl Snapshot {
-    /// One kind of bound, for every part of every file.
-    fn gather(&self, column: &Column, pick: fn(Bounds) -> ArrayRef) -> Option<ArrayRef> {
-        let (index, field) = self.schema.column_with_name(column.name())?;
+    /// The bounds of a column in every part of every file.
+    fn all_bounds(&self, column: usize) -> Option<Bounds> {
+        let data_type = self.schema.field(column).data_type();
         let of_file = |file: &OpenFile| {
-            pick(file.bounds(index, field.data_type()).unwrap_or_else(|| {
+            file.bounds(column, data_type).unwrap_or_else(|| {
                 let unknown = |data_type| new_null_array(data_type, file.parts.len());
-                let (min, max) = (unknown(field.data_type()), unknown(field.data_type()));
+                let (min, max) = (unknown(data_type), unknown(data_type));
                 Bounds { min, max, null_count: unknown(&DataType::UInt64) }
-            }))
+            })
         };
-        let arrays: Vec<_> = self.files.iter().map(of_file).collect();
-        concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>()).ok()
+        let files: Vec<_> = self.files.iter().map(of_file).collect();
+        let all =
+            |pick: fn(&Bounds) -> &dyn Array| concat(&Vec::from_iter(files.iter().map(pick))).ok();
+        Some(Bounds {
+            min: all(|it| &it.min)?,
+            max: all(|it| &it.max)?,
+            null_count: all(|it| &it.null_count)?,
+        })
+    }
+
+    /// The bounds of a column in each of `parts`.
+    pub fn bounds_of(&self, column: usize, parts: &[PartId]) -> Option<Bounds> {
+        let first = |next: &mut usize, file: &OpenFile| {
+            Some(std::mem::replace(next, *next + file.parts.len()))
+        };
+        let firsts: Vec<_> = self.files.iter().scan(0, first).collect();
+        let places = parts.iter().map(|id| (firsts[id.file] + id.part) as u64);
+        let (places, all) = (UInt64Array::from_iter_values(places), self.all_bounds(column)?);
+        let pick = |all: &ArrayRef| take(all, &places, None).ok();
+        Some(Bounds {
+            min: pick(&all.min)?,
+            max: pick(&all.max)?,
+            null_count: pick(&all.null_count)?,
+        })
+    }
+
+    fn gather(&self, column: &Column, pick: fn(Bounds) -> ArrayRef) -> Option<ArrayRef> {
+        self.all_bounds(self.schema.index_of(column.name()).ok()?).map(pick)
     }
 }
 

@@ -18,6 +18,7 @@ mod output_format;
 pub(crate) mod parquet;
 pub(crate) mod reader;
 mod row_encoder;
+pub(crate) mod selection;
 pub(crate) mod text;
 pub(crate) mod values;
 pub(crate) mod widen;

@@ -9,6 +9,7 @@ use arrow::datatypes::SchemaRef;
 use datafusion::common::stats::Precision;
 use datafusion::common::{ColumnStatistics, Result, ScalarValue, plan_err};
 
+use super::selection::{Encoded, Selection};
 use super::text::options;
 use crate::error::{FileResult, Warning, guarded};
 use crate::runtime::{Report, parallel};
@@ -64,6 +65,11 @@ pub(crate) trait Reader: Debug + Send + Sync {
     }
 
     fn read(self: Arc<Self>, part: usize, wanted: Wanted) -> FileResult<Box<dyn Decoder>>;
+
+    /// The same file, if it can pass over rows without decoding them.
+    fn selective(self: Arc<Self>) -> Option<Arc<dyn SelectiveReader>> {
+        None
+    }
 
     /// What a column may hold in each part. Parts are skipped on these, so they must be certain.
     fn bounds(&self, _column: usize) -> Option<Bounds> {
@@ -123,8 +129,61 @@ pub(crate) trait Decoder: Send {
 }
 
 /// One value for each part, NULL where it is not known.
+#[derive(Debug)]
 pub(crate) struct Bounds {
     pub min: ArrayRef,
     pub max: ArrayRef,
     pub null_count: ArrayRef,
+}
+
+/// A file of which some rows can be read without the others.
+pub(crate) trait SelectiveReader: Send + Sync {
+    /// The most rows of these columns that a batch should have.
+    fn longest_batch(&self, part: usize, columns: &[usize]) -> usize;
+
+    fn select(
+        self: Arc<Self>,
+        part: usize,
+        wanted: Wanted,
+    ) -> FileResult<Box<dyn SelectiveDecoder>>;
+
+    /// The stored bytes of a column's index, to be fetched. There are none if it has none of use.
+    fn index_ranges(&self, part: usize, column: usize, index: Index) -> Vec<Range<u64>>;
+
+    /// False only if the column's Bloom filter has none of `values`.
+    fn may_contain(
+        &self,
+        part: usize,
+        column: usize,
+        values: &[ScalarValue],
+        file: &RangeReader,
+    ) -> bool;
+
+    fn page_bounds(&self, part: usize, column: usize, file: &RangeReader) -> Option<PageBounds>;
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Index {
+    BloomFilter,
+    Pages,
+}
+
+/// What a column may hold in each of its pages.
+pub(crate) struct PageBounds {
+    /// Those of the part that the page has, which may be none.
+    pub rows: Vec<Range<usize>>,
+    /// Of the whole page, as its bounds are.
+    pub row_counts: ArrayRef,
+    pub bounds: Bounds,
+}
+
+/// Reads a part's batches in order, any of which may be left out.
+pub(crate) trait SelectiveDecoder: Send {
+    fn read(&mut self, rows: &Selection) -> FileResult<Vec<ArrayRef>>;
+
+    /// As [`read`](Self::read), for a decoder of one column.
+    fn read_encoded(&mut self, rows: &Selection) -> FileResult<Encoded>;
+
+    /// The bytes that it holds between batches.
+    fn memory(&self) -> usize;
 }

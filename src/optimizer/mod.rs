@@ -22,6 +22,7 @@ mod outer_join_constants;
 mod patterns;
 pub(crate) mod plans;
 mod rules;
+mod scans;
 mod short_circuit;
 mod simplifier_guard;
 mod sort_keys;

@@ -28,6 +28,7 @@ use super::null_safe_join::NullSafeJoinKeys;
 use super::order::{self, InputOrder};
 use super::outer_join_constants::OuterJoinConstants;
 use super::patterns::StandardPatterns;
+use super::scans::FilteringScans;
 use super::short_circuit::ShortCircuit;
 use super::simplifier_guard::GuardSimplifier;
 use super::sort_keys::PlainSortKeys;
@@ -110,6 +111,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (NeverPhysical(Arc::new(FilterPushdown::new())), ENGINE),
         (NeverPhysical(Arc::new(FilterPushdown::new_post_optimization())), ENGINE),
         (LastPhysical(Arc::new(NullPeers)), ENGINE),
+        (LastPhysical(Arc::new(FilteringScans)), ENGINE),
     ]
 }
 

@@ -3,8 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, UInt64Array};
-use arrow::datatypes::{FieldRef, Schema, SchemaRef};
+use arrow::datatypes::FieldRef;
 use datafusion::catalog::Session;
 use datafusion::common::stats::Precision;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -14,23 +13,34 @@ use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{EquivalenceProperties, PhysicalExpr, PhysicalSortExpr};
 use datafusion::physical_plan::coop::cooperative;
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
-use datafusion::physical_plan::statistics::StatisticsArgs;
+use datafusion::physical_plan::filter::FilterExec;
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder, MetricsSet};
+use datafusion::physical_plan::statistics::{StatisticsArgs, StatisticsContext};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, Partitioning, PlanProperties,
 };
 use futures::{StreamExt, TryStreamExt, stream};
 
+use super::coalesce::coalesced;
+use super::dynamic::DynamicFilter;
 use super::morsels::{Batches, Morsels};
+use super::positions::Positions;
 use super::queue::Queue;
+use super::request::{Counts, MorselRequest, Request};
+use super::whole;
 use crate::runtime::Report;
 
 #[derive(Debug, Clone)]
 pub(crate) struct ScanExec {
     morsels: Arc<dyn Morsels>,
-    /// The position of each morsel's first row, if positions are wanted.
+    /// The position of each morsel's first row and then the end of all, if positions are wanted.
     bases: Option<Arc<[u64]>>,
+    request: Arc<Request>,
+    /// Those of the filter that the scan has taken over, if it has.
+    statistics: Option<Arc<Statistics>>,
     properties: Arc<PlanProperties>,
+    metrics: ExecutionPlanMetricsSet,
 }
 
 impl ScanExec {
@@ -44,28 +54,14 @@ impl ScanExec {
 
     /// A scan of at most `partitions`, with each row's position as a last column if one is named.
     pub fn new(morsels: Arc<dyn Morsels>, partitions: usize, position: Option<FieldRef>) -> Self {
-        let plain = morsels.schema();
-        let equivalence = match &position {
-            None => EquivalenceProperties::new(plain),
-            Some(field) => {
-                let column = Column::new(field.name(), plain.fields().len());
-                let fields: Vec<_> = plain.fields().iter().chain([field]).cloned().collect();
-                let schema = Schema::new_with_metadata(fields, plain.metadata().clone());
-                let ascending = PhysicalSortExpr::new_default(Arc::new(column)).nulls_last();
-                EquivalenceProperties::new_with_orderings(Arc::new(schema), [[ascending]])
-            }
-        };
-        let properties = PlanProperties::new(
-            equivalence,
-            Partitioning::UnknownPartitioning(partitions.min(morsels.count()).max(1)),
-            EmissionType::Incremental,
-            Boundedness::Bounded,
-        )
-        .with_scheduling_type(SchedulingType::Cooperative);
+        let request = Request::all_of(morsels.schema(), position.as_ref());
         Self {
             bases: position.map(|_| bases(morsels.as_ref())),
+            properties: properties(&request, partitions.min(morsels.count()).max(1)),
+            request: Arc::new(request),
+            statistics: None,
+            metrics: ExecutionPlanMetricsSet::new(),
             morsels,
-            properties: Arc::new(properties),
         }
     }
 
@@ -73,14 +69,107 @@ impl ScanExec {
         &self.morsels
     }
 
-    fn read_morsel(&self, morsel: usize, context: &Arc<TaskContext>) -> Result<Batches> {
-        let mut batches = self.morsels.read(morsel, context)?;
-        if let Some(bases) = &self.bases {
-            let mut next = bases[morsel];
-            let schema = self.schema();
-            batches = batches.map(move |batch| number(&batch?, &mut next, &schema)).boxed();
+    /// Which of its columns has the rows' positions.
+    pub fn position_column(&self) -> Option<usize> {
+        self.request.position_column()
+    }
+
+    /// A number that all positions are less than. Where the table
+    /// [is cheap to read twice](Self::is_cheap_to_read_twice), that is about its count of rows.
+    pub fn position_limit(&self) -> Option<u64> {
+        self.bases.as_ref()?.last().copied()
+    }
+
+    /// Whether reading some columns of all rows, and then the others [of some](Self::at_positions),
+    /// costs little more than one scan. It does for Parquet and for batches in memory. Text would
+    /// have to be parsed again, and a scan of anything else may not even give the same rows.
+    pub fn is_cheap_to_read_twice(&self) -> bool {
+        self.morsels.is_cheap_to_read_twice()
+    }
+
+    /// The same rows at the same positions, with only these of its columns. The others are not read.
+    pub fn project(&self, columns: &[usize]) -> Result<Self> {
+        let request = self.request.project(columns)?;
+        let statistics = self.statistics.as_deref().cloned();
+        let statistics = statistics.map(|it| Arc::new(it.project(Some(&columns.to_vec()))));
+        Ok(Self { statistics, ..self.with_request(request) })
+    }
+
+    /// Only the rows at these positions, which an earlier run of the scan gave. Morsels, pages and
+    /// values with none of them are skipped. A file that has changed since is an error.
+    ///
+    /// Each partition of the result is in order; [`in_order`](super::in_order) reads all as one.
+    pub fn at_positions(&self, positions: Positions) -> Self {
+        debug_assert!(self.bases.is_some(), "only a scan that numbers its rows has positions");
+        self.with_request(Request { positions: Some(positions), ..Request::clone(&self.request) })
+    }
+
+    /// The same scan, free to drop the rows in which `column` fails `filter`. `None` if it has a
+    /// limit, since other rows would then take their place.
+    pub fn with_dynamic_filter(&self, column: usize, filter: &Arc<DynamicFilter>) -> Option<Self> {
+        if self.morsels.has_limit() {
+            return None;
         }
-        let (report, weight) = (Report::of(context.session_config()), self.morsels.weight(morsel));
+        let request = Arc::new(self.request.with_dynamic_filter(column, filter));
+        Some(Self { request, ..self.clone() })
+    }
+
+    /// One operator in place of `filter` and this scan below it, if that spares any decoding.
+    pub(super) fn with_filter(&self, filter: &FilterExec) -> Result<Option<Self>> {
+        if !self.morsels.skips_values() {
+            return Ok(None);
+        }
+        let Some(mut request) = self.request.with_predicate(filter.predicate())? else {
+            return Ok(None);
+        };
+        if let Some(columns) = filter.projection() {
+            request = request.project(columns)?;
+        }
+        let statistics = StatisticsContext::new().compute(filter, &StatisticsArgs::new())?;
+        let properties = PlanProperties::clone(filter.properties());
+        Ok(Some(Self {
+            request: Arc::new(request),
+            statistics: Some(statistics),
+            properties: Arc::new(properties.with_scheduling_type(SchedulingType::Cooperative)),
+            ..self.clone()
+        }))
+    }
+
+    /// The same scan with the position as one more column, if it has positions at all.
+    pub(super) fn with_position(&self) -> Result<Option<Self>> {
+        let request = self.request.with_position()?;
+        Ok(request.map(|request| Self { statistics: None, ..self.with_request(request) }))
+    }
+
+    fn with_request(&self, request: Request) -> Self {
+        let properties = properties(&request, self.properties.partitioning.partition_count());
+        Self { request: Arc::new(request), properties, ..self.clone() }
+    }
+
+    fn read_morsel(
+        &self,
+        morsel: usize,
+        counts: &Counts,
+        context: &Arc<TaskContext>,
+    ) -> Result<Batches> {
+        let positions = self.bases.as_ref().map_or(0..0, |bases| bases[morsel]..bases[morsel + 1]);
+        let (request, counts) = (Arc::clone(&self.request), counts.clone());
+        let asked = MorselRequest { request, positions, counts };
+        let batches = if !asked.may_have_rows(morsel, |column| self.morsels.bounds(column)) {
+            asked.counts.skipped_morsels.add(1);
+            stream::empty().boxed()
+        } else if !self.request.drops_rows() {
+            whole::read(self.morsels.as_ref(), morsel, asked, context)?
+        } else {
+            let batches = match self.morsels.read_selected(morsel, &asked, context) {
+                Some(batches) => batches,
+                None => whole::read(self.morsels.as_ref(), morsel, asked, context)?,
+            };
+            coalesced(batches, self.schema(), context.session_config().batch_size())
+        };
+        // A second scan was not planned for, and so counts for nothing.
+        let weight = if self.request.positions.is_some() { 0 } else { self.morsels.weight(morsel) };
+        let report = Report::of(context.session_config());
         let finished = stream::poll_fn(move |_| {
             report.finish_work(weight);
             std::task::Poll::Ready(None)
@@ -89,30 +178,38 @@ impl ScanExec {
     }
 }
 
-/// The position of each morsel's first row. One whose rows are not known gets an even share of all
-/// positions.
+fn properties(request: &Request, partitions: usize) -> Arc<PlanProperties> {
+    let schema = &request.output_schema;
+    let ordering = request.position_column().map(|at| {
+        let column = Column::new(schema.field(at).name(), at);
+        [PhysicalSortExpr::new_default(Arc::new(column)).nulls_last()]
+    });
+    let properties = PlanProperties::new(
+        EquivalenceProperties::new_with_orderings(Arc::clone(schema), ordering),
+        Partitioning::UnknownPartitioning(partitions),
+        EmissionType::Incremental,
+        Boundedness::Bounded,
+    );
+    Arc::new(properties.with_scheduling_type(SchedulingType::Cooperative))
+}
+
+/// The position of each morsel's first row, and then the end of the last. One whose rows are not
+/// known gets an even share of all positions.
 fn bases(morsels: &dyn Morsels) -> Arc<[u64]> {
     let even_share = i64::MAX as u64 / morsels.count().max(1) as u64;
     let room =
         |morsel| morsels.most_rows(morsel).map_or(even_share, |rows| even_share.min(rows as u64));
-    let base = |next: &mut u64, morsel| Some(std::mem::replace(next, *next + room(morsel)));
-    (0..morsels.count()).scan(0, base).collect()
-}
-
-fn number(batch: &RecordBatch, next: &mut u64, schema: &SchemaRef) -> Result<RecordBatch> {
-    let first = *next;
-    *next += batch.num_rows() as u64;
-    let mut columns = batch.columns().to_vec();
-    columns.push(Arc::new(UInt64Array::from((first..*next).collect::<Vec<_>>())));
-    Ok(RecordBatch::try_new(Arc::clone(schema), columns)?)
+    let end = |end: &mut u64, morsel| {
+        *end += room(morsel);
+        Some(*end)
+    };
+    [0].into_iter().chain((0..morsels.count()).scan(0, end)).collect()
 }
 
 impl DisplayAs for ScanExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
-        let schema = self.schema();
-        let columns: Vec<_> = schema.fields().iter().map(|field| field.name().as_str()).collect();
         let (what, count) = (self.morsels.describe(), self.morsels.count());
-        write!(f, "ScanExec: {what}, morsels={count}, projection=[{}]", columns.join(", "))
+        write!(f, "ScanExec: {what}, morsels={count}, {}", self.request)
     }
 }
 
@@ -131,9 +228,9 @@ impl ExecutionPlan for ScanExec {
 
     fn apply_expressions(
         &self,
-        _: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
+        visit: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
     ) -> Result<TreeNodeRecursion> {
-        Ok(TreeNodeRecursion::Continue)
+        datafusion::physical_plan::apply_expression_roots(&self.request.predicates, visit)
     }
 
     fn with_new_children(
@@ -149,15 +246,25 @@ impl ExecutionPlan for ScanExec {
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let scan = self.clone();
+        let counts = match self.request.drops_rows() {
+            true => Counts::new(&self.metrics, partition),
+            false => Counts::default(),
+        };
+        let rows = MetricBuilder::new(&self.metrics).output_rows(partition);
         let stride = self.properties.partitioning.partition_count();
         let (queue, count) = (Queue::of(&self.properties, &context), self.morsels.count());
         let morsels = (partition..)
             .step_by(stride)
             .map(move |own| queue.as_ref().map_or(own, |it| it.take()));
         let batches = stream::iter(morsels.take_while(move |&morsel| morsel < count))
-            .map(move |morsel| scan.read_morsel(morsel, &context))
-            .try_flatten();
+            .map(move |morsel| scan.read_morsel(morsel, &counts, &context))
+            .try_flatten()
+            .inspect_ok(move |batch| rows.add(batch.num_rows()));
         Ok(Box::pin(cooperative(RecordBatchStreamAdapter::new(self.schema(), batches))))
+    }
+
+    fn metrics(&self) -> Option<MetricsSet> {
+        Some(self.metrics.clone_inner())
     }
 
     fn statistics_from_inputs(
@@ -165,10 +272,16 @@ impl ExecutionPlan for ScanExec {
         _: &[Arc<Statistics>],
         args: &StatisticsArgs,
     ) -> Result<Arc<Statistics>> {
-        let mut statistics = self.morsels.statistics();
-        if self.bases.is_some() {
-            let position = ColumnStatistics::new_unknown().with_null_count(Precision::Exact(0));
-            statistics = statistics.add_column_statistics(position);
+        let mut statistics = self.statistics.as_deref().cloned().unwrap_or_else(|| {
+            let mut all = self.morsels.statistics();
+            if self.bases.is_some() {
+                let position = ColumnStatistics::new_unknown().with_null_count(Precision::Exact(0));
+                all = all.add_column_statistics(position);
+            }
+            if self.request.keeps_columns() { all } else { all.project(Some(&self.request.output)) }
+        });
+        if self.request.drops_rows() {
+            statistics = statistics.to_inexact();
         }
         let partitions = self.properties.partitioning.partition_count();
         if args.partition().is_some() && partitions > 1 {

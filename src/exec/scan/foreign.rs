@@ -180,6 +180,10 @@ impl Morsels for Foreign {
         })
     }
 
+    fn is_cheap_to_read_twice(&self) -> bool {
+        self.parts.iter().all(|part| matches!(part, Part::Batch(_)))
+    }
+
     fn most_rows(&self, morsel: usize) -> Option<usize> {
         let Part::Batch(batch) = &self.parts[morsel] else { return None };
         Some(batch.num_rows())

@@ -5,8 +5,6 @@ use std::sync::Arc;
 
 use datafusion::execution::TaskContext;
 use datafusion::physical_plan::ExecutionPlan;
-use datafusion::physical_plan::filter::FilterExec;
-use datafusion::physical_plan::projection::ProjectionExec;
 
 use super::exec::ScanExec;
 use super::queue::Queue;
@@ -17,7 +15,8 @@ pub(crate) fn sharing_morsels(
     plan: &Arc<dyn ExecutionPlan>,
     context: Arc<TaskContext>,
 ) -> Arc<TaskContext> {
-    if plan.is::<ProjectionExec>() || plan.is::<FilterExec>() {
+    // By name, since the check for cancellation hides their types.
+    if matches!(plan.name(), "ProjectionExec" | "FilterExec") {
         return sharing_morsels(plan.children()[0], context);
     }
     if !plan.is::<ScanExec>() {

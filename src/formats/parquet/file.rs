@@ -105,8 +105,14 @@ impl ParquetFile {
 
     /// The stored chunks that hold these columns of a slice.
     pub(super) fn chunks(&self, slice: &Slice, columns: &[usize]) -> Vec<&ColumnChunkMetaData> {
+        let group = self.row_group(slice);
+        // This spares a pass over all columns, of which there may be thousands.
+        let of_leaf = |&column: &usize| group.columns().get(self.leaves[column]?);
+        if let Some(chunks) = columns.iter().map(of_leaf).collect() {
+            return chunks;
+        }
         let mask = ProjectionMask::roots(self.metadata.parquet_schema(), columns.iter().copied());
-        let chunks = self.row_group(slice).columns().iter().enumerate();
+        let chunks = group.columns().iter().enumerate();
         chunks.filter(|(leaf, _)| mask.leaf_included(*leaf)).map(|(_, chunk)| chunk).collect()
     }
 }

@@ -4,14 +4,17 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::datatypes::SchemaRef;
-use datafusion::common::ColumnStatistics;
 use datafusion::common::stats::Precision;
+use datafusion::common::{ColumnStatistics, ScalarValue};
 
 use super::file::{ParquetFile, Slice};
 use super::slice::SliceDecoder;
 use super::types::has_variant;
 use crate::error::{FileResult, Warning, guarded};
-use crate::formats::reader::{Bounds, Decoder, Part, Reader, Wanted};
+use crate::formats::reader::{
+    Bounds, Decoder, Index, PageBounds, Part, Reader, SelectiveDecoder, SelectiveReader, Wanted,
+};
+use crate::storage::range::RangeReader;
 
 impl Reader for ParquetFile {
     fn schema(&self) -> SchemaRef {
@@ -44,6 +47,10 @@ impl Reader for ParquetFile {
         Ok(Box::new(SliceDecoder::open(self, part, wanted)?))
     }
 
+    fn selective(self: Arc<Self>) -> Option<Arc<dyn SelectiveReader>> {
+        Some(self)
+    }
+
     fn warning(&self) -> Option<Warning> {
         let columns = self.metadata.parquet_schema().root_schema().get_fields();
         let name = columns.iter().find(|column| has_variant(column))?.name();
@@ -57,5 +64,37 @@ impl Reader for ParquetFile {
 
     fn statistics(&self, columns: &[usize]) -> Option<Vec<ColumnStatistics>> {
         guarded(&self.input.name, || Ok(self.column_statistics(columns))).ok()?
+    }
+}
+
+impl SelectiveReader for ParquetFile {
+    fn longest_batch(&self, part: usize, columns: &[usize]) -> usize {
+        self.batch_rows(&self.slices[part], columns)
+    }
+
+    fn select(
+        self: Arc<Self>,
+        part: usize,
+        wanted: Wanted,
+    ) -> FileResult<Box<dyn SelectiveDecoder>> {
+        Ok(Box::new(SliceDecoder::open(self, part, wanted)?))
+    }
+
+    fn index_ranges(&self, part: usize, column: usize, index: Index) -> Vec<Range<u64>> {
+        self.stored_index(part, column, index).unwrap_or_default()
+    }
+
+    fn may_contain(
+        &self,
+        part: usize,
+        column: usize,
+        values: &[ScalarValue],
+        file: &RangeReader,
+    ) -> bool {
+        self.bloom_filter_has(part, column, values, file) != Some(false)
+    }
+
+    fn page_bounds(&self, part: usize, column: usize, file: &RangeReader) -> Option<PageBounds> {
+        self.read_page_bounds(part, column, file)
     }
 }

@@ -3,7 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, RecordBatchOptions};
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions, UInt32Array};
+use arrow::compute::take;
 use arrow::datatypes::SchemaRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
@@ -12,38 +13,54 @@ use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::file::{ParquetFile, Slice};
 use super::flat::FlatColumn;
-use crate::error::FileResult;
+use crate::error::{FileError, FileResult};
 use crate::formats::input_format::Format;
-use crate::formats::reader::{BATCH_BYTES, Decoder, Wanted};
+use crate::formats::reader::{BATCH_BYTES, Decoder, SelectiveDecoder, Wanted};
+use crate::formats::selection::{Encoded, Selection};
 use crate::storage::range::RangeReader;
 
 /// A column being read holds a dictionary and a page, which writers limit to about 1 MiB each.
 const COLUMN_BYTES: usize = 2 << 20;
+/// The crate's decoder reads through a gap of up to this many rows. After a longer one it is started
+/// anew, which decodes the dictionaries again but skips the pages between.
+const SHORT_GAP: usize = 1 << 15;
 
 pub(super) struct SliceDecoder {
     file: Arc<ParquetFile>,
     bytes: Arc<RangeReader>,
     row_group: usize,
-    /// What is yet to be read of the row group, and whether the slice ends where that does.
-    left: Range<usize>,
+    /// Those of the row group that are the slice, and whether it ends where that does.
+    rows: Range<usize>,
     is_last: bool,
+    /// The first row of the slice that is yet to be read.
+    next: usize,
     columns: Vec<usize>,
     schema: SchemaRef,
     batch_size: usize,
-    /// One for each column. Those that have none come from `others`.
+    /// One for each column. Those that have none come from `others`, once it is needed.
     flat: Vec<Option<FlatColumn>>,
     others: Option<ParquetRecordBatchReader>,
     memory: usize,
+}
+
+impl ParquetFile {
+    /// The most rows of these columns that a batch should have.
+    pub(super) fn batch_rows(&self, slice: &Slice, columns: &[usize]) -> usize {
+        let rows = self.row_group(slice).num_rows() as usize;
+        let row_bytes = self.chunk_sizes(slice, columns).sum::<usize>() / rows;
+        (BATCH_BYTES / row_bytes.max(1)).clamp(1, rows)
+    }
+
+    fn chunk_sizes(&self, slice: &Slice, columns: &[usize]) -> impl Iterator<Item = usize> {
+        self.chunks(slice, columns).into_iter().map(|chunk| chunk.uncompressed_size() as usize)
+    }
 }
 
 impl SliceDecoder {
     pub fn open(file: Arc<ParquetFile>, part: usize, wanted: Wanted) -> FileResult<Self> {
         let slice @ Slice { row_group, rows } = &file.slices[part];
         let (group, bytes) = (file.row_group(slice), Arc::new(wanted.file));
-        let chunks = file.chunks(slice, &wanted.columns);
-        let sizes: Vec<_> = chunks.iter().map(|chunk| chunk.uncompressed_size() as usize).collect();
         let group_rows = group.num_rows() as usize;
-        let row_bytes = sizes.iter().sum::<usize>() / group_rows;
         let flat = |&column: &usize| {
             let chunk = group.column(file.leaves[column].filter(|_| file.options.flat_decoder)?);
             if !chunk.encodings().all(FlatColumn::may_decode) {
@@ -52,90 +69,137 @@ impl SliceDecoder {
             let pages =
                 SerializedPageReader::new(Arc::clone(&bytes), chunk, group_rows, None).ok()?;
             let data_type = file.metadata.schema().field(column).data_type();
-            let mut flat = FlatColumn::new(Box::new(pages), chunk.column_descr(), data_type)?;
-            flat.skip(rows.start).map(|()| flat)
+            FlatColumn::new(Box::new(pages), chunk.column_descr(), data_type)
         };
         let schema = file.metadata.schema().project(&wanted.columns);
-        let mut this = Self {
+        let memory = file.chunk_sizes(slice, &wanted.columns).map(|it| it.min(COLUMN_BYTES)).sum();
+        Ok(Self {
             row_group: *row_group,
-            left: rows.clone(),
+            rows: rows.clone(),
             is_last: rows.end == group_rows,
+            next: 0,
             schema: Arc::new(schema.map_err(|error| file.input.failure(error))?),
-            batch_size: wanted
-                .batch_size
-                .min(BATCH_BYTES / row_bytes.max(1))
-                .min(group_rows)
-                .max(1),
+            batch_size: wanted.batch_size.min(file.batch_rows(slice, &wanted.columns)).max(1),
             flat: wanted.columns.iter().map(flat).collect(),
             others: None,
-            memory: sizes.iter().map(|&size| size.min(COLUMN_BYTES)).sum(),
+            memory,
             columns: wanted.columns,
             bytes,
             file,
-        };
-        this.open_others().map_err(|error| Format::Parquet.damaged(&this.file.input, error))?;
-        Ok(this)
+        })
     }
 
-    /// Starts the crate's decoder at the next row, on the columns that ours does not read.
-    fn open_others(&mut self) -> Result<()> {
+    /// The crate's decoder on the columns that ours does not read, from a row of the slice on.
+    fn open_others(&self, row: usize) -> Result<ParquetRecordBatchReader> {
         let others = self.columns.iter().zip(&self.flat).filter(|(_, flat)| flat.is_none());
-        let others: Vec<_> = others.map(|(&column, _)| column).collect();
-        if others.is_empty() {
-            return Ok(());
-        }
+        let others = others.map(|(&column, _)| column);
         let (file, metadata) = (RangeReader::clone(&self.bytes), self.file.metadata.clone());
         let mut builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata)
             .with_row_groups(vec![self.row_group])
             .with_projection(ProjectionMask::roots(self.file.metadata.parquet_schema(), others))
             .with_batch_size(self.batch_size);
-        if self.left.start > 0 || !self.is_last {
-            builder = builder.with_offset(self.left.start).with_limit(self.left.len());
+        let first = self.rows.start + row;
+        if first > 0 || !self.is_last {
+            builder = builder.with_offset(first).with_limit(self.rows.end - first);
         }
-        self.others = Some(builder.build()?);
-        Ok(())
+        builder.build()
     }
 
-    /// The next `rows` rows, or None if the file does not have just those.
-    fn read(&mut self, rows: usize) -> Result<Option<RecordBatch>> {
-        let mut own = vec![];
-        for at in 0..self.flat.len() {
-            let values = self.flat[at].as_mut().map(|flat| flat.read(rows));
-            if let Some(None) = values {
-                self.flat[at] = None;
-                self.open_others()?;
+    /// A batch of those columns, or None if the file does not have just its rows.
+    fn read_others(&mut self, rows: &Selection) -> Result<Option<Vec<ArrayRef>>> {
+        let gap = rows.rows.start - self.next;
+        let others = match self.others.take().filter(|_| gap <= SHORT_GAP) {
+            Some(mut others) => {
+                others.by_ref().take(gap / self.batch_size).try_for_each(|it| it.map(drop))?;
+                others
             }
-            own.push(values.flatten());
+            None => self.open_others(rows.rows.start)?,
+        };
+        let batch = self.others.insert(others).next().transpose()?;
+        let Some(batch) = batch.filter(|it| it.num_rows() == rows.rows.len()) else {
+            return Ok(None);
+        };
+        let Some(offsets) = rows.offsets else { return Ok(Some(batch.columns().to_vec())) };
+        let offsets = UInt32Array::from(offsets.to_vec());
+        let columns = batch.columns().iter().map(|column| take(column, &offsets, None));
+        Ok(Some(columns.collect::<Result<_, _>>()?))
+    }
+
+    /// One of the columns, unless it is, or from now on has to be, left to the crate's decoder.
+    fn read_flat(
+        &mut self,
+        at: usize,
+        rows: &Selection,
+        may_stay_encoded: bool,
+    ) -> Option<Encoded> {
+        let (first, count) = (self.rows.start + rows.rows.start, rows.rows.len());
+        let values = self.flat[at].as_mut()?.read(first, count, rows.offsets, may_stay_encoded);
+        if values.is_none() {
+            (self.flat[at], self.others) = (None, None);
         }
-        let others = self.others.as_mut().and_then(Iterator::next).transpose()?;
-        let mut others = others.iter().flat_map(|batch| batch.columns().iter().cloned());
-        let columns =
-            own.into_iter().map(|own| own.or_else(|| others.next()).filter(|it| it.len() == rows));
-        let Some(columns) = columns.collect() else { return Ok(None) };
-        let options = RecordBatchOptions::new().with_row_count(Some(rows));
+        values
+    }
+
+    fn read_batch(&mut self, rows: &Selection) -> Result<Option<RecordBatch>> {
+        let own: Vec<_> = (0..self.flat.len()).map(|at| self.read_flat(at, rows, false)).collect();
+        let has_others = own.iter().any(Option::is_none);
+        let others = if has_others { self.read_others(rows)? } else { None };
+        self.next = rows.rows.end;
+        let mut others = others.into_iter().flatten();
+        let column =
+            |own: Option<Encoded>| own.map(|it| it.decoded()).or_else(|| others.next().map(Ok));
+        let columns = own.into_iter().map(column).collect::<Option<Result<_, _>>>();
+        let Some(columns) = columns.transpose()? else { return Ok(None) };
+        let options = RecordBatchOptions::new().with_row_count(Some(rows.len()));
         let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options)?;
         Ok(Some(self.file.conversions.apply(&self.columns, batch)?))
+    }
+
+    fn batch(&mut self, rows: &Selection) -> FileResult<RecordBatch> {
+        let batch = self.read_batch(rows);
+        let batch = batch.map_err(|error| Format::Parquet.damaged(&self.file.input, error))?;
+        batch.ok_or_else(|| self.miscounted())
     }
 
     fn has_more_than_it_should(&mut self) -> bool {
         self.is_last && !self.flat.iter_mut().flatten().all(FlatColumn::is_at_end)
             || self.others.as_mut().and_then(Iterator::next).is_some()
     }
+
+    fn miscounted(&self) -> FileError {
+        let cause = "the file is damaged: a row group has not the rows that its footer counts";
+        self.file.input.error(cause)
+    }
 }
 
 impl Decoder for SliceDecoder {
     fn next_batch(&mut self) -> FileResult<Option<RecordBatch>> {
-        let rows = self.left.len().min(self.batch_size);
-        let batch = match rows {
-            0 if !self.has_more_than_it_should() => return Ok(None),
-            0 => None,
-            _ => {
-                self.read(rows).map_err(|error| Format::Parquet.damaged(&self.file.input, error))?
-            }
+        let rows = self.next..self.rows.len().min(self.next + self.batch_size);
+        match rows.is_empty() {
+            true if self.has_more_than_it_should() => Err(self.miscounted()),
+            true => Ok(None),
+            false => self.batch(&Selection { rows, offsets: None }).map(Some),
+        }
+    }
+
+    fn memory(&self) -> usize {
+        self.memory
+    }
+}
+
+impl SelectiveDecoder for SliceDecoder {
+    fn read(&mut self, rows: &Selection) -> FileResult<Vec<ArrayRef>> {
+        Ok(self.batch(rows)?.into_parts().1)
+    }
+
+    fn read_encoded(&mut self, rows: &Selection) -> FileResult<Encoded> {
+        let values = match self.read_flat(0, rows, true) {
+            Some(values) => values,
+            None => Encoded::Plain(self.read(rows)?.swap_remove(0)),
         };
-        self.left.start += rows;
-        let miscounted = "the file is damaged: a row group has not the rows that its footer counts";
-        batch.map(Some).ok_or_else(|| self.file.input.error(miscounted))
+        // A filter must not pass a file that has more rows than it counts, since those go untested.
+        let is_done = rows.offsets.is_none() && rows.rows.end == self.rows.len();
+        if is_done && self.has_more_than_it_should() { Err(self.miscounted()) } else { Ok(values) }
     }
 
     fn memory(&self) -> usize {

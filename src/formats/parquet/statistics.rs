@@ -22,11 +22,19 @@ const EARLY_ARROW: &str = "parquet-cpp version";
 impl ParquetFile {
     /// Whether the bounds of a column hold in the order in which SQL compares its values.
     fn has_sound_bounds(&self, column: usize, leaf: usize) -> bool {
+        self.has_sound_bounds_in(column, leaf, self.metadata.metadata().row_groups())
+    }
+
+    pub(super) fn has_sound_bounds_in(
+        &self,
+        column: usize,
+        leaf: usize,
+        groups: &[RowGroupMetaData],
+    ) -> bool {
         let file_metadata = self.metadata.metadata().file_metadata();
         let stored = file_metadata.schema_descr().column(leaf);
         let is_integer = matches!(stored.physical_type(), Type::INT32 | Type::INT64);
-        let groups = self.metadata.metadata().row_groups().iter();
-        let mut statistics = groups.filter_map(|group| group.column(leaf).statistics());
+        let mut statistics = groups.iter().filter_map(|group| group.column(leaf).statistics());
         let has_order = stored.sort_order() != SortOrder::UNDEFINED
             && file_metadata.column_order(leaf) != ColumnOrder::UNKNOWN
             && !self.conversions.changes(column);

@@ -13,6 +13,7 @@ mod folders;
 mod ipc;
 mod json;
 mod parquet;
+mod parquet_filters;
 mod parquet_types;
 mod table_options;
 mod text_folders;

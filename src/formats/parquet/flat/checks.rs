@@ -73,11 +73,17 @@ pub fn decoders_agree(input: &[u8]) -> Outcome {
 
     let ours = || {
         let mut column = FlatColumn::new(Box::new(pages.clone()), &schema.column(0), data_type)?;
-        column.skip(skip)?;
         let batch_size = usize::from(*batch_size) + 1;
         let starts = (skip..rows).step_by(batch_size);
-        let batches: Vec<_> =
-            starts.map(|start| column.read(batch_size.min(rows - start))).collect::<Option<_>>()?;
+        // Batches take turns at the four ways of reading the same rows.
+        let read = |(way, start): (usize, usize)| {
+            let count = batch_size.min(rows - start);
+            let all: Vec<_> = (0..count as u32).collect();
+            let values =
+                column.read(start, count, (way & 1 == 1).then_some(&all[..]), way & 2 == 2)?;
+            Some(values.decoded().unwrap())
+        };
+        let batches: Vec<_> = starts.enumerate().map(read).collect::<Option<_>>()?;
         batches.iter().for_each(|batch| batch.to_data().validate_full().unwrap());
         concat(&batches.iter().map(AsRef::as_ref).collect::<Vec<_>>()).ok()
     };

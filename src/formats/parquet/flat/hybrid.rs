@@ -1,5 +1,8 @@
 //! Parquet's RLE/bit-packing hybrid encoding, which holds dictionary indices and definition levels.
 
+use std::ops::Range;
+
+use arrow::array::BooleanBufferBuilder;
 use bytes::{Buf, Bytes};
 
 /// A bit-packed group has this many values, so it ends at the end of a byte.
@@ -7,6 +10,25 @@ const GROUP: usize = 8;
 /// The bytes that must follow the start of a group for it to be unpacked without bounds checks: a
 /// group of 32-bit values, and the word that is loaded for its last one.
 const LOOKAHEAD: usize = 32 + size_of::<u64>();
+
+/// If at least one value in this many is picked, unpacking all is quicker than finding each.
+const DENSE: usize = 4;
+
+/// Some of the next `count` values.
+#[derive(Clone, Copy)]
+pub(super) struct Picks<'a> {
+    /// In ascending order, with `first` standing for the next value.
+    pub offsets: &'a [u32],
+    pub first: u32,
+    pub count: usize,
+}
+
+impl Picks<'_> {
+    /// How many values come before each.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = usize> {
+        self.offsets.iter().map(|offset| (offset - self.first) as usize)
+    }
+}
 
 #[derive(Default)]
 pub(super) struct Hybrid {
@@ -69,28 +91,114 @@ impl Hybrid {
         Some(skips)
     }
 
+    /// Takes up to `most` values of one run, and gives their places within it.
+    fn take(&mut self, most: usize) -> Option<Range<usize>> {
+        while self.read == self.len {
+            self.begin_run()?;
+        }
+        let first = self.read;
+        self.read += most.min(self.len - first);
+        Some(first..self.read)
+    }
+
+    pub fn skip(&mut self, mut count: usize) -> Option<()> {
+        while count > 0 {
+            count -= self.take(count)?.len();
+        }
+        Some(())
+    }
+
+    /// Appends the next `count` values, which are one bit wide.
+    pub fn append_bits(&mut self, mut count: usize, bits: &mut BooleanBufferBuilder) -> Option<()> {
+        while count > 0 {
+            let taken = self.take(count)?;
+            count -= taken.len();
+            match self.run {
+                Run::Repeated(value @ 0..=1) => bits.append_n(taken.len(), value == 1),
+                Run::Repeated(_) => return None,
+                Run::Packed { start } => bits.append_packed_range(taken, &self.bytes[start..]),
+            }
+        }
+        Some(())
+    }
+
     /// Fills `out` with the entries of `table` that the next values point to.
     pub fn look_up<T: Copy + Into<U>, U: Copy>(
         &mut self,
         table: &[T],
+        out: &mut [U],
+    ) -> Option<()> {
+        self.map(|value| Some((*table.get(value)?).into()), out)
+    }
+
+    /// Fills `out` with the next values, which must be less than `limit`.
+    pub fn read_below(&mut self, limit: usize, out: &mut [u32]) -> Option<()> {
+        self.read(out)?;
+        all_below(out, limit)
+    }
+
+    /// As [`read_below`](Self::read_below), for only some of the next values.
+    pub fn pick_below(&mut self, limit: usize, picks: Picks, out: &mut [u32]) -> Option<()> {
+        if picks.offsets.len() * DENSE >= picks.count {
+            let mut all = vec![0; picks.count];
+            self.read(&mut all)?;
+            out.iter_mut().zip(picks.iter()).for_each(|(out, at)| *out = all[at]);
+            return all_below(out, limit);
+        }
+        // The values that have been taken end at `end`, and the last of them at `self.read`.
+        let mut end = 0;
+        for (out, at) in out.iter_mut().zip(picks.iter()) {
+            while end <= at {
+                end += self.take(picks.count - end)?.len();
+            }
+            *out = match self.run {
+                Run::Repeated(value) => value,
+                Run::Packed { start } => {
+                    packed_value(&self.bytes[start..], self.width, self.read - (end - at))
+                }
+            } as u32;
+        }
+        self.skip(picks.count - end)?;
+        all_below(out, limit)
+    }
+
+    fn read(&mut self, out: &mut [u32]) -> Option<()> {
+        self.map(|value| Some(value as u32), out)
+    }
+
+    fn map<U: Copy>(
+        &mut self,
+        map: impl Fn(usize) -> Option<U> + Copy,
         mut out: &mut [U],
     ) -> Option<()> {
         while !out.is_empty() {
-            while self.read == self.len {
-                self.begin_run()?;
-            }
+            let taken = self.take(out.len())?;
             let part;
-            (part, out) = out.split_at_mut(out.len().min(self.len - self.read));
+            (part, out) = out.split_at_mut(taken.len());
             match self.run {
-                Run::Repeated(value) => part.fill((*table.get(value)?).into()),
+                Run::Repeated(value) => part.fill(map(value)?),
                 Run::Packed { start } => {
-                    unpack(&self.bytes[start..], self.width, self.read, table, part)?
+                    unpack(&self.bytes[start..], self.width, taken.start, map, part)?
                 }
             }
-            self.read += part.len();
         }
         Some(())
     }
+}
+
+fn all_below(values: &[u32], limit: usize) -> Option<()> {
+    let limit = u32::try_from(limit).ok()?;
+    values.iter().fold(true, |all, &value| all & (value < limit)).then_some(())
+}
+
+#[inline]
+fn packed_value(bytes: &[u8], width: usize, at: usize) -> usize {
+    let rest = &bytes[at * width / 8..];
+    let word = match rest.first_chunk() {
+        Some(word) => u64::from_le_bytes(*word),
+        None => rest.iter().rfold(0, |all, &byte| all << 8 | u64::from(byte)),
+    };
+    (word >> (at * width % 8) & ((1 << width) - 1)) as usize
 }
 
 /// A varint that has the run's length above a bit for its kind. The format allows lengths from 1
@@ -108,21 +216,17 @@ fn run_header(bytes: &mut &[u8]) -> Option<usize> {
     None
 }
 
-/// Looks up packed values, from the one numbered `first` on.
-fn unpack<T: Copy + Into<U>, U>(
+/// Maps packed values, from the one numbered `first` on.
+fn unpack<U>(
     bytes: &[u8],
     width: usize,
     first: usize,
-    table: &[T],
+    map: impl Fn(usize) -> Option<U> + Copy,
     out: &mut [U],
 ) -> Option<()> {
     let singly = |first: usize, out: &mut [U]| {
         (first..).zip(out).try_for_each(|(at, out)| {
-            let word = bytes[at * width / 8..]
-                .iter()
-                .take(5)
-                .rfold(0, |all, &it| all << 8 | u64::from(it));
-            *out = (*table.get((word >> (at * width % 8) & ((1 << width) - 1)) as usize)?).into();
+            *out = map(packed_value(bytes, width, at))?;
             Some(())
         })
     };
@@ -135,7 +239,7 @@ fn unpack<T: Copy + Into<U>, U>(
     macro_rules! by_width {
         ($($width:literal)*) => {
             match width {
-                $($width => unpack_groups::<$width, T, U>(rest, table, middle)?,)*
+                $($width => unpack_groups::<$width, U>(rest, map, middle)?,)*
                 _ => singly(first, middle)?,
             }
         };
@@ -146,16 +250,16 @@ fn unpack<T: Copy + Into<U>, U>(
 }
 
 /// With the width a constant, so are all offsets and shifts.
-fn unpack_groups<const WIDTH: usize, T: Copy + Into<U>, U>(
+fn unpack_groups<const WIDTH: usize, U>(
     bytes: &[u8],
-    table: &[T],
+    map: impl Fn(usize) -> Option<U> + Copy,
     out: &mut [U],
 ) -> Option<()> {
     for (group, out) in out.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
         let packed: &[u8; LOOKAHEAD] = bytes.get(group * WIDTH..)?.first_chunk()?;
         for (at, out) in out.iter_mut().enumerate() {
             let word = u32::from_le_bytes(*packed[at * WIDTH / 8..].first_chunk()?);
-            *out = (*table.get((word >> (at * WIDTH % 8) & ((1 << WIDTH) - 1)) as usize)?).into();
+            *out = map((word >> (at * WIDTH % 8) & ((1 << WIDTH) - 1)) as usize)?;
         }
     }
     Some(())

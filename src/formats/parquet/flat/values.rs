@@ -9,9 +9,10 @@ use arrow::datatypes::{ArrowNativeType, DataType};
 use bytemuck::{Pod, pod_read_unaligned};
 use bytes::{Buf, Bytes};
 use parquet::basic::Type;
+use parquet::schema::types::ColumnDescriptor;
 use tallyql_udfs::internal::{head, view};
 
-use super::hybrid::Hybrid;
+use super::hybrid::{Hybrid, Picks};
 
 /// Gathers one batch after another. Every method gives None for data that it cannot read.
 pub(super) trait Values: Send {
@@ -22,17 +23,24 @@ pub(super) trait Values: Send {
 
     fn add_plain(&mut self, page: &mut Bytes, count: usize) -> Option<()>;
 
+    fn add_picked(&mut self, page: &mut Bytes, picks: Picks) -> Option<()>;
+
+    fn skip_plain(&mut self, page: &mut Bytes, count: usize) -> Option<()>;
+
     fn add_indices(&mut self, indices: &mut Hybrid, count: usize) -> Option<()>;
+
+    /// Adds these entries of the dictionary, which has them.
+    fn add_keys(&mut self, keys: &[u32]) -> Option<()>;
 
     /// The batch, with the values that were added in the rows that are not NULL.
     fn finish(&mut self, nulls: Option<NullBuffer>) -> Option<ArrayRef>;
 }
 
-/// For those pairs of types in which a value needs no more than widening.
-pub(super) fn of(stored: Type, data_type: &DataType) -> Option<Box<dyn Values>> {
+/// For those pairs of types in which a value needs no more than a change of width.
+pub(super) fn of(column: &ColumnDescriptor, data_type: &DataType) -> Option<Box<dyn Values>> {
     use DataType::*;
     let to = data_type.clone();
-    Some(match (stored, data_type) {
+    Some(match (column.physical_type(), data_type) {
         (Type::INT32, Int32 | UInt32 | Date32 | Time32(_)) | (Type::FLOAT, Float32) => {
             Numbers::<i32, i32>::boxed(to)
         }
@@ -40,6 +48,17 @@ pub(super) fn of(stored: Type, data_type: &DataType) -> Option<Box<dyn Values>> 
         | (Type::DOUBLE, Float64) => Numbers::<i64, i64>::boxed(to),
         (Type::INT32, Decimal128(..)) => Numbers::<i32, i128>::boxed(to),
         (Type::INT64, Decimal128(..)) => Numbers::<i64, i128>::boxed(to),
+        (Type::INT32, Int8 | UInt8) => Converted::boxed(to, 4, |bytes, _| bytes[0]),
+        (Type::INT32, Int16 | UInt16) => {
+            Converted::boxed(to, 4, |bytes, _| u16::from_le_bytes([bytes[0], bytes[1]]))
+        }
+        (Type::FIXED_LEN_BYTE_ARRAY, Decimal128(..))
+            if (1..=16).contains(&column.type_length()) =>
+        {
+            let big_endian =
+                |bytes: &[u8], width| head(bytes).swap_bytes() as i128 >> (128 - 8 * width);
+            Converted::boxed(to, column.type_length() as usize, big_endian)
+        }
         (Type::BYTE_ARRAY, Utf8View | BinaryView) => {
             Box::new(Texts { is_utf8: to == Utf8View, ..Texts::default() })
         }
@@ -48,18 +67,37 @@ pub(super) fn of(stored: Type, data_type: &DataType) -> Option<Box<dyn Values>> 
 }
 
 /// Appends `count` slots, and returns them to be filled.
-fn grow<T: Default + Copy>(values: &mut Vec<T>, count: usize) -> &mut [T] {
+pub(super) fn grow<T: Default + Copy>(values: &mut Vec<T>, count: usize) -> &mut [T] {
     let earlier = values.len();
     values.resize(earlier + count, T::default());
     &mut values[earlier..]
 }
 
 /// Moves the values to the rows that are not NULL.
-fn scatter<T: Default + Copy>(values: Vec<T>, nulls: Option<&NullBuffer>) -> Vec<T> {
+pub(super) fn scatter<T: Default + Copy>(values: Vec<T>, nulls: Option<&NullBuffer>) -> Vec<T> {
     let Some(nulls) = nulls else { return values };
     let mut rows = vec![T::default(); nulls.len()];
     nulls.valid_indices().zip(values).for_each(|(row, value)| rows[row] = value);
     rows
+}
+
+fn split(page: &mut Bytes, count: usize, width: usize) -> Option<Bytes> {
+    count.checked_mul(width).filter(|&size| size <= page.len()).map(|size| page.split_to(size))
+}
+
+fn gather<T: Copy + Into<U>, U>(entries: &[T], keys: &[u32], values: &mut Vec<U>) -> Option<()> {
+    values.extend(keys.iter().map(|&key| entries[key as usize].into()));
+    Some(())
+}
+
+fn primitive_array<T: ArrowNativeType>(
+    data_type: &DataType,
+    values: Vec<T>,
+    nulls: Option<NullBuffer>,
+) -> Option<ArrayRef> {
+    let values = scatter(values, nulls.as_ref());
+    let data = ArrayData::builder(data_type.clone()).len(values.len()).nulls(nulls);
+    data.add_buffer(Buffer::from_vec(values)).build().ok().map(make_array)
 }
 
 /// Numbers that are stored as `S` and wanted as `T`.
@@ -108,6 +146,25 @@ impl<S: Pod + Send + Into<i64>, T: ArrowNativeType + From<S> + From<i32>> Values
         Some(())
     }
 
+    fn add_picked(&mut self, page: &mut Bytes, picks: Picks) -> Option<()> {
+        let bytes = split(page, picks.count, size_of::<S>())?;
+        let bytes = cfg!(target_endian = "little").then_some(&bytes[..])?;
+        let value = |at| pod_read_unaligned::<S>(&bytes[at * size_of::<S>()..][..size_of::<S>()]);
+        self.values.extend(picks.iter().map(value).map(T::from));
+        Some(())
+    }
+
+    fn skip_plain(&mut self, page: &mut Bytes, count: usize) -> Option<()> {
+        split(page, count, size_of::<S>()).map(drop)
+    }
+
+    fn add_keys(&mut self, keys: &[u32]) -> Option<()> {
+        match &self.dictionary {
+            Dictionary::AsStored(entries) => gather::<S, T>(entries, keys, &mut self.values),
+            Dictionary::Narrow(entries) => gather::<i32, T>(entries, keys, &mut self.values),
+        }
+    }
+
     fn add_indices(&mut self, indices: &mut Hybrid, count: usize) -> Option<()> {
         let out = grow(&mut self.values, count);
         match &self.dictionary {
@@ -117,9 +174,63 @@ impl<S: Pod + Send + Into<i64>, T: ArrowNativeType + From<S> + From<i32>> Values
     }
 
     fn finish(&mut self, nulls: Option<NullBuffer>) -> Option<ArrayRef> {
-        let values = scatter(take(&mut self.values), nulls.as_ref());
-        let data = ArrayData::builder(self.data_type.clone()).len(values.len()).nulls(nulls);
-        data.add_buffer(Buffer::from_vec(values)).build().ok().map(make_array)
+        primitive_array(&self.data_type, take(&mut self.values), nulls)
+    }
+}
+
+/// Numbers of `width` bytes. `convert` gets the page from a number's first byte on, and the width.
+struct Converted<T, F> {
+    data_type: DataType,
+    width: usize,
+    convert: F,
+    dictionary: Vec<T>,
+    values: Vec<T>,
+}
+
+impl<T: ArrowNativeType, F: Fn(&[u8], usize) -> T + Send + 'static> Converted<T, F> {
+    fn boxed(data_type: DataType, width: usize, convert: F) -> Box<dyn Values> {
+        Box::new(Self { data_type, width, convert, dictionary: vec![], values: vec![] })
+    }
+
+    fn add(&mut self, page: &[u8], places: impl Iterator<Item = usize>) {
+        self.values.extend(places.map(|at| (self.convert)(&page[at * self.width..], self.width)));
+    }
+}
+
+impl<T: ArrowNativeType, F: Fn(&[u8], usize) -> T + Send + 'static> Values for Converted<T, F> {
+    fn set_dictionary(&mut self, mut page: Bytes, count: usize) -> Option<()> {
+        let batch = take(&mut self.values);
+        self.add_plain(&mut page, count)?;
+        self.dictionary = std::mem::replace(&mut self.values, batch);
+        Some(())
+    }
+
+    fn begin(&mut self, rows: usize) {
+        self.values.reserve_exact(rows);
+    }
+
+    fn add_plain(&mut self, page: &mut Bytes, count: usize) -> Option<()> {
+        split(page, count, self.width).map(|bytes| self.add(&bytes, 0..count))
+    }
+
+    fn add_picked(&mut self, page: &mut Bytes, picks: Picks) -> Option<()> {
+        split(page, picks.count, self.width).map(|bytes| self.add(&bytes, picks.iter()))
+    }
+
+    fn skip_plain(&mut self, page: &mut Bytes, count: usize) -> Option<()> {
+        split(page, count, self.width).map(drop)
+    }
+
+    fn add_indices(&mut self, indices: &mut Hybrid, count: usize) -> Option<()> {
+        indices.look_up::<T, T>(&self.dictionary, grow(&mut self.values, count))
+    }
+
+    fn add_keys(&mut self, keys: &[u32]) -> Option<()> {
+        gather::<T, T>(&self.dictionary, keys, &mut self.values)
+    }
+
+    fn finish(&mut self, nulls: Option<NullBuffer>) -> Option<ArrayRef> {
+        primitive_array(&self.data_type, take(&mut self.values), nulls)
     }
 }
 
@@ -164,6 +275,14 @@ fn read_views(page: &[u8], buffer: u32, is_utf8: bool, views: &mut [u128]) -> Op
     all_valid.then_some(end)
 }
 
+/// The bytes that the first `count` texts take.
+fn skip_texts(page: &[u8], count: usize) -> Option<usize> {
+    let next = |start: usize, _| {
+        start.checked_add(LENGTH + u32::from_le_bytes(*page.get(start..)?.first_chunk()?) as usize)
+    };
+    (0..count).try_fold(0, next).filter(|&end| end <= page.len())
+}
+
 impl Values for Texts {
     fn set_dictionary(&mut self, page: Bytes, count: usize) -> Option<()> {
         if self.uses_dictionary || count > page.len() / LENGTH {
@@ -184,6 +303,24 @@ impl Values for Texts {
         let size = read_views(page, buffer, self.is_utf8, grow(&mut self.views, count))?;
         self.pages.push(page.split_to(size).into());
         Some(())
+    }
+
+    fn add_picked(&mut self, page: &mut Bytes, picks: Picks) -> Option<()> {
+        // Each text has to be found from the one before it, and a view takes little more.
+        let (buffer, mut all) = (self.pages.len() as u32 + 1, vec![0; picks.count]);
+        let size = read_views(page, buffer, self.is_utf8, &mut all)?;
+        self.views.extend(picks.iter().map(|at| all[at]));
+        self.pages.push(page.split_to(size).into());
+        Some(())
+    }
+
+    fn skip_plain(&mut self, page: &mut Bytes, count: usize) -> Option<()> {
+        skip_texts(page, count).map(|size| page.advance(size))
+    }
+
+    fn add_keys(&mut self, keys: &[u32]) -> Option<()> {
+        self.uses_dictionary = true;
+        gather(&self.dictionary, keys, &mut self.views)
     }
 
     fn add_indices(&mut self, indices: &mut Hybrid, count: usize) -> Option<()> {
