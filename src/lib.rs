@@ -32,7 +32,7 @@ pub use engine::{
     BatchReader, BatchStream, Engine, EngineBuilder, FunctionInfo, FunctionKind, PreparedQuery,
     Query, TableInfo, Value, extend_session,
 };
-pub use error::{Error, ErrorKind, Result, SqlPlace, Warning, sql_type_name};
+pub use error::{Error, ErrorKind, Result, SqlPlace, Warning, sql_type_name, without_secrets};
 pub use formats::{Format, WriteOptions, Writer, printable};
 pub use runtime::QueryHandle;
 pub use sql::{Statement, is_complete, split_statements};

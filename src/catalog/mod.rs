@@ -67,7 +67,7 @@ pub(crate) fn open_reader(
     reader: &mut dyn Read,
     config: &SessionConfig,
 ) -> Result<Arc<dyn TableProvider>> {
-    let paths = Paths::of_pipe(spool(name, reader, config)?);
+    let paths = Paths::of_pipe(spool(name, reader, config)?, config);
     Ok(Arc::new(FileTable::open(&Request::of_path(name), paths, config)?))
 }
 
@@ -86,4 +86,10 @@ pub(crate) fn refresh(table: &dyn TableProvider, config: &SessionConfig) -> Resu
         Some(table) => table.refresh(config).map(drop),
         None => Ok(()),
     }
+}
+
+/// The names of all the sheets, if `table` is read from workbooks: those of the first.
+pub(crate) fn sheets(table: &dyn TableProvider) -> Vec<String> {
+    let of_first = |it: &FileTable| Some(it.snapshot().files.first()?.reader.sheets().to_vec());
+    table.downcast_ref().and_then(of_first).unwrap_or_default()
 }

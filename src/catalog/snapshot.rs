@@ -1,5 +1,6 @@
 //! A table's files as they were at one moment, opened and with their schemas merged.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
@@ -39,6 +40,7 @@ impl Snapshot {
         report: &Report,
         thorough: bool,
     ) -> Result<Self> {
+        listing.fetch_for_opening()?;
         listing.warnings.into_iter().for_each(|warning| report.warn(warning));
         let options = TableOptions::parse(&request.options)?;
         let opening = Opening { options: &options.of_format, threads, report, thorough };
@@ -60,7 +62,7 @@ impl Snapshot {
             }
             _ => {
                 let (format, mut inputs) = identify(&listing.files, request.format, threads)?;
-                let readers = open_readers(format, &mut inputs, opening)?;
+                let readers = open_readers(format, &mut inputs, opening, &listing.temp_folder)?;
                 readers.iter().filter_map(|reader| reader.warning()).for_each(|it| report.warn(it));
                 (format, merge(inputs, readers, &options, report)?)
             }
@@ -137,6 +139,7 @@ fn open_readers(
     format: Format,
     inputs: &mut Vec<Input>,
     opening: Opening,
+    #[cfg_attr(not(feature = "excel"), expect(unused_variables))] temp_folder: &Path,
 ) -> Result<Vec<Arc<dyn Reader>>> {
     fn shared<R: Reader + 'static>(readers: Vec<R>) -> Vec<Arc<dyn Reader>> {
         readers.into_iter().map(|reader| Arc::new(reader) as _).collect()
@@ -145,6 +148,14 @@ fn open_readers(
         (Format::Csv, _) => shared(csv::open(inputs, opening)?),
         (Format::Json, _) => shared(json::open(inputs, opening)?),
         (Format::Parquet, _) => shared(parquet::open(inputs, opening)?),
+        #[cfg(feature = "excel")]
+        (Format::Excel, _) => shared(crate::formats::excel::open(inputs, opening, temp_folder)?),
+        #[cfg(not(feature = "excel"))]
+        (Format::Excel, _) => {
+            let cause =
+                "this is a zip archive or a workbook, and this build has no `excel` feature";
+            return Err(inputs[0].error(cause).into());
+        }
         (Format::Arrow, None) => shared(opening.each(inputs, ipc::open)?),
         (Format::Arrow, Some((option, _))) => {
             return plan_err!("{option} is no option for Arrow files");

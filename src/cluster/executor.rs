@@ -16,12 +16,12 @@ use ballista_executor::metrics::{ExecutorMetricCollectionPolicy, LoggingMetricsC
 use ballista_executor::shutdown::ShutdownNotifier;
 use ballista_executor::{executor, executor_server};
 use tempfile::TempDir;
-use tokio::net::TcpStream;
 use tokio::sync::mpsc;
 use tokio::task::JoinHandle;
 use tokio::time::timeout;
 use tonic::transport::Server;
 
+use super::advertised;
 use super::connection::{
     Address, CONNECT_TIMEOUT, HEARTBEAT_INTERVAL, HEARTBEAT_TIMEOUT, MESSAGE_BYTES,
     SchedulerClient, listen, with_keep_alive,
@@ -118,7 +118,7 @@ impl Executor {
     }
 
     /// Whether it is still in the cluster. It is out for good once it and the scheduler have not
-    /// heard from each other for ten seconds.
+    /// heard from each other for five heartbeats, which come every two seconds.
     pub fn is_connected(&self) -> bool {
         !self.member.serving.is_finished()
     }
@@ -157,15 +157,14 @@ impl Member {
         engine: Engine,
         folder: &Path,
     ) -> Result<Self> {
-        let folder = folder.to_string_lossy();
+        let unusable = || fault("an executor's temporary folder must have a name in UTF-8");
+        let folder = folder.to_str().ok_or_else(unusable)?;
         let (socket, mut address) = listen(bind)?;
         let shuffles = FlightServiceServer::new(BallistaFlightService::new(folder.to_string()));
         tokio::spawn(Server::builder().add_service(shuffles).serve_with_incoming(socket));
 
         let client = scheduler.connect().await?;
-        if address.ip().is_unspecified() {
-            address.set_ip(address_towards(&scheduler).await?);
-        }
+        address.set_ip(advertised::address(address.ip(), &scheduler).await?);
         // Ballista binds this port itself, and has to be told which.
         let control = listen(SocketAddr::new(bind.ip(), control_port))?.1;
         let endpoint = scheduler.endpoint.clone();
@@ -183,7 +182,7 @@ impl Member {
             ..Default::default()
         });
         let (id, executor) =
-            (config.executor_id.clone(), ballista_executor_for(engine, &config, address, &folder));
+            (config.executor_id.clone(), ballista_executor_for(engine, &config, address, folder));
         let logical = Arc::new(BallistaLogicalExtensionCodec::default());
         let codec: BallistaCodec = BallistaCodec::new(logical, Arc::new(FragmentCodec::default()));
         let (shutdown, (stop, mut stop_requested)) = (ShutdownNotifier::new(), mpsc::channel(1));
@@ -228,13 +227,6 @@ fn ballista_executor_for(
         threads,
         Arc::new(Tasks { engine, threads, executor: address.to_string() }),
     ))
-}
-
-/// Of this machine's addresses, the one that the scheduler sees.
-async fn address_towards(scheduler: &Address) -> Result<IpAddr> {
-    let connection = TcpStream::connect(scheduler.to_string()).await;
-    let own = connection.and_then(|connection| connection.local_addr());
-    Ok(own.map_err(|cause| scheduler.unreachable(cause))?.ip())
 }
 
 /// The address as it is written before `:PORT`.

@@ -9,6 +9,7 @@
 //! of a stage. The task decodes the fragment ([`codec`]), opens its [`tables`], connects its
 //! [`input`]s to the shuffle and runs that one partition. The client merges the last stage's rows.
 
+mod advertised;
 mod client;
 mod codec;
 mod connection;

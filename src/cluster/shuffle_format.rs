@@ -2,20 +2,54 @@
 //!
 //! A view of text would drag its whole buffer into the shuffle, once for every partition that gets
 //! a row of it. So views travel as plain arrays, at any depth.
+//!
+//! Arrow's IPC reader refuses a schema that is nested about 60 deep, so such a column travels as
+//! bytes, in Arrow's row format.
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchOptions, make_array};
+use arrow::array::{
+    Array, ArrayRef, AsArray, LargeBinaryArray, RecordBatch, RecordBatchOptions, make_array,
+};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+use arrow::error::ArrowError;
+use arrow::row::{RowConverter, SortField};
 use datafusion::common::Result;
 use datafusion::common::scalar::copy_array_data;
 
+const MAX_DEPTH: usize = 48;
+
 pub(super) fn schema_for(schema: &Schema) -> SchemaRef {
     let field = |(at, field): (usize, &FieldRef)| {
-        Field::new(at.to_string(), without_views(field.data_type()), true)
+        let own = field.data_type();
+        let sent = if depth(own) > MAX_DEPTH { DataType::LargeBinary } else { without_views(own) };
+        Field::new(at.to_string(), sent, true)
     };
     Arc::new(Schema::new(schema.fields().iter().enumerate().map(field).collect::<Vec<_>>()))
+}
+
+fn depth(data_type: &DataType) -> usize {
+    use DataType::*;
+    match data_type {
+        List(inner) | LargeList(inner) | FixedSizeList(inner, _) | Map(inner, _) => {
+            1 + depth(inner.data_type())
+        }
+        Struct(fields) => 1 + fields.iter().map(|it| depth(it.data_type())).max().unwrap_or(0),
+        _ => 0,
+    }
+}
+
+fn to_bytes(column: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+    let converter = RowConverter::new(vec![SortField::new(column.data_type().clone())])?;
+    let rows = converter.convert_columns(&[trimmed(column)])?;
+    Ok(Arc::new(LargeBinaryArray::from_iter_values(rows.iter())))
+}
+
+fn from_bytes(column: &LargeBinaryArray, data_type: &DataType) -> Result<ArrayRef, ArrowError> {
+    let converter = RowConverter::new(vec![SortField::new(data_type.clone())])?;
+    let parser = converter.parser();
+    Ok(converter.convert_rows(column.iter().flatten().map(|row| parser.parse(row)))?.remove(0))
 }
 
 fn without_views(data_type: &DataType) -> DataType {
@@ -39,6 +73,13 @@ pub(super) fn convert(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordB
     let strict = CastOptions { safe: false, ..Default::default() };
     let column = |(column, field): (&ArrayRef, &FieldRef)| match field.data_type() {
         same if same == column.data_type() => Ok(Arc::clone(column)),
+        DataType::LargeBinary if column.data_type().is_nested() => to_bytes(column),
+        nested
+            if nested.is_nested()
+                && let Some(bytes) = column.as_binary_opt() =>
+        {
+            cast_with_options(&from_bytes(bytes, nested)?, nested, &strict)
+        }
         other => cast_with_options(&trimmed(column), other, &strict),
     };
     let columns = batch.columns().iter().zip(schema.fields()).map(column);

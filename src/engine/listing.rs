@@ -6,6 +6,7 @@ use arrow::datatypes::SchemaRef;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Documentation, TableType};
 
+use crate::catalog;
 use crate::runtime::block_on;
 use crate::sql::{READERS, ROW_FUNCTIONS};
 
@@ -19,6 +20,8 @@ pub struct TableInfo {
     pub schema: SchemaRef,
     /// Whether `CREATE VIEW` made it.
     pub is_view: bool,
+    /// If it is one sheet of a workbook, the names of all that the workbook has.
+    pub sheets: Vec<String>,
 }
 
 /// Where in a query a function may stand.
@@ -85,7 +88,7 @@ pub(super) fn tables(state: &SessionState) -> Vec<TableInfo> {
     let describe = |name: String| {
         let table = block_on(schema.table(&name)).ok()??;
         let is_view = table.table_type() == TableType::View;
-        Some(TableInfo { name, schema: table.schema(), is_view })
+        Some(TableInfo { name, schema: table.schema(), is_view, sheets: catalog::sheets(&*table) })
     };
     names.into_iter().filter_map(describe).collect()
 }

@@ -5,6 +5,8 @@ use std::fmt;
 use datafusion::common::Span;
 use unicode_width::UnicodeWidthChar;
 
+use super::secrets::with_secrets_masked;
+
 /// The characters of a long line that are shown on each side of the place.
 const CONTEXT: usize = 60;
 
@@ -35,7 +37,7 @@ impl SqlPlace {
             false => CONTEXT,
         };
 
-        let text = script.split('\n').nth(line)?.trim_end();
+        let text = with_secrets_masked(script.split('\n').nth(line)?.trim_end());
         let skipped = column.saturating_sub(CONTEXT);
         let mut rest = text.chars().skip(skipped).map(|c| if c.is_control() { ' ' } else { c });
         let mut shown: Vec<char> = rest.by_ref().take(2 * CONTEXT).collect();

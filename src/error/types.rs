@@ -10,6 +10,7 @@ use datafusion::common::{DataFusionError, Span};
 
 use super::cause::{causes, panic_text};
 use super::place::SqlPlace;
+use super::secrets::without_secrets;
 
 /// A result whose error is tallyql's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -80,7 +81,7 @@ impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self(Box::new(Details {
             kind,
-            message: message.into(),
+            message: without_secrets(&message.into()),
             span: None,
             sql_place: None,
             path: None,

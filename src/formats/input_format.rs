@@ -12,9 +12,7 @@ use crate::storage::range::RangeReader;
 const HEAD_BYTES: usize = 4096;
 
 /// Files that people mistake for tables, by their first bytes.
-const FOREIGN: [(&[u8], &str); 6] = [
-    (b"PK\x03\x04", "a zip archive or an Excel workbook; unpack it, or save it as CSV"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook; save it as CSV"),
+const FOREIGN: [(&[u8], &str); 4] = [
     (b"SQLite format 3\0", "an SQLite database"),
     (b"%PDF-", "a PDF document"),
     (b"Obj\x01", "an Avro file"),
@@ -29,6 +27,8 @@ pub(crate) enum Format {
     Parquet,
     Json,
     Arrow,
+    /// A workbook of any kind.
+    Excel,
 }
 
 fn ends_with(file: &RangeReader, magic: &[u8; 4]) -> bool {
@@ -44,6 +44,7 @@ impl fmt::Display for Format {
             Self::Parquet => "Parquet",
             Self::Json => "JSON",
             Self::Arrow => "Arrow",
+            Self::Excel => "Excel",
         })
     }
 }
@@ -94,7 +95,9 @@ impl Format {
             ([b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] | [0xff, 0xff, 0xff, 0xff, ..], _) => {
                 Self::Arrow
             }
-            (_, Some(expected)) => expected,
+            // A zip archive, or the container of Microsoft's older formats.
+            ([b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..], _) => Self::Excel,
+            (_, Some(expected)) if expected != Self::Excel => expected,
             _ if is_json(&head) => Self::Json,
             _ => Self::Csv,
         };

@@ -7,6 +7,8 @@ mod chunk;
 pub(crate) mod csv;
 mod display;
 pub(crate) mod encoder;
+#[cfg(feature = "excel")]
+pub(crate) mod excel;
 mod extension;
 pub(crate) mod input_format;
 pub(crate) mod ipc;

@@ -130,6 +130,7 @@ pub(crate) fn is_write_option(format: Format, name: &str) -> bool {
                 Some((option, _)) => PARQUET_QUALIFIED.contains(&option),
                 None => PARQUET.contains(&name),
             },
+            Format::Xlsx => name == "has_header" || name == "sheet",
             Format::Line | Format::Bar | Format::Arrow => false,
         }
 }
@@ -185,6 +186,7 @@ pub(crate) fn apply(
             "compression" => set_codec(&mut options, value)?,
             "compression_level" => options.level = Some(level(value)?),
             "has_header" => options.header = flag("header", value)?,
+            "sheet" => options.sheet = Some(value.clone()),
             "double_quote" => double_quote = Some(flag(name, value)?),
             "newline_delimited" | "array" => {
                 let is_array = flag(name, value)? == (name == "array");
@@ -313,6 +315,7 @@ fn set_codec(options: &mut WriteOptions, value: &str) -> Result<()> {
     let codecs: &[&str] = match options.format {
         Format::Parquet => &["snappy", "zstd", "gzip", "brotli", "lz4", "lz4_raw", "uncompressed"],
         Format::Arrow => &["lz4", "zstd", "uncompressed"],
+        Format::Xlsx => return plan_err!("xlsx has no choice of compression"),
         _ => &["gzip", "zstd", "bzip2", "xz", "uncompressed"],
     };
     if !codecs.contains(&codec) {

@@ -29,6 +29,8 @@ pub enum Format {
     Parquet,
     /// The Arrow IPC file format, also called Feather, compressed with LZ4.
     Arrow,
+    /// An Excel workbook of one sheet. Writing it takes the `excel` feature.
+    Xlsx,
 }
 
 impl Format {
@@ -44,6 +46,7 @@ impl Format {
         Self::Bar,
         Self::Parquet,
         Self::Arrow,
+        Self::Xlsx,
     ];
 
     /// The format's name, in lower case.
@@ -59,12 +62,13 @@ impl Format {
             Self::Bar => "bar",
             Self::Parquet => "parquet",
             Self::Arrow => "arrow",
+            Self::Xlsx => "xlsx",
         }
     }
 
     /// Whether the format is not text. Such a format compresses its own contents.
     pub(crate) fn is_binary(self) -> bool {
-        matches!(self, Self::Parquet | Self::Arrow)
+        matches!(self, Self::Parquet | Self::Arrow | Self::Xlsx)
     }
 
     /// The format with this name or usual extension (`md`, `ndjson`), in any letter case.

@@ -86,6 +86,11 @@ pub(crate) trait Reader: Debug + Send + Sync {
         None
     }
 
+    /// The names of all the sheets, if the file is a workbook.
+    fn sheets(&self) -> &[String] {
+        &[]
+    }
+
     /// What opening it has shown that the user should know.
     fn warning(&self) -> Option<Warning> {
         None

@@ -30,6 +30,8 @@ pub struct WriteOptions {
     pub(crate) codec: Option<String>,
     pub(crate) level: Option<u32>,
     pub(crate) csv: CsvOptions,
+    /// The name of a workbook's sheet.
+    pub(crate) sheet: Option<String>,
     /// By DataFusion's names for them.
     pub(crate) parquet: Vec<(String, String)>,
 }
@@ -101,6 +103,7 @@ impl WriteOptions {
             codec: None,
             level: None,
             csv: CsvOptions::default(),
+            sheet: None,
             parquet: Vec::new(),
         }
     }
@@ -172,6 +175,7 @@ impl WriteOptions {
         let named = Compression::from_path(path).filter(|&named| match self.format {
             Format::Parquet => matches!(named, Compression::Gzip | Compression::Zstd),
             Format::Arrow => named == Compression::Zstd,
+            Format::Xlsx => false,
             _ => true,
         });
         Self { codec: self.codec.or(named.map(|named| named.name().to_owned())), ..self }

@@ -75,6 +75,10 @@ impl<W: Write> Writer<W> {
             Format::Bar => Box::new(Bar::new(schema, options)?),
             Format::Parquet => Box::new(Parquet::new(schema, options, parallelism)?),
             Format::Arrow => Box::new(Ipc::new(schema, options)?),
+            #[cfg(feature = "excel")]
+            Format::Xlsx => Box::new(super::excel::writer::Xlsx::new(schema, options)?),
+            #[cfg(not(feature = "excel"))]
+            Format::Xlsx => return Err(refusal("this build has no `excel` feature to write xlsx")),
         };
         Ok(Self { out, pending, columns: schema.fields().len(), encoder })
     }

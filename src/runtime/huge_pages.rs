@@ -8,16 +8,6 @@ use std::mem::MaybeUninit;
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
 /// Asks for huge pages wherever a whole one lies within `memory`. The system is free to refuse.
-#[cfg(target_os = "linux")]
 pub(crate) fn ask_for_huge_pages<T>(memory: &mut [MaybeUninit<T>]) {
-    let skipped = memory.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
-    let length = size_of_val(memory).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
-    if length > 0 {
-        let start = memory.as_mut_ptr().cast::<u8>().wrapping_add(skipped);
-        // SAFETY: the range is within `memory`, and this advice changes no contents.
-        unsafe { libc::madvise(start.cast(), length, libc::MADV_HUGEPAGE) };
-    }
+    super::platform::advise_huge_pages(memory, HUGE_PAGE);
 }
-
-#[cfg(not(target_os = "linux"))]
-pub(crate) fn ask_for_huge_pages<T>(_: &mut [MaybeUninit<T>]) {}

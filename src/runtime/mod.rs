@@ -6,6 +6,7 @@ pub(crate) mod huge_pages;
 mod machine;
 pub(crate) mod memory;
 pub(crate) mod parallel;
+pub(crate) mod platform;
 mod report;
 pub(crate) mod spill;
 pub(crate) mod task_pool;

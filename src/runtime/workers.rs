@@ -16,6 +16,8 @@ use crate::error::{Error, ErrorKind, Result};
 /// Room for the deepest statement that the limits allow. Only the part in use takes memory.
 const STACK_BYTES: usize = 64 << 20;
 
+const THREAD_NAME: &str = "tallyql";
+
 /// Planning takes a thread beside the workers.
 const SPARE_THREADS: usize = 1;
 
@@ -30,7 +32,7 @@ impl Workers {
         check_room_for(threads + SPARE_THREADS).map_err(|cause| refused(threads, &cause))?;
         let runtime = Builder::new_multi_thread()
             .worker_threads(threads)
-            .thread_name("tallyql")
+            .thread_name(THREAD_NAME)
             .thread_stack_size(STACK_BYTES)
             .enable_all()
             .build()
@@ -43,6 +45,19 @@ impl Workers {
         task: impl Future<Output = T> + Send + 'static,
     ) -> JoinHandle<T> {
         self.handle.spawn(task)
+    }
+
+    /// Calls `start`, so that the tasks which it spawns run here.
+    #[cfg(feature = "remote")]
+    pub fn within<T>(&self, start: impl FnOnce() -> T) -> T {
+        let _within = self.handle.enter();
+        start()
+    }
+
+    /// Whether the calling thread is one of any such runtime.
+    #[cfg(feature = "remote")]
+    pub fn is_current_thread() -> bool {
+        thread::current().name() == Some(THREAD_NAME)
     }
 
     /// Runs `task` on the calling thread, with the workers' timers and sockets.

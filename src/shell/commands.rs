@@ -238,11 +238,16 @@ fn tables(session: &mut Session) -> Result {
     let tables = session.engine.tables();
     let kinds = tables.iter().map(|table| if table.is_view { "view" } else { "table" });
     let widths = tables.iter().map(|table| table.schema.fields().len() as i64);
-    let batch = listing([
+    let mut columns = vec![
         ("name", texts(tables.iter().map(|table| table.name.as_str()))),
         ("kind", texts(kinds)),
         ("columns", Arc::new(Int64Array::from_iter_values(widths))),
-    ])?;
+    ];
+    if tables.iter().any(|table| !table.sheets.is_empty()) {
+        let sheets = tables.iter().map(|table| table.sheets.join(", "));
+        columns.push(("sheets", Arc::new(StringArray::from_iter_values(sheets))));
+    }
+    let batch = listing(columns)?;
     show(session, vec![batch])
 }
 

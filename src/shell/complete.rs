@@ -79,6 +79,19 @@ fn complete_sql(engine: &Engine, line: &str, cursor: usize) -> (usize, Vec<Pair>
     match current.map(|token| (token.kind, token.is_open)) {
         None | Some((Kind::Name | Kind::Keyword, _)) => {}
         Some((Kind::QuotedName, true)) => offer.quoted = true,
+        Some((Kind::String, true))
+            if let [call @ .., option, arrow] = before
+                && option.is("sheet")
+                && arrow.is("=> = :=") =>
+        {
+            let is_closed = line[cursor..].starts_with('\'');
+            for sheet in sheets(engine, call) {
+                let mut literal = quote_string(&sheet);
+                literal.truncate(literal.len() - usize::from(is_closed));
+                offer.add(&sheet, literal);
+            }
+            return (start, offer.candidates);
+        }
         Some((Kind::String, true)) if in_clause(CLAUSES_WITH_PATHS) => {
             let is_closed = line[cursor..].starts_with('\'');
             let spell = |path: &str, is_folder| {
@@ -173,6 +186,21 @@ fn schemas(engine: &Engine, sql: &str, qualifier: Option<&str>) -> Vec<SchemaRef
         }
     }
     if found.is_empty() { tables.into_iter().map(|table| table.schema).collect() } else { found }
+}
+
+/// The sheets of the local workbook that the last `read_xlsx` among `tokens` reads.
+fn sheets(engine: &Engine, tokens: &[Token<'_>]) -> Vec<String> {
+    let call = tokens.windows(3).rfind(|it| it[0].is("read_xlsx") && it[2].kind == Kind::String);
+    let path = call.map(|call| call[2].value()).filter(|path| expand_home(path).is_file());
+    let list = |path: String| {
+        engine
+            .query(format!("SELECT name FROM xlsx_sheets({})", quote_string(&path)))
+            .run()
+            .ok()?
+            .rows()
+            .ok()
+    };
+    path.and_then(list).unwrap_or_default()
 }
 
 /// The files and folders whose path starts with `typed`.

@@ -18,7 +18,7 @@ use crate::{console, platform, process};
 
 /// CSV under one of these names would only mislead.
 const FOREIGN_EXTENSIONS: &[&str] =
-    &["avro", "db", "html", "ods", "orc", "sqlite", "xls", "xlsx", "xml", "zip"];
+    &["avro", "db", "html", "ods", "orc", "sqlite", "xls", "xlsb", "xlsm", "xml", "zip"];
 
 /// How a result is best read, when the format is `table`.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -267,13 +267,13 @@ impl FileTarget {
 
 /// Whether a result in this format must be alone in its file.
 fn is_whole_file(format: Format) -> bool {
-    matches!(format, Format::Parquet | Format::Arrow | Format::Json)
+    matches!(format, Format::Parquet | Format::Arrow | Format::Json | Format::Xlsx)
 }
 
 /// The format that the extension names, or else the chosen one, or else CSV.
 fn format_of(path: &Path, chosen: Option<Format>) -> Result<Format, String> {
     if let Some(foreign) = FOREIGN_EXTENSIONS.iter().find(|foreign| has_extension(path, foreign)) {
-        let known = ".csv, .tsv, .json, .jsonl, .md, .parquet or .arrow";
+        let known = ".csv, .tsv, .json, .jsonl, .md, .parquet, .arrow or .xlsx";
         return Err(format!("cannot write a .{foreign} file: use {known}"));
     }
     Ok(Format::from_path(path).or(chosen).unwrap_or(Format::Csv))

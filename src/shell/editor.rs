@@ -5,7 +5,9 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use etcetera::BaseStrategy;
-use tallyql::Engine;
+use rustyline::config::Configurer;
+use rustyline::history::{FileHistory, History};
+use tallyql::{Engine, without_secrets};
 
 use crate::args::{Args, Input};
 use crate::failure::{Failure, Result, catch_panic};
@@ -20,8 +22,11 @@ pub fn run(session: &mut Session, args: &Args) -> Result {
     let folders = etcetera::choose_base_strategy().ok();
     let state = folders.as_ref().map(|all| all.state_dir().unwrap_or_else(|| all.data_dir()));
     let mut history = state.map(|state| state.join("tallyql/history"));
-    keep_history(&mut history, |path| {
-        if path.exists() { prompt.editor.load_history(path) } else { Ok(()) }
+    // The file gets each entry without its secrets, while the keys still recall it as it was typed.
+    let mut saved = FileHistory::with_config(prompt.editor.config_mut());
+    keep_history(&mut history, |path| match path.exists() {
+        true => prompt.editor.load_history(path).and_then(|()| saved.load(path)),
+        false => Ok(()),
     });
 
     let init = folders.map(|all| all.config_dir().join("tallyql/init.sql"));
@@ -40,7 +45,8 @@ pub fn run(session: &mut Session, args: &Args) -> Result {
         if !is_command(&entry, ".quit") && prompt.editor.add_history_entry(&entry)? {
             keep_history(&mut history, |path| {
                 path.parent().map_or(Ok(()), fs::create_dir_all)?;
-                prompt.editor.append_history(path)
+                saved.add(&without_secrets(&entry))?;
+                saved.append(path)
             });
         }
         if !entry.is_empty() && !script::is_command(&entry) {

@@ -42,6 +42,8 @@ fn name_for(path: &Path) -> String {
     if path.as_os_str() == "-" {
         return "stdin".to_owned();
     }
+    let web = path.to_str().filter(|it| it.starts_with("http://") || it.starts_with("https://"));
+    let path = web.and_then(|url| url.split(['?', '#']).next()).map_or(path, Path::new);
     let is_pattern =
         |part: &Path| !part.exists() && part.to_string_lossy().contains(['*', '?', '[']);
     let fixed = path.ancestors().find(|part| !is_pattern(part)).unwrap_or(path);

@@ -6,6 +6,7 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicI32, Ordering::SeqCst};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 use std::{fs, thread};
@@ -97,6 +98,26 @@ pub fn check_interrupt() -> Result {
 pub fn cancel_on_interrupt(query: QueryHandle) -> Result {
     *RUNNING_QUERY.lock() = Some(query);
     check_interrupt()
+}
+
+/// Waits for `work` that cannot be cancelled, such as opening a file on a server that has stalled.
+/// After an interrupt it goes on in the background.
+pub fn interruptibly<T: Send + 'static>(
+    work: impl FnOnce() -> Result<T> + Send + 'static,
+) -> Result<T> {
+    /// As much as the main thread has.
+    const STACK_BYTES: usize = 8 << 20;
+    let (sender, outcome) = mpsc::channel();
+    thread::Builder::new().stack_size(STACK_BYTES).spawn(move || drop(sender.send(work())))?;
+    loop {
+        match outcome.recv_timeout(GRACE / 2) {
+            Ok(outcome) => return outcome,
+            Err(RecvTimeoutError::Timeout) => check_interrupt()?,
+            Err(RecvTimeoutError::Disconnected) => {
+                return Err(Failure::Error("internal error".into()));
+            }
+        }
+    }
 }
 
 /// A private folder for spill files and piped input, which [`exit`] removes.

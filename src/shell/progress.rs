@@ -21,12 +21,13 @@ const SHARE_UNKNOWN: &str = "{spinner} running {elapsed:>4}";
 pub struct Progress(Option<(mpsc::Sender<()>, JoinHandle<()>)>);
 
 impl Progress {
-    pub fn start(query: QueryHandle) -> Self {
+    /// With no query, it shows only that time passes.
+    pub fn start(query: Option<QueryHandle>) -> Self {
         if !io::stderr().is_terminal() || console::is_dumb() {
             return Self::default();
         }
         let (stop, stopped) = mpsc::channel();
-        let painter = thread::Builder::new().spawn(move || paint(&query, &stopped));
+        let painter = thread::Builder::new().spawn(move || paint(query.as_ref(), &stopped));
         Self(painter.ok().map(|painter| (stop, painter)))
     }
 
@@ -48,7 +49,7 @@ impl Drop for Progress {
     }
 }
 
-fn paint(query: &QueryHandle, stopped: &Receiver<()>) {
+fn paint(query: Option<&QueryHandle>, stopped: &Receiver<()>) {
     let started = Instant::now();
     let still_runs_after = |wait| stopped.recv_timeout(wait) == Err(RecvTimeoutError::Timeout);
     if !still_runs_after(DELAY) {
@@ -56,7 +57,7 @@ fn paint(query: &QueryHandle, stopped: &Receiver<()>) {
     }
     let bar = ProgressBar::new(STEPS).with_elapsed(started.elapsed());
     loop {
-        let share = query.progress();
+        let share = query.and_then(QueryHandle::progress);
         let template = if share.is_some() { SHARE_KNOWN } else { SHARE_UNKNOWN };
         if let Ok(style) = ProgressStyle::with_template(template) {
             bar.set_style(style);

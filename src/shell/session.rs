@@ -56,16 +56,23 @@ impl Session {
     }
 
     pub fn open(&mut self, table: &TablePath) -> Result {
-        let TablePath { name, path } = table;
-        let warnings = if table.is_stdin() {
-            self.engine.register_reader(name, io::stdin().lock())
-        } else if path.exists() && !path.is_file() && !path.is_dir() {
-            // A pipe, such as `<(command)` makes, can be read only once.
-            self.engine.register_reader(name, open_file(path)?)
-        } else {
-            self.engine.register_path(name, path)
+        let is_typed = table.is_stdin() && io::stdin().is_terminal();
+        let (engine, table) = (self.engine.clone(), table.clone());
+        let register = move || {
+            let TablePath { name, path } = &table;
+            Ok(if table.is_stdin() {
+                engine.register_reader(name, io::stdin().lock())
+            } else if path.exists() && !path.is_file() && !path.is_dir() {
+                // A pipe, such as `<(command)` makes, can be read only once.
+                engine.register_reader(name, open_file(path)?)
+            } else {
+                engine.register_path(name, path)
+            }?)
         };
-        self.warn(warnings?);
+        let mut progress = if is_typed { Progress::default() } else { Progress::start(None) };
+        let warnings = process::interruptibly(register)?;
+        progress.stop();
+        self.warn(warnings);
         Ok(())
     }
 
@@ -123,7 +130,7 @@ impl Session {
 
     fn run_query(&mut self, query: Query, sql: &str) -> Result {
         process::cancel_on_interrupt(query.handle())?;
-        let mut progress = Progress::start(query.handle());
+        let mut progress = Progress::start(Some(query.handle()));
         let result = query.run()?;
         if !result.returns_rows() {
             progress.stop();

@@ -6,7 +6,11 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::range::RangeReader;
+use futures::future::BoxFuture;
+
+use super::range::{OpenedFile, RangeReader};
+#[cfg(feature = "remote")]
+use super::remote::object::Object;
 use super::version::FileVersion;
 use crate::error::{FileError, FileResult};
 
@@ -24,8 +28,10 @@ pub(crate) struct Input {
 #[derive(Debug, Clone)]
 enum Location {
     Path(PathBuf),
-    /// What came through a pipe, in a temporary file that has no name.
+    /// What came through a pipe, or from a server that ignores ranges, in a temporary file that has no name.
     Spool(Arc<File>),
+    #[cfg(feature = "remote")]
+    Remote(Arc<Object>),
 }
 
 impl Input {
@@ -47,9 +53,11 @@ impl Input {
         self.version.size
     }
 
+    /// What tells this version from others of its size, on any machine that can see the file.
     #[cfg(feature = "cluster")]
-    pub fn modified(&self) -> Option<std::time::SystemTime> {
-        self.version.modified
+    pub fn stamp(&self) -> String {
+        let since_1970 = |time: std::time::SystemTime| time.duration_since(std::time::UNIX_EPOCH);
+        format!("{:?}{:?}", self.version.modified.map(since_1970), self.version.tag)
     }
 
     pub fn is_same(&self, other: &Self) -> bool {
@@ -68,26 +76,81 @@ impl Input {
     /// may block, so this is for opening a table. A scan calls [`fetch`](Self::fetch).
     pub fn open(&self) -> FileResult<RangeReader> {
         let file = match &self.location {
-            Location::Spool(file) => Arc::clone(file),
+            Location::Spool(file) => OpenedFile::Local(Arc::clone(file)),
+            #[cfg(feature = "remote")]
+            Location::Remote(object) => OpenedFile::Remote(Arc::clone(object)),
             Location::Path(path) => {
                 let file = File::open(path).map_err(|error| self.failure(error))?;
                 let metadata = file.metadata().map_err(|error| self.failure(error))?;
                 if FileVersion::of(&metadata) != self.version {
                     return Err(self.error("the file changed while it was being read").outdated());
                 }
-                Arc::new(file)
+                OpenedFile::Local(Arc::new(file))
             }
         };
         RangeReader::new(file, self.size()).map_err(|error| self.failure(error))
     }
 
-    /// Waits until `ranges` can be decoded without waiting for a network. Only bytes within them
-    /// may be read from the result.
+    /// Waits until `ranges` can be decoded without waiting for a network. Other bytes can be read
+    /// from the result too, but that may block.
     ///
     /// A local file is ready at once. Its ranges are read page by page as the decoder gets to
     /// them, which takes less memory than holding them all, and the system reads ahead.
     pub async fn fetch(&self, ranges: &[Range<u64>]) -> FileResult<RangeReader> {
-        let end = ranges.iter().map(|range| range.end).max().unwrap_or(0);
-        Ok(self.open()?.narrow(0..end))
+        if let Some(fetching) = self.start_fetching(ranges) {
+            fetching.await?;
+        }
+        self.open()
+    }
+
+    pub fn is_remote(&self) -> bool {
+        self.version.tag.is_some()
+    }
+
+    /// Starts to fetch `ranges`, if the file is remote. That goes on until the result is dropped.
+    pub fn start_fetching(
+        &self,
+        ranges: &[Range<u64>],
+    ) -> Option<BoxFuture<'static, FileResult<()>>> {
+        #[cfg(feature = "remote")]
+        if let Location::Remote(object) = &self.location {
+            // Opening reads the first bytes, to see whether the file is compressed.
+            let ranges: Vec<_> = ranges
+                .iter()
+                .cloned()
+                .chain(std::iter::once(0..super::compression::MAGIC_BYTES))
+                .collect();
+            let (task, name) = (object.fetch(&ranges), self.name.clone());
+            return Some(Box::pin(async move {
+                task.join().await.map_err(|it| FileError::new(name, it))
+            }));
+        }
+        let _ = ranges;
+        None
+    }
+}
+
+#[cfg(feature = "remote")]
+impl Input {
+    pub(super) fn remote(name: String, object: Object) -> Self {
+        let version = FileVersion::remote(object.size, object.tag.clone());
+        Self { name, folders: vec![], location: Location::Remote(object.into()), version }
+    }
+
+    pub(super) fn downloaded(name: String, copy: File, size: u64, tag: String) -> Self {
+        let (location, version) = (Location::Spool(copy.into()), FileVersion::remote(size, tag));
+        Self { name, folders: vec![], location, version }
+    }
+
+    pub(super) fn in_folders(self, folders: Vec<String>) -> Self {
+        Self { folders, ..self }
+    }
+
+    pub(super) fn tag(&self) -> Option<&str> {
+        self.version.tag.as_deref()
+    }
+
+    pub(super) fn object(&self) -> Option<&Arc<Object>> {
+        if let Location::Remote(object) = &self.location { Some(object) } else { None }
     }
 }

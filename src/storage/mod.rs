@@ -5,8 +5,12 @@
 //!
 //! An [`OutputFile`] or an [`output_folder::OutputFolder`] is written under a hidden name, and takes
 //! the place of its target only when all went well.
+//!
+//! A URL stands wherever a path does. `remote` has the requests behind it.
 
 mod access;
+pub(crate) mod address;
+pub(crate) mod any_folder;
 mod compress;
 pub(crate) mod compression;
 mod decompress;
@@ -19,9 +23,14 @@ pub(crate) mod output_folder;
 mod part_name;
 pub(crate) mod probe;
 pub(crate) mod range;
+#[cfg(feature = "remote")]
+mod remote;
+#[cfg(feature = "remote")]
+mod remote_folder;
+#[cfg(feature = "remote")]
+mod remote_listing;
 pub(crate) mod selection;
 pub(crate) mod spool;
-mod system;
 mod table_format;
 mod target;
 pub(crate) mod temporary;

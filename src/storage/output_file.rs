@@ -8,11 +8,15 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
+use super::access;
+use super::address::is_remote;
 use super::compress::Compressor;
 use super::compression::Compression;
+#[cfg(feature = "remote")]
+use super::remote::{network::Task, upload::Upload};
 use super::target::{Descriptor, folder_of, follow_links, naming};
 use super::temporary::{self, Temporary};
-use super::{access, system};
+use crate::runtime::platform;
 use crate::runtime::task_pool::TaskPool;
 
 /// A file that replaces its target only on [`commit`](Self::commit).
@@ -20,7 +24,7 @@ use crate::runtime::task_pool::TaskPool;
 /// Until then the bytes go to a hidden temporary file beside the target, which is removed on drop.
 /// The target keeps its permissions and access list, and a symbolic link to it stays a link. A name
 /// that ends in `.gz`, `.zst`, `.bz2` or `.xz` is compressed. A device or a pipe cannot be replaced,
-/// and is written to directly.
+/// and is written to directly. An `s3://` URL is uploaded in parts, which are discarded on drop.
 ///
 /// ```
 /// use std::io::Write;
@@ -37,7 +41,7 @@ use crate::runtime::task_pool::TaskPool;
 /// ```
 pub struct OutputFile {
     path: PathBuf,
-    file: File,
+    file: Sink,
     /// The lock is never taken. It keeps this type `Sync`, which a compressor is not.
     compressor: Mutex<Option<Compressor>>,
     route: Route,
@@ -49,8 +53,33 @@ impl RefUnwindSafe for OutputFile {}
 
 /// How the bytes reach their target.
 enum Route {
-    Renamed { temporary: Temporary, target: PathBuf },
+    Renamed {
+        temporary: Temporary,
+        target: PathBuf,
+    },
     Direct(Option<Descriptor>),
+    #[cfg(feature = "remote")]
+    Uploaded(Temporary),
+}
+
+enum Sink {
+    File(File),
+    #[cfg(feature = "remote")]
+    Upload(Upload),
+}
+
+impl Write for Sink {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self {
+            Self::File(file) => file.write(bytes),
+            #[cfg(feature = "remote")]
+            Self::Upload(upload) => upload.write(bytes),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
 }
 
 impl OutputFile {
@@ -71,12 +100,38 @@ impl OutputFile {
     }
 
     fn open(path: &Path, keep_contents: bool) -> io::Result<Self> {
+        let open =
+            if is_remote(&path.to_string_lossy()) { Self::open_remote } else { Self::open_local };
+        let (file, route) = open(path, keep_contents)?;
+        let mut output = Self { path: path.to_owned(), file, compressor: Mutex::new(None), route };
+        output.compress(Compression::from_path(path), None, TaskPool::new(1));
+        Ok(output)
+    }
+
+    #[cfg(feature = "remote")]
+    fn open_remote(path: &Path, keep_contents: bool) -> io::Result<(Sink, Route)> {
+        let (bucket, key) = super::target::remote_target(path)?;
+        if keep_contents {
+            return Err(io::Error::other("an object on S3 cannot be added to"));
+        } else if key.is_empty() || key.ends_with('/') {
+            return Err(io::Error::other("this is a folder, not a file"));
+        }
+        let temporary = Temporary::remote()?;
+        Ok((Sink::Upload(Upload::start(bucket, key)?), Route::Uploaded(temporary)))
+    }
+
+    #[cfg(not(feature = "remote"))]
+    fn open_remote(_: &Path, _: bool) -> io::Result<(Sink, Route)> {
+        Err(io::Error::other(super::address::NO_REMOTE))
+    }
+
+    fn open_local(path: &Path, keep_contents: bool) -> io::Result<(Sink, Route)> {
         let target = follow_links(path);
         let descriptor = Descriptor::at(&target);
         let opened = match descriptor {
             // Opened anew, it would have its own position, and other output would overwrite ours.
-            Some(Descriptor::StandardOutput) => system::duplicate(io::stdout()),
-            Some(Descriptor::StandardError) => system::duplicate(io::stderr()),
+            Some(Descriptor::StandardOutput) => platform::duplicate(io::stdout()),
+            Some(Descriptor::StandardError) => platform::duplicate(io::stderr()),
             // Opening it refuses a folder or a read-only file, as the shell's `>` would.
             _ => File::options().append(true).open(path),
         };
@@ -86,7 +141,7 @@ impl OutputFile {
             }
             Ok(_) => {
                 let (mut file, temporary) =
-                    Temporary::create(folder_of(&target), access::create_private_file)?;
+                    Temporary::create(folder_of(&target), platform::create_private_file)?;
                 access::check_replaceable(temporary.path(), &target)?;
                 access::inherit(&file, &target)?;
                 if keep_contents {
@@ -101,14 +156,28 @@ impl OutputFile {
             }
             Err(error) => return Err(error),
         };
-        let mut output = Self { path: path.to_owned(), file, compressor: Mutex::new(None), route };
-        output.compress(Compression::from_path(path), None, TaskPool::new(1));
-        Ok(output)
+        Ok((Sink::File(file), route))
     }
 
     /// A file that its folder will sync and publish. Errors call it `path`.
     pub(super) fn in_folder(file: File, path: PathBuf) -> Self {
-        Self { path, file, compressor: Mutex::new(None), route: Route::Direct(None) }
+        Self {
+            path,
+            file: Sink::File(file),
+            compressor: Mutex::new(None),
+            route: Route::Direct(None),
+        }
+    }
+
+    /// An upload that its folder will complete.
+    #[cfg(feature = "remote")]
+    pub(super) fn in_remote_folder(upload: Upload, path: PathBuf) -> Self {
+        Self {
+            path,
+            file: Sink::Upload(upload),
+            compressor: Mutex::new(None),
+            route: Route::Direct(None),
+        }
     }
 
     /// Overrides the compression that the name asks for. Nothing may have been written yet.
@@ -134,13 +203,15 @@ impl OutputFile {
     pub(crate) fn temporary(&self) -> Option<Temporary> {
         match &self.route {
             Route::Renamed { temporary, .. } => Some(temporary.clone()),
+            #[cfg(feature = "remote")]
+            Route::Uploaded(temporary) => Some(temporary.clone()),
             Route::Direct(_) => None,
         }
     }
 
     /// Whether the path is a terminal, for [`WriteOptions::terminal`](crate::WriteOptions::terminal).
     pub fn is_terminal(&self) -> bool {
-        self.file.is_terminal()
+        matches!(&self.file, Sink::File(file) if file.is_terminal())
     }
 
     /// Whether the path leads to this process's standard output, as `/dev/stdout` does.
@@ -158,10 +229,21 @@ impl OutputFile {
             if let Some(compressor) = compressor.into_inner() {
                 compressor.finish(&mut file)?;
             }
-            let Route::Renamed { temporary, target } = route else { return system::close(file) };
+            #[cfg_attr(not(feature = "remote"), expect(clippy::infallible_destructuring_match))]
+            let file = match file {
+                Sink::File(file) => file,
+                #[cfg(feature = "remote")]
+                Sink::Upload(upload) => {
+                    let parts = upload.finish()?;
+                    let Route::Uploaded(temporary) = route else { return Ok(()) };
+                    temporary.while_live(|| Ok(()))?;
+                    return Ok(Task::start(parts.complete(true)).wait()?);
+                }
+            };
+            let Route::Renamed { temporary, target } = route else { return platform::close(file) };
             // Some file systems report a full disk only now, and a crash must not cost both files.
             file.sync_all()?;
-            system::close(file)?;
+            platform::close(file)?;
             temporary.while_live(|| fs::rename(temporary.path(), target))
         };
         publish().map_err(|error| naming(&path, &error))

@@ -15,7 +15,8 @@ use super::output_file::OutputFile;
 use super::table_format::TableFormat;
 use super::target::{folder_of, follow_links, naming};
 use super::temporary::{self, Temporary};
-use super::{access, part_name, system};
+use super::{access, part_name};
+use crate::runtime::platform;
 
 /// Each sync waits for the disk, so more files than this are synced all at once.
 const MAX_FILES_SYNCED_SINGLY: usize = 64;
@@ -61,12 +62,7 @@ impl OutputFolder {
     ) -> Result<Self> {
         let unwritable = |error| naming(path, &error);
         let target = resolve(path).map_err(unwritable)?;
-        if let Some(table) = TableFormat::of(&target) {
-            return plan_err!(
-                "cannot write {}: it is {table}, whose log would not list new files",
-                path.display()
-            );
-        }
+        refuse_table(path, TableFormat::of(&target))?;
         let has_files = check_contents(path, &target, if_exists, &replaceable)?;
         let temporary = create_temporary(&target, if_exists, has_files).map_err(unwritable)?;
         let (path, files) = (path.to_owned(), Mutex::default());
@@ -109,7 +105,7 @@ impl OutputFolder {
 
     fn sync(&self) -> io::Result<()> {
         let (root, files) = (self.new_root(), self.files.lock());
-        if files.len() > MAX_FILES_SYNCED_SINGLY && system::sync_file_system(&root)? {
+        if files.len() > MAX_FILES_SYNCED_SINGLY && platform::sync_file_system(&root)? {
             return Ok(());
         }
         files.iter().try_for_each(|name| File::open(root.join(name))?.sync_all())
@@ -127,7 +123,7 @@ impl OutputFolder {
                 return renames.move_entries(&new, &self.target);
             } else if self.target.is_dir() {
                 access::inherit(&File::open(&new)?, &self.target)?;
-                if system::exchange(&new, &self.target) {
+                if platform::exchange(&new, &self.target) {
                     return Ok(());
                 }
                 renames.rename(&self.target, &old)?;
@@ -173,7 +169,7 @@ fn resolve(path: &Path) -> io::Result<PathBuf> {
 }
 
 fn create_temporary(target: &Path, if_exists: IfExists, has_files: bool) -> io::Result<Temporary> {
-    let create_in = |folder| Temporary::create(folder, access::create_private_folder);
+    let create_in = |folder| Temporary::create(folder, platform::create_private_folder);
     // Whoever is working in the folder would be left in one that has been removed.
     let is_in_use = std::env::current_dir().is_ok_and(|current| current.starts_with(target));
     let beside = || {
@@ -214,20 +210,40 @@ fn check_contents(
     {
         return Ok(false);
     }
+    let other = replaceable.find_other(target, true).map_err(unwritable)?;
+    check_overwrite(
+        path,
+        other.as_deref().map(|it| it.strip_prefix(target).unwrap_or(it)),
+        if_exists,
+    )?;
+    Ok(true)
+}
+
+/// Fails unless a folder that is not empty may be replaced. `other` is something in it that a like
+/// `COPY` could not have written.
+pub(super) fn check_overwrite(
+    path: &Path,
+    other: Option<&Path>,
+    if_exists: IfExists,
+) -> Result<()> {
     let folder = path.display();
-    if let Some(other) = replaceable.find_other(target, true).map_err(unwritable)? {
-        let name = other.strip_prefix(target).unwrap_or(&other).display();
+    if let Some(name) = other.map(Path::display) {
         return plan_err!("{folder} holds other files, such as {name}: copy to a new folder");
     } else if if_exists == IfExists::Fail {
         return plan_err!("{folder} is not empty: add (OVERWRITE) to replace it, or (APPEND)");
     }
-    Ok(true)
+    Ok(())
+}
+
+pub(super) fn refuse_table(path: &Path, table: Option<TableFormat>) -> Result<()> {
+    let Some(table) = table else { return Ok(()) };
+    plan_err!("cannot write {}: it is {table}, whose log would not list new files", path.display())
 }
 
 impl Replaceable {
     /// The first thing in `folder`, at any depth, that may not be overwritten.
     fn find_other(&self, folder: &Path, is_root: bool) -> io::Result<Option<PathBuf>> {
-        if !system::is_writable(folder) {
+        if !platform::is_writable(folder) {
             return Err(ErrorKind::PermissionDenied.into());
         }
         let may_hold_data = !(is_root && self.has_partitions);
@@ -235,7 +251,7 @@ impl Replaceable {
             let (path, kind) = (entry.path(), entry.file_type()?);
             let is_partition = entry.file_name().to_string_lossy().contains('=');
             let other = if kind.is_dir() && is_partition && self.has_partitions {
-                if system::is_mount_point(&path) {
+                if platform::is_mount_point(&path) {
                     Some(path)
                 } else {
                     self.find_other(&path, false)?
@@ -249,6 +265,17 @@ impl Replaceable {
             }
         }
         Ok(None)
+    }
+
+    /// Whether the file at this key, from the folder's root, may be overwritten.
+    #[cfg(feature = "remote")]
+    pub(super) fn includes(&self, key: &str) -> bool {
+        let (folders, name) = key.rsplit_once('/').unwrap_or(("", key));
+        let is_in_place = match self.has_partitions {
+            true => folders.split('/').all(|folder| folder.contains('=')),
+            false => folders.is_empty(),
+        };
+        name == SUCCESS_MARKER || is_in_place && self.is_data(Path::new(name))
     }
 
     fn is_data(&self, file: &Path) -> bool {
@@ -287,7 +314,7 @@ struct Renames(Vec<(PathBuf, PathBuf)>);
 
 impl Renames {
     fn rename(&mut self, from: &Path, to: &Path) -> io::Result<()> {
-        system::rename_new(from, to)?;
+        platform::rename_new(from, to)?;
         self.0.push((from.to_owned(), to.to_owned()));
         Ok(())
     }

@@ -24,7 +24,8 @@ pub(super) fn next_in(folder: &Path, extension: &str) -> io::Result<String> {
     Ok(after(&last.unwrap_or_default(), extension))
 }
 
-fn after(last: &str, extension: &str) -> String {
+/// The name for one more file, where `last` is the one that sorts last.
+pub(super) fn after(last: &str, extension: &str) -> String {
     let stem = last.split('.').next().unwrap_or_default();
     let successor = stem.rsplit_once(PART).and_then(|(prefix, number)| {
         let next = number.parse::<u64>().ok()?.checked_add(1)?;

@@ -6,19 +6,27 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::compression::{Compression, MAGIC_BYTES};
+use crate::runtime::platform::read_at;
 
 /// A range of an open file. Each clone has a position of its own.
 #[derive(Debug, Clone)]
 pub(crate) struct RangeReader {
-    file: Arc<File>,
+    file: OpenedFile,
     position: u64,
     end: u64,
     compression: Option<Compression>,
 }
 
+#[derive(Debug, Clone)]
+pub(super) enum OpenedFile {
+    Local(Arc<File>),
+    #[cfg(feature = "remote")]
+    Remote(Arc<super::remote::object::Object>),
+}
+
 impl RangeReader {
     /// All of a file that has `size` bytes.
-    pub(super) fn new(file: Arc<File>, size: u64) -> io::Result<Self> {
+    pub(super) fn new(file: OpenedFile, size: u64) -> io::Result<Self> {
         let whole = Self { file, position: 0, end: size, compression: None };
         let mut magic = Vec::new();
         whole.narrow(0..MAGIC_BYTES).read_to_end(&mut magic)?;
@@ -55,11 +63,14 @@ impl Read for RangeReader {
         if wanted == 0 {
             return Ok(0);
         }
-        #[cfg(unix)]
-        let read_at = std::os::unix::fs::FileExt::read_at;
-        #[cfg(windows)]
-        let read_at = std::os::windows::fs::FileExt::seek_read;
-        match read_at(self.file.as_ref(), &mut buffer[..wanted], self.position)? {
+        let read = match &self.file {
+            OpenedFile::Local(file) => read_at(file, &mut buffer[..wanted], self.position),
+            #[cfg(feature = "remote")]
+            OpenedFile::Remote(object) => {
+                object.read_at(&mut buffer[..wanted], self.position, self.end)
+            }
+        };
+        match read? {
             0 => Err(io::Error::other("the file was cut short while it was being read")),
             count => {
                 self.position += count as u64;

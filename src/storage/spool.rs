@@ -7,7 +7,7 @@ use datafusion::prelude::SessionConfig;
 
 use super::input::Input;
 use crate::error::{FileError, FileResult};
-use crate::runtime::TempFolder;
+use crate::runtime::{TempFolder, platform};
 
 /// Reads `pipe` to its end. Errors and warnings call the copy `name`.
 pub(crate) fn spool(name: &str, pipe: &mut dyn Read, config: &SessionConfig) -> FileResult<Input> {
@@ -23,6 +23,13 @@ pub(crate) fn spool(name: &str, pipe: &mut dyn Read, config: &SessionConfig) -> 
     })
 }
 
+/// A file with no name in `folder`, which is made only once it would hold several megabytes.
+#[cfg(feature = "excel")]
+pub(crate) fn spooled_file(folder: &std::path::Path) -> tempfile::SpooledTempFile {
+    const IN_MEMORY_BYTES: usize = 4 << 20;
+    tempfile::spooled_tempfile_in(IN_MEMORY_BYTES, folder)
+}
+
 /// Spools what is at `path`, unless that is a file, a folder or nothing.
 pub(super) fn spool_if_pipe(path: &str, config: &SessionConfig) -> FileResult<Option<Input>> {
     if !fs::metadata(path).is_ok_and(|it| !it.is_file() && !it.is_dir()) {
@@ -34,11 +41,7 @@ pub(super) fn spool_if_pipe(path: &str, config: &SessionConfig) -> FileResult<Op
 
 fn open_pipe(path: &str) -> io::Result<File> {
     let pipe = File::open(path)?;
-    #[cfg(unix)]
-    let is_pipe = std::os::unix::fs::FileTypeExt::is_fifo(&pipe.metadata()?.file_type());
-    #[cfg(not(unix))]
-    let is_pipe = true;
-    if !is_pipe && !pipe.is_terminal() {
+    if !platform::is_pipe(&pipe.metadata()?) && !pipe.is_terminal() {
         return Err(io::Error::other("this is a device, not a file or a pipe"));
     }
     Ok(pipe)

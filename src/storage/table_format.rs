@@ -37,6 +37,16 @@ impl TableFormat {
         (format != Self::Iceberg || entries.any(is_iceberg)).then_some(format)
     }
 
+    /// The kind of table whose log a key with these `names` is in, and how many of them lead to it.
+    #[cfg(feature = "remote")]
+    pub fn of_key(names: &[&str]) -> Option<(usize, Self)> {
+        let (file, folders) = names.split_last()?;
+        folders.iter().enumerate().find_map(|(depth, name)| {
+            let &(_, format) = LOGS.iter().find(|(log, _)| log == name)?;
+            (format != Self::Iceberg || file.contains(".metadata.json")).then_some((depth, format))
+        })
+    }
+
     /// The kind of table that `folder` is a part of, unless it is a part of its log.
     pub fn above(folder: &Path) -> Option<(Self, &Path)> {
         let outside_log = folder.ancestors().take_while(|it| Self::of_log(it).is_none());

@@ -4,6 +4,10 @@ use std::fs;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::address::public_name;
+#[cfg(feature = "remote")]
+use super::remote::bucket::{self, Bucket};
+
 /// Linux gives up on a chain of links at this length.
 const MAX_LINKS: usize = 40;
 
@@ -25,7 +29,19 @@ pub(super) fn folder_of(path: &Path) -> &Path {
 
 /// `error`, as the failure to write `path`.
 pub(super) fn naming(path: &Path, error: &io::Error) -> io::Error {
-    io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display()))
+    let name = public_name(&path.to_string_lossy());
+    io::Error::new(error.kind(), format!("cannot write {name}: {error}"))
+}
+
+/// The bucket and the key of a URL that is to be written.
+#[cfg(feature = "remote")]
+pub(super) fn remote_target(path: &Path) -> io::Result<(std::sync::Arc<Bucket>, String)> {
+    let url = path.to_str().filter(|url| !super::address::is_web(url));
+    let url = url.ok_or_else(|| {
+        io::Error::other("a web address can only be read; write to a file or to S3")
+    })?;
+    let (name, key) = bucket::split(url);
+    Ok((Bucket::open(name)?, key.to_owned()))
 }
 
 /// A file that some process has open, which is where `/dev/stdout` leads. It belongs to whoever

@@ -101,13 +101,9 @@ impl<'a> Walk<'a> {
             [] | ["**", ..] => ("*", patterns),
             [pattern, below @ ..] => (*pattern, below),
         };
-        if name != pattern && !Pattern::new(pattern).is_ok_and(|it| it.matches(&name)) {
-            return Ok(());
-        }
-        let takes_all = self.purpose == Purpose::Names;
-        let is_asked_for = takes_all || name.get(..1) == pattern.get(..1);
-        let is_hidden = name.starts_with('.') || name.starts_with("~$");
-        if !is_asked_for && (is_hidden || is_marker(&name)) {
+        let (choice, takes_all) =
+            (choose(&name, pattern, self.purpose), self.purpose == Purpose::Names);
+        if choice == Choice::Skip {
             return Ok(());
         }
         let shown = path.to_string_lossy();
@@ -118,10 +114,8 @@ impl<'a> Walk<'a> {
         if !is_match && !is_on_the_way {
             return Ok(());
         }
-        if !is_asked_for && name.starts_with('_') && !name.contains('=') {
-            let message =
-                format!("{shown}: skipped, as its name starts with _; name it to read it");
-            self.warnings.push(Warning::new(message));
+        if choice == Choice::SkipWithWarning {
+            self.warnings.push(skipped_warning(&shown));
         } else if is_match {
             self.file(path, &metadata);
         } else {
@@ -144,11 +138,41 @@ impl<'a> Walk<'a> {
         } else {
             ""
         };
-        self.warnings.push(Warning::new(format!(
-            "{}: this is {format}, whose files may hold rows that were deleted or replaced{advice}",
-            shown(table)
-        )));
+        self.warnings.push(table_warning(&shown(table), format, advice));
     }
+}
+
+/// What becomes of a file or a folder, from the worst to the best.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Choice {
+    Skip,
+    SkipWithWarning,
+    Take,
+}
+
+/// A hidden name is taken only by a pattern that starts as it does.
+pub(super) fn choose(name: &str, pattern: &str, purpose: Purpose) -> Choice {
+    if name != pattern && !Pattern::new(pattern).is_ok_and(|it| it.matches(name)) {
+        Choice::Skip
+    } else if purpose == Purpose::Names || name.get(..1) == pattern.get(..1) {
+        Choice::Take
+    } else if name.starts_with('.') || name.starts_with("~$") || is_marker(name) {
+        Choice::Skip
+    } else if name.starts_with('_') && !name.contains('=') {
+        Choice::SkipWithWarning
+    } else {
+        Choice::Take
+    }
+}
+
+pub(super) fn skipped_warning(path: &str) -> Warning {
+    Warning::new(format!("{path}: skipped, as its name starts with _; name it to read it"))
+}
+
+pub(super) fn table_warning(table: &str, format: TableFormat, advice: &str) -> Warning {
+    Warning::new(format!(
+        "{table}: this is {format}, whose files may hold rows that were deleted or replaced{advice}"
+    ))
 }
 
 fn shown(folder: &Path) -> String {

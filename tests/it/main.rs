@@ -15,6 +15,8 @@ mod order;
 mod output;
 mod output_file;
 mod reference;
+#[cfg(all(feature = "remote", feature = "cli"))]
+mod remote;
 mod slt;
 mod sql;
 mod support;

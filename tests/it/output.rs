@@ -166,7 +166,7 @@ fn no_format_sends_a_control_character_to_a_terminal() {
     let text = texts([Some(CONTROLS)]);
     let nested = Arc::new(StructArray::from(batch([(CONTROLS, Arc::clone(&text))])));
     let rows = batch([(CONTROLS, text), ("nested", nested), ("n", integers([1]))]);
-    let binary = [Format::Parquet, Format::Arrow];
+    let binary = [Format::Parquet, Format::Arrow, Format::Xlsx];
     for &format in Format::ALL.iter().filter(|format| !binary.contains(format)) {
         let shown = render(&rows, WriteOptions::new(format).terminal(true));
         assert!(!shown.contains(|c| CONTROLS.contains(c)), "{format}: {shown:?}");

@@ -24,7 +24,8 @@ use crate::formats::values::names::value_type;
 use crate::formats::{Format, WriteOptions, Writer, writer_memory};
 use crate::runtime::parallel;
 use crate::storage::OutputFile;
-use crate::storage::output_folder::{IfExists, OutputFolder, Replaceable};
+use crate::storage::any_folder::AnyFolder;
+use crate::storage::output_folder::{IfExists, Replaceable};
 use crate::storage::temporary::Temporary;
 
 /// Enough for the usual keys, such as a month, and far below any system's limit on open files.
@@ -43,7 +44,7 @@ pub(super) struct FolderWriter {
 
 /// What it takes to start one more file.
 struct Files {
-    folder: OutputFolder,
+    folder: AnyFolder,
     schema: Schema,
     options: WriteOptions,
     parallelism: Parallelism,
@@ -78,12 +79,13 @@ impl FolderWriter {
         // Half of the writer's memory is for open files, and half for deferred rows.
         let half = options.memory() / 2;
         let most_open = if keys.is_empty() { 1 } else { MAX_OPEN_FILES };
-        let max_open = (half / writer_memory(&options)).clamp(1, most_open);
+        let max_open = (half / (writer_memory(&options) + AnyFolder::memory_per_file(path)))
+            .clamp(1, most_open);
         let mut parallelism = Parallelism::new(&options);
         parallelism.queue_bytes /= max_open;
 
         let (extension, replaceable) = file_names(&options, !keys.is_empty());
-        let folder = OutputFolder::create(path, extension, if_exists, replaceable)?;
+        let folder = AnyFolder::create(path, extension, if_exists, replaceable)?;
         let max_rows = context.session_config().options().execution.soft_max_rows_per_output_file;
         let max_rows = max_rows.get();
         let files = Files { folder, schema: file_schema, options, parallelism, max_rows };

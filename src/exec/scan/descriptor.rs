@@ -4,10 +4,9 @@
 //! outcome compared.
 
 use std::any::Any;
+use std::ffi::OsString;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::SystemTime;
 
 use datafusion::common::{Result, ScalarValue};
 use datafusion::prelude::SessionConfig;
@@ -30,8 +29,8 @@ use crate::storage::selection::Selection;
 pub(crate) struct ScanDescriptor {
     pub description: String,
     paths: Vec<String>,
-    /// What relative paths start from.
-    base: PathBuf,
+    /// What relative paths start from. serde would refuse a `PathBuf` that is not UTF-8.
+    base: OsString,
     selection: Selection,
     format: Option<Format>,
     option_names: Vec<String>,
@@ -46,11 +45,11 @@ pub(crate) struct ScanDescriptor {
     limit: Option<usize>,
 }
 
-/// A file's name, size and time of change, on which all machines that mount it agree.
-type FileIdentity = (String, u64, Option<SystemTime>);
+/// A file's name, size and version, on which all machines that can see it agree.
+type FileIdentity = (String, u64, String);
 
 fn identities(files: &[Input]) -> Vec<FileIdentity> {
-    files.iter().map(|file| (file.name.clone(), file.size(), file.modified())).collect()
+    files.iter().map(|file| (file.name.clone(), file.size(), file.stamp())).collect()
 }
 
 /// A digest of the columns and parts that were detected.
@@ -80,7 +79,7 @@ impl ScanDescriptor {
         Ok(Some(Self {
             description: morsels.describe(),
             paths: request.paths.clone(),
-            base: paths.base.clone(),
+            base: paths.base.clone().into(),
             selection: paths.selection.clone(),
             format: request.format,
             option_names,
@@ -100,9 +99,8 @@ impl ScanDescriptor {
             let rule = "every node must see the same files at the same paths";
             FileError::new(path, format_args!("on an executor, {how}; {rule}"))
         };
-        let (paths, base) = (self.paths.clone(), self.base.clone());
-        let paths =
-            Paths { paths, base, pipes: Default::default(), selection: self.selection.clone() };
+        let mut paths = Paths::from_base(self.base.clone().into(), self.paths.clone(), config);
+        paths.selection = self.selection.clone();
         let listing = paths.list().map_err(|error| unlike(&error.path, &error.cause))?;
         let found = identities(&listing.files);
         let differing = found.iter().zip(&self.files).find(|(found, wanted)| found != wanted);

@@ -43,7 +43,7 @@ impl Scan {
     }
 
     /// The columns of `file` that the scan needs, in ascending order.
-    fn own_columns(&self, file: &OpenFile) -> Vec<usize> {
+    pub fn own_columns(&self, file: &OpenFile) -> Vec<usize> {
         self.own_columns_of(file, &(0..self.columns.len()).collect::<Vec<_>>())
     }
 

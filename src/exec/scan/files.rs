@@ -11,6 +11,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use super::file_scan::Scan;
 use super::late::{self, LatePart};
 use super::morsels::{Batches, Morsels};
+use super::prefetch::Prefetcher;
 use super::request::MorselRequest;
 use crate::catalog::prune::PartId;
 use crate::catalog::snapshot::Snapshot;
@@ -28,6 +29,7 @@ pub(crate) struct FileMorsels {
     pub parts: Vec<PartId>,
     parts_per_morsel: usize,
     pub limit: Option<usize>,
+    prefetcher: Prefetcher,
 }
 
 impl FileMorsels {
@@ -41,10 +43,13 @@ impl FileMorsels {
         let scan = Arc::new(Scan::new(table, snapshot, columns)?);
         let is_short = limit.is_some_and(|limit| limit <= SHORT_LIMIT);
         let parts_per_morsel = if is_short { parts.len().max(1) } else { 1 };
-        Ok(Self { scan, parts, parts_per_morsel, limit })
+        Ok(Self { scan, parts, parts_per_morsel, limit, prefetcher: Prefetcher::default() })
     }
 
     fn read_with(&self, scan: Arc<Scan>, morsel: usize, context: &Arc<TaskContext>) -> Batches {
+        if self.limit.is_none() {
+            self.prefetcher.advance(&scan, &self.parts, morsel, false);
+        }
         let context = Arc::clone(context);
         let limit = self.limit.unwrap_or(usize::MAX);
         let parts = stream::iter(self.parts_of(morsel).to_vec());
@@ -122,6 +127,7 @@ impl Morsels for FileMorsels {
         let (&[id], None) = (self.parts_of(morsel), self.limit) else { return None };
         let reader = Arc::clone(&self.scan.snapshot.files[id.file].reader).selective()?;
         let rows = self.most_rows(morsel)?;
+        self.prefetcher.advance(&self.scan, &self.parts, morsel, true);
         let part = LatePart { scan: Arc::clone(&self.scan), id, reader, rows };
         Some(late::read(part, asked.clone(), Arc::clone(context)))
     }

@@ -30,6 +30,7 @@ mod late;
 mod merge;
 mod morsels;
 mod positions;
+mod prefetch;
 mod provider;
 mod pushdown;
 mod queue;

@@ -13,7 +13,7 @@ use crate::formats::text::parser::ColumnParser;
 use crate::formats::text::value_type::ValueType;
 use crate::storage::input::Input;
 
-pub(super) const EMPTY_ROWS: &str = "empty rows were skipped; skip_empty => false keeps them";
+pub(crate) const EMPTY_ROWS: &str = "empty rows were skipped; skip_empty => false keeps them";
 pub(super) const COMMENTS: &str =
     "lines that start with # and are no rows were skipped; set comment to '#', or to '' for none";
 
@@ -77,13 +77,13 @@ pub(super) fn guessed_encoding(charset: Charset) -> String {
     format!("not UTF-8, so read as {}; set encoding if that is wrong", charset.name())
 }
 
-pub(super) fn skipped_footer(footer: &Footer) -> String {
+pub(crate) fn skipped_footer(footer: &Footer) -> String {
     let (lines, first) = (lines_were(footer.lines), &footer.excerpt);
     format!(
         "the last {lines} skipped as a footer ({first}); set skip_footer => false to change that"
     )
 }
 
-pub(super) fn lines_were(count: u64) -> String {
+pub(crate) fn lines_were(count: u64) -> String {
     if count == 1 { "line was".to_owned() } else { format!("{count} lines were") }
 }

@@ -13,4 +13,6 @@ mod warnings;
 pub(super) mod writer;
 
 pub(crate) use file::CsvFile;
+#[cfg(feature = "excel")]
+pub(super) use file::{EMPTY_ROWS, lines_were, skipped_footer};
 pub(crate) use open::open;

@@ -34,6 +34,17 @@ impl Reader for CsvFile {
         self.sniffed.parts(self.input.size()).enumerate().map(part).collect()
     }
 
+    fn byte_ranges(&self, part: usize, _columns: &[usize]) -> Vec<Range<u64>> {
+        /// A part reads on to the end of its last row, which is nearly always within this.
+        const OVERLAP_BYTES: u64 = 256 << 10;
+        let own =
+            self.sniffed.parts(self.input.size()).nth(part).filter(|_| !self.sniffed.is_compressed);
+        let range = own.map_or(0..u64::MAX, |it| {
+            it.start.saturating_sub(OVERLAP_BYTES)..it.end.saturating_add(OVERLAP_BYTES)
+        });
+        vec![range]
+    }
+
     fn read(self: Arc<Self>, part: usize, wanted: Wanted) -> FileResult<Box<dyn Decoder>> {
         Ok(Box::new(CsvDecoder::new(self, part, wanted)?))
     }

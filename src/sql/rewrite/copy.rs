@@ -16,6 +16,7 @@ use crate::sql::names::identifier::bind_column_name;
 use crate::sql::names::scope::Scope;
 use crate::sql::parser::copy::CopyTo;
 use crate::sql::planner::Planner;
+use crate::storage::address::public_name;
 use crate::storage::output_folder::IfExists;
 
 impl Planner<'_> {
@@ -62,7 +63,8 @@ impl Planner<'_> {
 }
 
 fn output_format(path: &str, named: Option<String>, is_folder: bool) -> Result<Format> {
-    let format = named.as_deref().map_or_else(|| Format::from_path(path), Format::from_name);
+    let format =
+        named.as_deref().map_or_else(|| Format::from_path(public_name(path)), Format::from_name);
     match (format, &named) {
         // To DataFusion and its users, `STORED AS JSON` is one object on each line.
         (Some(Format::Json), _) if named.is_some() || is_folder => Ok(Format::Jsonl),
@@ -71,8 +73,8 @@ fn output_format(path: &str, named: Option<String>, is_folder: bool) -> Result<F
             plan_err!("cannot write {path}: there is no format '{}'", name.to_lowercase())
         }
         (None, None) => plan_err!(
-            "cannot write {path}: end it in .csv, .tsv, .json, .jsonl, .parquet or .arrow, or add \
-             (FORMAT name)"
+            "cannot write {path}: end it in .csv, .tsv, .json, .jsonl, .parquet, .arrow or .xlsx, or \
+             add (FORMAT name)"
         ),
     }
 }

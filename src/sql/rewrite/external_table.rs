@@ -30,6 +30,7 @@ use crate::formats::WriteOptions;
 use crate::formats::input_format::Format;
 use crate::runtime::Report;
 use crate::sql::planner::Planner;
+use crate::storage::address::is_remote;
 use crate::storage::compression::Compression;
 use crate::storage::listing::Paths;
 use crate::storage::output_folder::IfExists;
@@ -150,7 +151,7 @@ impl Planner<'_> {
         let mut options = GivenOptions::new(options, &report);
         // As in DataFusion, a setting tells whether there is a header, unless the statement is no
         // more than a name for one file.
-        let is_bare = matches!(&table.locations[..], [path] if probe::is_file(path))
+        let is_bare = matches!(&table.locations[..], [path] if probe::is_file(path) || is_remote(path) && !path.ends_with('/') && !path.contains('*'))
             && table.schema.fields().is_empty()
             && table.options.is_empty();
         let assumes_header = format == Format::Csv && !is_bare && !options.has("has_header");

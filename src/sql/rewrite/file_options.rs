@@ -69,7 +69,8 @@ impl GivenOptions {
             let mark = || character(name, value).map(|byte| char::from(byte).to_string());
             let is_on = || flag(name, value);
             match (format, name.as_str()) {
-                (Format::Csv, "has_header") => options.set("header", is_on()?),
+                (Format::Excel, "sheet") => options.set(name, &**value),
+                (Format::Csv | Format::Excel, "has_header") => options.set("header", is_on()?),
                 (Format::Csv, "quote" | "escape" | "comment") if value.is_empty() => {
                     options.set(name, "");
                 }
@@ -153,7 +154,10 @@ pub(super) fn input_format(name: &str) -> Result<Format> {
         Some(OutputFormat::Json | OutputFormat::Jsonl) => Ok(Format::Json),
         Some(OutputFormat::Parquet) => Ok(Format::Parquet),
         Some(OutputFormat::Arrow) => Ok(Format::Arrow),
-        _ => plan_err!("{name} files cannot be read: the formats are CSV, JSON, Parquet and Arrow"),
+        Some(OutputFormat::Xlsx) => Ok(Format::Excel),
+        _ => plan_err!(
+            "{name} files cannot be read: the formats are CSV, JSON, Parquet, Arrow and XLSX"
+        ),
     }
 }
 
@@ -163,6 +167,7 @@ pub(super) fn written_as(format: Format) -> OutputFormat {
         Format::Json => OutputFormat::Jsonl,
         Format::Parquet => OutputFormat::Parquet,
         Format::Arrow => OutputFormat::Arrow,
+        Format::Excel => OutputFormat::Xlsx,
     }
 }
 

@@ -15,6 +15,7 @@ use crate::error::{ErrorKind, at, refusal};
 use crate::formats::input_format::Format;
 use crate::sql::names::columns::Columns;
 use crate::sql::planner::Planner;
+use crate::storage::address::public_name;
 
 type Open = fn(&Request, &SessionConfig) -> Result<Arc<dyn TableProvider>>;
 
@@ -73,6 +74,19 @@ pub(crate) const READERS: &[Reader] = &[
         description: "The rows of Arrow IPC files or streams.",
         format: Some(Format::Arrow),
         open: catalog::open,
+    },
+    Reader {
+        name: "read_xlsx",
+        description: "The rows of one sheet of Excel or OpenDocument workbooks.",
+        format: Some(Format::Excel),
+        open: catalog::open,
+    },
+    #[cfg(feature = "excel")]
+    Reader {
+        name: "xlsx_sheets",
+        description: "The name of each sheet of workbooks, and whether it is hidden.",
+        format: Some(Format::Excel),
+        open: catalog::inspect::xlsx_sheets,
     },
     Reader {
         name: "glob",
@@ -164,8 +178,8 @@ impl Planner<'_> {
         earlier: &Columns,
         span: Span,
     ) -> Result<LogicalPlan> {
-        let name =
-            earlier.unused_qualifier(request.paths.first().map_or("file", |path| stem(path)));
+        let first = request.paths.first().map(|path| public_name(path)).unwrap_or_default();
+        let name = earlier.unused_qualifier(stem(&first));
         let table = provider_as_source(self.open(reader, request, span)?);
         LogicalPlanBuilder::scan(TableReference::bare(name), table, None)?.build()
     }

@@ -71,7 +71,7 @@ fn bad_usage_is_status_2_and_names_the_cause() {
         (&["a/t.csv", "b/t.csv"], "two tables would be named 't'"),
         (&["t="], "NAME=PATH"),
         (&["-"], "both a table and the script"),
-        (&["-o", "t.xlsx", "-c", "SELECT 1"], ".xlsx"),
+        (&["-o", "t.xls", "-c", "SELECT 1"], ".xls file"),
     ];
     for (arguments, cause) in cases {
         Home::new().run(arguments).fails(2, cause);

@@ -20,14 +20,14 @@ use crate::support::Folder;
 const ENDLESS: &str = "SELECT max(x % 7) FROM range(1000000000000000) t(x)";
 
 /// An empty folder that is the binary's working, home and temporary folder.
-struct Home(Folder);
+pub struct Home(Folder);
 
 impl Home {
-    fn new() -> Self {
+    pub fn new() -> Self {
         Self(Folder::new())
     }
 
-    fn with(self, name: &str, contents: impl AsRef<[u8]>) -> Self {
+    pub fn with(self, name: &str, contents: impl AsRef<[u8]>) -> Self {
         self.0.write(name, contents);
         self
     }
@@ -63,7 +63,7 @@ impl Home {
         command
     }
 
-    fn command(&self, arguments: &[&str]) -> Command {
+    pub fn command(&self, arguments: &[&str]) -> Command {
         self.program(env!("CARGO_BIN_EXE_tallyql"), arguments)
     }
 
@@ -88,19 +88,19 @@ impl Home {
     }
 }
 
-fn piped(mut command: Command) -> Child {
+pub fn piped(mut command: Command) -> Child {
     command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()
 }
 
 #[derive(Debug)]
-struct Outcome {
+pub struct Outcome {
     status: Option<i32>,
     stdout: String,
     stderr: String,
 }
 
 impl Outcome {
-    fn of(child: Child) -> Self {
+    pub fn of(child: Child) -> Self {
         let output = child.wait_with_output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
         Self {
@@ -112,13 +112,13 @@ impl Outcome {
 
     /// Standard output, of a run that had nothing else to say.
     #[track_caller]
-    fn success(self) -> String {
+    pub fn success(self) -> String {
         assert!(self.status == Some(0) && self.stderr.is_empty(), "{self:?}");
         self.stdout
     }
 
     #[track_caller]
-    fn fails(&self, status: i32, message: &str) {
+    pub fn fails(&self, status: i32, message: &str) {
         assert!(self.status == Some(status) && self.stderr.contains(message), "{self:?}");
     }
 }

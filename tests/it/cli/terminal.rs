@@ -119,8 +119,10 @@ fn history_is_private_searchable_and_outlives_the_shell() {
     let home = Home::new();
     let mut shell = Shell::open(&home, &[]);
     shell.enter("SELECT 'older';");
+    shell.enter("SELECT 'http://127.0.0.1/?secret' = '';");
     shell.enter("SELECT 20\r+ 1;");
     shell.leave(".quit\r");
+    assert!(home.read(".local/state/tallyql/history").contains("127.0.0.1/?…'"));
     let history = home.path(".local/state/tallyql/history").metadata().unwrap();
     assert_eq!(history.permissions().mode() & 0o777, 0o600);
 

@@ -26,8 +26,13 @@ struct Node {
 
 impl Node {
     fn start(arguments: &[&str]) -> Self {
+        Self::start_with(arguments, &[])
+    }
+
+    fn start_with(arguments: &[&str], environment: &[(&str, &str)]) -> Self {
         let temp = Folder::new();
         let mut command = Command::new(env!("CARGO_BIN_EXE_tallyql"));
+        command.env_clear().envs(environment.iter().copied());
         command.args(arguments).env("TMPDIR", temp.path("")).stderr(Stdio::piped());
         let mut process = command.spawn().unwrap();
         let mut warnings = String::new();

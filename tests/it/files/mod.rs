@@ -9,6 +9,8 @@ mod csv_schema;
 mod csv_types;
 #[cfg(feature = "delta")]
 mod delta;
+#[cfg(feature = "excel")]
+mod excel;
 mod folders;
 mod ipc;
 mod json;
