@@ -4,6 +4,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
+use arrow::compute::concat_batches;
 use arrow::datatypes::SchemaRef;
 use datafusion::common::{self, DataFusionError};
 use datafusion::datasource::source_as_provider;
@@ -20,7 +21,8 @@ use crate::error::{Error, ErrorKind, Result, needs_replan};
 use crate::optimizer::types::Attempt;
 use crate::runtime::{QueryHandle, memory, unblock};
 use crate::sql::{
-    Action, Environment, Files, Parameters, Planner, has_bare_placeholder, split_statements,
+    Action, Environment, Files, Parameters, Planner, Prequeries, has_bare_placeholder,
+    split_statements,
 };
 
 /// Each new plan follows the widening of some column, so only a file that keeps changing gets here.
@@ -158,14 +160,7 @@ impl Execution {
             let (action, state) = (plan.action(&self.parameters)?, self.environment().state);
             return self.carry_out(action, &job, state, wanted).await;
         }
-        let this = self.clone();
-        let (action, state) = unblock(move || {
-            let (environment, _catalog) = (this.environment(), this.job.session.catalog.read());
-            let action = Planner::new(&environment, &this.parameters).plan(&this.text);
-            (action, environment.state)
-        })
-        .await;
-        let action = action?;
+        let (action, state) = self.plan().await?;
         let redefines =
             matches!(action, Action::Plan(LogicalPlan::Statement(_) | LogicalPlan::Ddl(_)));
         let started = self.carry_out(action, &self.job, state, wanted).await;
@@ -173,6 +168,27 @@ impl Execution {
             self.job.session.outdate_plans();
         }
         started
+    }
+
+    /// Plans the statement, running first each query whose rows the planner needs.
+    async fn plan(&self) -> common::Result<(Action, SessionState)> {
+        let mut prequeries = Prequeries::default();
+        loop {
+            let this = self.clone();
+            let (action, environment) = unblock(move || {
+                let environment = Environment { prequeries, ..this.environment() };
+                let _catalog = this.job.session.catalog.read();
+                (Planner::new(&environment, &this.parameters).plan(&this.text), environment)
+            })
+            .await;
+            let Some(wanted) = environment.prequeries.wanted() else {
+                return Ok((action?, environment.state));
+            };
+            let rows = self.job.start(wanted, environment.state).await?;
+            let (schema, rows) = (rows.schema(), tables::collect(&self.job, rows).await?);
+            prequeries = environment.prequeries.answered(concat_batches(&schema, &rows)?);
+            self.job.handle.report.restart_progress();
+        }
     }
 
     /// A prepared statement's plan for these parameters, made now if there is none.
@@ -199,6 +215,12 @@ impl Execution {
         match action {
             Action::Nothing => {}
             Action::Register(name, table) => self.job.session.register(name, table)?,
+            Action::Rename(old, new) => self.job.session.rename(old, new)?,
+            Action::Alter(alteration) => tables::alter(job, *alteration, state).await?,
+            Action::Define(change) => {
+                Arc::make_mut(&mut self.job.session.definitions.lock()).change(change);
+                self.job.session.outdate_plans();
+            }
             Action::Copy(input, target) => copy::copy(job, input, *target, state).await?,
             Action::Plan(LogicalPlan::Statement(change)) => self.job.session.change(change).await?,
             Action::Plan(LogicalPlan::Ddl(DdlStatement::CreateMemoryTable(table))) => {

@@ -9,20 +9,37 @@ use tallyql_udfs::internal::{canonical_floats, canonical_intervals};
 /// The keys that a table holds, for each of its constraints, so that an insert looks only at its
 /// own rows.
 #[derive(Debug, Default)]
-pub(super) struct KeyIndex(Vec<HashSet<Box<[u8]>>>);
+pub(super) struct KeyIndex {
+    held: Vec<HashSet<Box<[u8]>>>,
+    is_altered: bool,
+}
 
 impl KeyIndex {
+    /// For a table that `ALTER TABLE` has put another in place of. A change to it would be lost.
+    pub fn of_altered_table() -> Self {
+        Self { held: Vec::new(), is_altered: true }
+    }
+
+    pub fn check_current(&self) -> Result<()> {
+        match self.is_altered {
+            true => exec_err!("the table was altered while this statement ran: run it again"),
+            false => Ok(()),
+        }
+    }
+
     /// Takes in the keys of `added`, or none of them if one is taken or may not be NULL.
     pub fn extend(
         &mut self,
         constraints: Option<&Constraints>,
         added: &[RecordBatch],
     ) -> Result<()> {
+        self.check_current()?;
         let constraints = constraints.map_or(&[][..], |all| all);
-        self.0.resize_with(constraints.len(), HashSet::default);
-        let new = constraints.iter().zip(&self.0).map(|(rule, held)| new_keys(rule, held, added));
+        self.held.resize_with(constraints.len(), HashSet::default);
+        let new =
+            constraints.iter().zip(&self.held).map(|(rule, held)| new_keys(rule, held, added));
         let new = new.collect::<Result<Vec<_>>>()?;
-        self.0.iter_mut().zip(new).for_each(|(held, new)| held.extend(new));
+        self.held.iter_mut().zip(new).for_each(|(held, new)| held.extend(new));
         Ok(())
     }
 }

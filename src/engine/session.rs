@@ -25,7 +25,7 @@ use crate::optimizer::Host;
 use crate::runtime::memory::Pool;
 use crate::runtime::spill::SpillFolder;
 use crate::runtime::{Report, TempFolder};
-use crate::sql::{Environment, Files, Prepared};
+use crate::sql::{Definitions, Environment, Files, Prepared};
 
 pub(super) struct Session {
     pub context: SessionContext,
@@ -39,6 +39,7 @@ pub(super) struct Session {
     /// The names of the functions that the program has registered.
     pub own_functions: Mutex<HashSet<String>>,
     prepared: Arc<Mutex<HashMap<String, Prepared>>>,
+    pub definitions: Mutex<Arc<Definitions>>,
     version: AtomicU64,
 }
 
@@ -58,7 +59,7 @@ impl Session {
         let builder = SessionStateBuilder::new().with_config(config).with_runtime_env(runtime);
         let state = extended(builder.with_default_features(), Host::Engine)?;
         let context = SessionContext::new_with_state(state);
-        let (catalog, changing, own_functions, prepared, version) = Default::default();
+        let (catalog, changing, own_functions, prepared, definitions, version) = Default::default();
         Ok(Self {
             context,
             pool,
@@ -68,6 +69,7 @@ impl Session {
             spill_folder,
             own_functions,
             prepared,
+            definitions,
             version,
         })
     }
@@ -76,7 +78,7 @@ impl Session {
         self.context.state()
     }
 
-    /// Rises whenever a table, view, function or setting is made, changed or dropped.
+    /// Rises whenever a table, view, function, macro, variable or setting is made, changed or dropped.
     pub fn version(&self) -> u64 {
         self.version.load(SeqCst)
     }
@@ -95,7 +97,14 @@ impl Session {
         state.config_mut().set_extension(Arc::clone(report));
         state.config_mut().set_extension(Arc::new(TempFolder(self.spill_folder.path())));
         budget::fit_to_memory(&mut state, self.pool.limit());
-        Environment { state, files: Arc::clone(files), prepared: Arc::clone(&self.prepared) }
+        Environment {
+            state,
+            files: Arc::clone(files),
+            prepared: Arc::clone(&self.prepared),
+            definitions: Arc::clone(&self.definitions.lock()),
+            prequeries: Default::default(),
+            expanded_parts: Default::default(),
+        }
     }
 
     pub fn register(
@@ -107,6 +116,19 @@ impl Session {
         self.outdate_plans();
         self.context.deregister_table(name.clone())?;
         self.context.register_table(name, table).map(drop)
+    }
+
+    pub fn rename(&self, old: TableReference, new: TableReference) -> common::Result<()> {
+        let _replacing = self.catalog.write();
+        self.outdate_plans();
+        match self.context.deregister_table(old.clone())? {
+            Some(table) => {
+                self.context.register_table(new, Arc::clone(&table)).map(drop).inspect_err(|_| {
+                    self.context.register_table(old, table).ok();
+                })
+            }
+            None => common::plan_err!("there is no table '{old}'"),
+        }
     }
 
     pub fn register_path(&self, name: &str, path: &Path) -> Result<Vec<Warning>> {

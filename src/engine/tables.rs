@@ -1,10 +1,11 @@
 //! Making and changing tables in memory. A statement that fails leaves them as they were.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::compute::concat_batches;
-use arrow::datatypes::SchemaRef;
+use arrow::datatypes::{Field, Schema, SchemaRef};
 use datafusion::common::cast::{as_boolean_array, as_uint64_array};
 use datafusion::common::utils::memory::RecordBatchMemoryCounter;
 use datafusion::common::{Result, exec_err, internal_err};
@@ -19,7 +20,7 @@ use super::job::Job;
 use super::keys::KeyIndex;
 use super::session::Session;
 use crate::error::already_exists;
-use crate::sql::{nullable, table_schema};
+use crate::sql::{Alteration, nullable, table_schema};
 
 /// Small batches are merged up to this many rows, so that a table filled row by row scans quickly.
 const MERGED_ROWS: usize = 4096;
@@ -94,6 +95,7 @@ pub(super) async fn replace(
     state: SessionState,
 ) -> Result<()> {
     let (schema, mut indexes) = (table.schema(), job.session.changing.lock().await);
+    indexes.get_mut(table).map_or(Ok(()), |index| index.check_current())?;
     let mut rows = collect(job, job.start(rows, state).await?).await?;
     let mut updated = 0;
     for batch in rows.iter_mut().filter(|batch| batch.num_columns() > schema.fields().len()) {
@@ -105,6 +107,26 @@ pub(super) async fn replace(
     job.handle.count_changed_rows(updated + row_count(&held).abs_diff(row_count(&rows)));
     *held = rows;
     indexes.insert(table, index);
+    Ok(())
+}
+
+pub(super) async fn alter(job: &Job, alteration: Alteration, state: SessionState) -> Result<()> {
+    let Alteration { name, table, rows, rules, constraints } = alteration;
+    let mut indexes = job.session.changing.lock().await;
+    indexes.get_mut(&table).map_or(Ok(()), |index| index.check_current())?;
+    let rows = job.start(rows, state).await?;
+    let (mut fields, mut defaults) = (Vec::new(), HashMap::new());
+    for (field, rules) in rows.schema().fields().iter().zip(rules) {
+        fields.push(Field::clone(field).with_nullable(rules.is_nullable));
+        defaults.extend(rules.default.map(|default| (field.name().clone(), default)));
+    }
+    let schema = Arc::new(Schema::new(fields));
+    let rows = fit(collect(job, rows).await?, &schema)?;
+    KeyIndex::default().extend(Some(&constraints), &rows)?;
+    let altered = MemTable::try_new(schema, vec![rows])?;
+    let altered = altered.with_constraints(constraints).with_column_defaults(defaults);
+    job.session.register(name, Arc::new(altered))?;
+    indexes.insert(&table, KeyIndex::of_altered_table());
     Ok(())
 }
 
@@ -132,7 +154,10 @@ fn merge_last(batches: &mut Vec<RecordBatch>) {
 }
 
 /// All of `rows`, within the memory limit.
-async fn collect(job: &Job, mut rows: SendableRecordBatchStream) -> Result<Vec<RecordBatch>> {
+pub(super) async fn collect(
+    job: &Job,
+    mut rows: SendableRecordBatchStream,
+) -> Result<Vec<RecordBatch>> {
     let reservation = MemoryConsumer::new("the table").register(&(job.session.pool.clone() as _));
     let (mut batches, mut counter) = (Vec::new(), RecordBatchMemoryCounter::new());
     while let Some(batch) = rows.try_next().await? {

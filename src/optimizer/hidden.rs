@@ -20,6 +20,8 @@ pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
         subquery::hidden_function,
         time::hidden_function,
         order::hidden_function,
+        super::sample::hidden_function,
+        super::text_slice::hidden_function,
         tallyql_udfs::internal::hidden_function,
     ];
     lookups.into_iter().find_map(|lookup| lookup(name))

@@ -22,13 +22,16 @@ mod outer_join_constants;
 mod patterns;
 pub(crate) mod plans;
 mod rules;
+pub(crate) mod sample;
 mod scans;
 mod short_circuit;
 mod simplifier_guard;
 mod sort_keys;
 pub(crate) mod subquery;
+pub(crate) mod text_slice;
 pub(crate) mod time;
 pub(crate) mod types;
+mod union_order;
 mod volatile;
 mod windows;
 
@@ -36,6 +39,6 @@ mod windows;
 pub(crate) use bucketed_aggregate::BucketedAggregate;
 #[cfg(feature = "cluster")]
 pub(crate) use hidden::{hidden_aggregate, hidden_function, hidden_window};
-pub(crate) use patterns::with_backslash_escape;
+pub(crate) use patterns::{matches_glob, with_backslash_escape, with_standard_patterns};
 pub(crate) use rules::{Host, install};
 pub(crate) use volatile::is_volatile;

@@ -1,4 +1,4 @@
-//! `SIMILAR TO`, `ESCAPE` and the replacement of `regexp_replace`, in the notation that DataFusion's
+//! `SIMILAR TO`, `GLOB`, `ESCAPE` and the replacement of `regexp_replace`, in the notation that DataFusion's
 //! kernels take. Left alone, it reads `SIMILAR TO` as `~`, and `$1` in a replacement as a group.
 
 use std::sync::Arc;
@@ -6,6 +6,7 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, AsArray, StringArray};
 use arrow::datatypes::DataType;
 use datafusion::common::config::ConfigOptions;
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Result, exec_err};
 use datafusion::functions::regex::regexpreplace::RegexpReplaceFunc;
 use datafusion::functions::utils::make_scalar_function;
@@ -26,31 +27,49 @@ impl AnalyzerRule for StandardPatterns {
     }
 
     fn analyze(&self, plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
-        let wanted = |expr: &Expr| match expr {
-            Expr::ScalarFunction(call) => call.func.inner().is::<RegexpReplaceFunc>(),
-            other => matches!(other, Expr::SimilarTo(_)),
-        };
-        rewrite_parts(plan, wanted, |expr, _| {
-            Ok(match expr {
-                Expr::SimilarTo(test) => {
-                    let op =
-                        if test.negated { Operator::RegexNotMatch } else { Operator::RegexMatch };
-                    binary_expr(
-                        *test.expr,
-                        op,
-                        Translation::SimilarTo.udf().call(vec![*test.pattern]),
-                    )
-                }
-                Expr::ScalarFunction(mut call) => {
-                    if let Some(text) = call.args.get_mut(2) {
-                        *text = Translation::Replacement.udf().call(vec![std::mem::take(text)]);
-                    }
-                    Expr::ScalarFunction(call)
-                }
-                other => other,
-            })
-        })
+        rewrite_parts(plan, is_translated, |expr, _| Ok(translated(expr)))
     }
+}
+
+fn is_translated(expr: &Expr) -> bool {
+    match expr {
+        Expr::ScalarFunction(call) => call.func.inner().is::<RegexpReplaceFunc>(),
+        other => matches!(other, Expr::SimilarTo(_)),
+    }
+}
+
+fn translated(expr: Expr) -> Expr {
+    match expr {
+        Expr::SimilarTo(test) => {
+            let op = if test.negated { Operator::RegexNotMatch } else { Operator::RegexMatch };
+            binary_expr(*test.expr, op, Translation::SimilarTo.udf().call(vec![*test.pattern]))
+        }
+        Expr::ScalarFunction(mut call) => {
+            if let Some(text) = call.args.get_mut(2) {
+                *text = Translation::Replacement.udf().call(vec![std::mem::take(text)]);
+            }
+            Expr::ScalarFunction(call)
+        }
+        other => other,
+    }
+}
+
+/// What the rule makes of an expression that is in no plan.
+pub(crate) fn with_standard_patterns(expr: Expr) -> Result<Expr> {
+    let translate = |part| {
+        Ok(if is_translated(&part) {
+            Transformed::yes(translated(part))
+        } else {
+            Transformed::no(part)
+        })
+    };
+    Ok(expr.transform_up(translate)?.data)
+}
+
+/// `text GLOB pattern`.
+pub(crate) fn matches_glob(text: Expr, pattern: Expr) -> Expr {
+    let name = format!("{} GLOB {}", text.schema_name(), pattern.schema_name());
+    binary_expr(text, Operator::RegexMatch, Translation::Glob.udf().call(vec![pattern])).alias(name)
 }
 
 /// A pattern of `LIKE` or `SIMILAR TO` with a backslash in place of its `escape`, which may be empty.
@@ -59,7 +78,8 @@ pub(crate) fn with_backslash_escape(pattern: Expr, escape: &str) -> Expr {
 }
 
 pub(super) fn hidden_function(name: &str) -> Option<ScalarUDF> {
-    let all = [Translation::Escape, Translation::SimilarTo, Translation::Replacement];
+    let all =
+        [Translation::Escape, Translation::SimilarTo, Translation::Glob, Translation::Replacement];
     all.into_iter().map(Translation::udf).find(|function| function.name() == name)
 }
 
@@ -67,6 +87,7 @@ pub(super) fn hidden_function(name: &str) -> Option<ScalarUDF> {
 enum Translation {
     Escape,
     SimilarTo,
+    Glob,
     Replacement,
 }
 
@@ -89,6 +110,7 @@ impl ScalarUDFImpl for Translate {
         match self.translation {
             Translation::Escape => "pattern_with_escape",
             Translation::SimilarTo => "pattern_of_similar_to",
+            Translation::Glob => "pattern_of_glob",
             Translation::Replacement => "pattern_of_replacement",
         }
     }
@@ -109,6 +131,7 @@ impl ScalarUDFImpl for Translate {
                     escaped(text, escapes.and_then(|it| it.value(0).chars().next()))
                 }
                 Translation::SimilarTo => similar_to(text),
+                Translation::Glob => Ok(glob(text)),
                 Translation::Replacement => Ok(replacement(text)),
             };
             let texts =
@@ -171,6 +194,40 @@ fn similar_to(pattern: &str) -> Result<String> {
         }
     }
     Ok(regex + ")$")
+}
+
+/// `*`, `?`, `[a-c]` and `[!a-c]`, over the whole text. As in DuckDB, a pattern that is left open
+/// matches nothing.
+fn glob(pattern: &str) -> String {
+    const NOTHING: &str = r"[^\s\S]";
+    let plain = |c: char| format!(r"\x{{{:x}}}", u32::from(c));
+    let (mut regex, mut chars) = (String::from("(?s)^"), pattern.chars().peekable());
+    while let Some(c) = chars.next() {
+        match c {
+            '*' => regex.push_str(".*"),
+            '?' => regex.push('.'),
+            '\\' => regex.push_str(&chars.next().map_or(NOTHING.to_owned(), plain)),
+            '[' => {
+                let negation = if chars.next_if_eq(&'!').is_some() { "^" } else { "" };
+                let mut members = Vec::from_iter(chars.next());
+                members.extend(std::iter::from_fn(|| chars.next_if(|next| *next != ']')));
+                if chars.next().is_none() {
+                    return NOTHING.to_owned();
+                }
+                regex.push_str(&format!("[{negation}{NOTHING}"));
+                let mut rest = &members[..];
+                while let [low, '-', high, after @ ..] | [low @ high, after @ ..] = rest {
+                    if low <= high {
+                        regex.push_str(&format!("{}-{}", plain(*low), plain(*high)));
+                    }
+                    rest = after;
+                }
+                regex.push(']');
+            }
+            _ => regex.push_str(&plain(c)),
+        }
+    }
+    regex + "$"
 }
 
 /// `\1` to `\9` are groups, `\0` and `\&` the whole match, `\\` a backslash, and all else itself.

@@ -35,6 +35,7 @@ use super::sort_keys::PlainSortKeys;
 use super::subquery::Decorrelate;
 use super::time::IntervalsByLength;
 use super::types::{FaithfulCasts, ResultTypes};
+use super::union_order::UnionOrder;
 use super::windows::{
     IgnoreNullsAsFilter, LimitPastWindows, NullPeers, RepeatedWindowCalls, WindowCalls,
 };
@@ -107,6 +108,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (FirstPhysical(Arc::new(BucketedAggregate)), ALL),
         (InsteadPhysical(Arc::new(NoDistinctStatistics::default())), ENGINE),
         (InsteadPhysical(Arc::new(LimitPastWindows::default())), ENGINE),
+        (InsteadPhysical(Arc::new(UnionOrder::default())), ENGINE),
         // These serve DataFusion's own Parquet scan, and take like-named columns of a join for each other.
         (NeverPhysical(Arc::new(FilterPushdown::new())), ENGINE),
         (NeverPhysical(Arc::new(FilterPushdown::new_post_optimization())), ENGINE),

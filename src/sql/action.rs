@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use datafusion::common::TableReference;
+use datafusion::common::{Constraints, TableReference};
 use datafusion::datasource::TableProvider;
-use datafusion::logical_expr::LogicalPlan;
+use datafusion::logical_expr::{Expr, LogicalPlan};
 
+use super::definitions::Redefinition;
 pub(crate) use crate::exec::copy::CopyTarget;
 
 pub(crate) enum Action {
@@ -16,5 +17,24 @@ pub(crate) enum Action {
     Register(TableReference, Arc<dyn TableProvider>),
     /// Puts the rows of a query in place of those of a table in memory.
     Replace(Arc<dyn TableProvider>, LogicalPlan),
+    Alter(Box<Alteration>),
+    /// Gives the table or view that has the first name the second.
+    Rename(TableReference, TableReference),
+    Define(Redefinition),
     Nothing,
+}
+
+/// Puts a table in memory with other columns in place of `table`.
+pub(crate) struct Alteration {
+    pub name: TableReference,
+    pub table: Arc<dyn TableProvider>,
+    pub rows: LogicalPlan,
+    /// For each column of `rows`.
+    pub rules: Vec<ColumnRules>,
+    pub constraints: Constraints,
+}
+
+pub(crate) struct ColumnRules {
+    pub is_nullable: bool,
+    pub default: Option<Expr>,
 }

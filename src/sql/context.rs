@@ -12,7 +12,7 @@ use datafusion::datasource::{TableProvider, provider_as_source};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::planner::{
     ContextProvider, ExprPlanner, PlannedRelation, PlannerResult, RawBinaryExpr,
-    RawFieldAccessExpr, RelationPlanner, RelationPlannerContext, RelationPlanning,
+    RawFieldAccessExpr, RelationPlanner, RelationPlannerContext, RelationPlanning, TypePlanner,
 };
 use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{
@@ -26,8 +26,10 @@ use sqlparser::ast::{self, BinaryOperator, Ident, TableFactor};
 use sqlparser::tokenizer::Span;
 
 use super::names::identifier::resolve_name;
+use super::rewrite::custom_operators::CustomOperators;
 use super::rewrite::operators::Hooks;
 use super::rewrite::serde_fields::SerdeForms;
+use super::rewrite::type_names::TypeNames;
 use crate::error::{ErrorKind, refusal, unknown};
 use crate::optimizer::time::zone::UNSET;
 use crate::optimizer::types::{OperatorPlanner, Types};
@@ -155,6 +157,7 @@ impl<'a> Context<'a> {
         let mut expr_planners: Vec<Arc<dyn ExprPlanner>> = vec![
             planned.clone(),
             Arc::new(Hooks),
+            Arc::new(CustomOperators),
             Arc::new(OperatorPlanner(types.clone())),
             Arc::new(FieldNames),
         ];
@@ -224,6 +227,13 @@ impl ContextProvider for Context<'_> {
 
     fn get_relation_planners(&self) -> &[Arc<dyn RelationPlanner>] {
         &self.relation_planners
+    }
+
+    fn get_type_planner(&self) -> Option<Arc<dyn TypePlanner>> {
+        let has_views = self.options.sql_parser.map_string_types_to_utf8view;
+        Some(Arc::new(TypeNames {
+            text: if has_views { DataType::Utf8View } else { DataType::Utf8 },
+        }))
     }
 
     fn get_function_meta(&self, name: &str) -> Option<Arc<ScalarUDF>> {

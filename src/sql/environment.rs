@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use datafusion::common::Result;
 use datafusion::datasource::TableProvider;
@@ -9,6 +10,9 @@ use datafusion::execution::SessionState;
 use parking_lot::Mutex;
 use sqlparser::tokenizer::Span;
 
+use super::definitions::Definitions;
+use super::parser::limits;
+use super::prequery::Prequeries;
 use crate::catalog::Request;
 use crate::error::{ErrorKind, refusal};
 use crate::storage::probe;
@@ -18,6 +22,19 @@ pub(crate) struct Environment {
     pub state: SessionState,
     pub files: Arc<Files>,
     pub prepared: Arc<Mutex<HashMap<String, Prepared>>>,
+    pub definitions: Arc<Definitions>,
+    pub prequeries: Prequeries,
+    /// How much the planner has written out so far.
+    pub expanded_parts: AtomicUsize,
+}
+
+impl Environment {
+    /// Fails once a short statement has grown too large.
+    pub(super) fn count_expansion(&self, parts: usize, span: Span) -> Result<()> {
+        let total = self.expanded_parts.fetch_add(parts, Relaxed) + parts;
+        let what = "parts once its macros and COLUMNS are written out";
+        limits::check(total, limits::MAX_EXPANDED_PARTS, what, span)
+    }
 }
 
 /// The whole text of a `PREPARE` statement.

@@ -12,14 +12,15 @@ use sqlparser::ast::{
 };
 use tallyql_udfs::internal::limit_argument;
 
+use super::names::aliases::Place;
 use super::names::calls::CallNames;
 use super::names::columns::Columns;
 use super::names::identifier::{function_name, idents};
 use super::names::resolve::{Names, Referent};
 use super::names::scope::Scope;
 use super::parameters::parse_text;
-use super::parser::tree;
-use super::parser::tree::cast;
+use super::parser::tree::{cast, field_access, separate_fields};
+use super::parser::{limits, tree};
 use super::planner::Planner;
 use super::rewrite::{call_clauses, named_window, operators, wrapper};
 use crate::error::{ErrorKind, refusal, unknown};
@@ -50,6 +51,9 @@ pub(super) struct Binder<'a> {
     pub preferred: &'a [String],
     /// How many calls of aggregates have been bound.
     pub aggregates: usize,
+    /// How many earlier aliases and macros have been written out.
+    pub expansions: usize,
+    pub place: Place,
     pub windows: &'a [NamedWindowDefinition],
     call_names: CallNames,
     lambda_parameters: Vec<String>,
@@ -75,6 +79,8 @@ impl<'a> Planner<'a> {
             aliases: &[],
             preferred: &[],
             aggregates: 0,
+            expansions: 0,
+            place: Place::Item,
             windows: &[],
             call_names: CallNames::default(),
             lambda_parameters: Vec::new(),
@@ -90,6 +96,12 @@ impl Binder<'_> {
 
     fn enter(&mut self, expr: &mut Expr) -> Result<Open> {
         let (planner, mut open) = (self.planner, Open::default());
+        if planner.expand_macro(expr, self.columns, self.scope)? {
+            let (depth, most) = (self.open.len(), limits::MAX_EXPRESSION_DEPTH);
+            limits::check(depth, most, "levels of operators in one expression", expr.span())?;
+            self.expansions += 1;
+        }
+        planner.bind_variable(expr)?;
         if self.preferred.is_empty() && self.lambda_parameters.is_empty() {
             planner.defer_operands(expr, self.columns, self.scope);
         }
@@ -199,7 +211,7 @@ impl Binder<'_> {
         }
     }
 
-    fn path(&self, path: &[Ident]) -> Result<Expr> {
+    fn path(&mut self, path: &[Ident]) -> Result<Expr> {
         let names = Names {
             lambda_parameters: &self.lambda_parameters,
             aliases: self.aliases,
@@ -211,7 +223,14 @@ impl Binder<'_> {
             columns: self.columns,
             scope: self.scope,
         };
-        let (referent, length) = names.resolve(path)?;
+        let (referent, length) = match names.resolve(path) {
+            Ok(found) => found,
+            Err(error) => {
+                let value = names.last_resort(&path[0], self.place)?.ok_or(error)?;
+                self.expansions += 1;
+                (Referent::Value(value), 1)
+            }
+        };
         let span = path[0].span.union(&path[length - 1].span);
         let root = match referent {
             Referent::LambdaParameter(name) => {
@@ -226,23 +245,11 @@ impl Binder<'_> {
         Ok(Expr::CompoundFieldAccess { root: Box::new(Expr::Nested(root.into())), access_chain })
     }
 
-    /// Prepares `root.a[1].b`: the leading names become its root, and later ones become strings.
     fn access(&self, root: &mut Expr, chain: &mut Vec<AccessExpr>) -> Result<()> {
-        if let Expr::Identifier(first) = root {
-            let mut path = vec![first.clone()];
-            while let Some(AccessExpr::Dot(Expr::Identifier(part))) = chain.first() {
-                path.push(part.clone());
-                chain.remove(0);
-            }
-            *root = Expr::Nested(Box::new(Expr::CompoundIdentifier(path)));
-        }
+        separate_fields(root, chain);
         for access in chain {
-            match access {
-                AccessExpr::Dot(Expr::Identifier(field)) => *access = field_access(field),
-                AccessExpr::Subscript(Subscript::Index { index }) => {
-                    self.planner.bind_as_literal(index)?;
-                }
-                _ => {}
+            if let AccessExpr::Subscript(Subscript::Index { index }) = access {
+                self.planner.bind_as_literal(index)?;
             }
         }
         Ok(())
@@ -257,6 +264,7 @@ impl Binder<'_> {
             || context.get_higher_order_meta(&name).is_some()
             || ["unnest", "unnest_outer", "make_map"].contains(&name.as_str());
         let misused = match (aggregate.is_some(), context.get_window_meta(&name).is_some()) {
+            _ if name == "columns" => Some("can stand only in a select list, WHERE or ORDER BY"),
             (false, false) if !plain => {
                 let names = [context.udaf_names(), context.udf_names(), context.udwf_names()];
                 let names = [names.concat(), context.higher_order_function_names()].concat();
@@ -306,9 +314,4 @@ impl VisitorMut for Binder<'_> {
 
 fn flow(result: Result<()>) -> ControlFlow<DataFusionError> {
     result.err().map_or(ControlFlow::Continue(()), ControlFlow::Break)
-}
-
-fn field_access(field: &Ident) -> AccessExpr {
-    let name = Value::SingleQuotedString(field.value.clone());
-    AccessExpr::Dot(Expr::Value(name.with_span(field.span)))
 }

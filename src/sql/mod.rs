@@ -8,12 +8,14 @@
 
 mod action;
 mod context;
+mod definitions;
 mod environment;
 mod expr;
 mod names;
 mod parameters;
 mod parser;
 mod planner;
+mod prequery;
 mod query;
 mod relation;
 mod reusable;
@@ -22,12 +24,14 @@ mod schema;
 mod select;
 mod statement;
 
-pub(crate) use action::{Action, CopyTarget};
+pub(crate) use action::{Action, Alteration, CopyTarget};
+pub(crate) use definitions::Definitions;
 pub(crate) use environment::{Environment, Files, Prepared};
 pub(crate) use parameters::Parameters;
 pub(crate) use parser::placeholders::has_bare_placeholder;
 pub use parser::split::{Statement, is_complete, split_statements};
 pub(crate) use planner::Planner;
+pub(crate) use prequery::Prequeries;
 pub(crate) use reusable::check_syntax;
 pub(crate) use rewrite::external_table::ExternalTable;
 pub(crate) use rewrite::readers::READERS;

@@ -10,6 +10,7 @@ use super::parser::limits;
 use super::parser::tree::{blank, query_of, select_all};
 use super::planner::Planner;
 use super::rewrite::limit::RankClauses;
+use super::rewrite::order_by::{keys_of, sorts_unnested_by_all};
 
 impl Planner<'_> {
     pub(super) fn query(&self, mut query: Box<Query>, scope: &Scope) -> Result<LogicalPlan> {
@@ -19,17 +20,22 @@ impl Planner<'_> {
 
     /// Leaves `query` in a form that DataFusion can plan with no other context than `scope`.
     pub(super) fn bind_query(&self, query: &mut Query, scope: &Scope) -> Result<()> {
+        if !scope.is_in_query {
+            return self.bind_with_default_names(query, scope);
+        }
         let (depth, most) = (scope.outer().count(), limits::MAX_SUBQUERY_DEPTH);
         limits::check(depth, most, "levels of subqueries in expressions", Span::empty())?;
         let scope = &self.with_ctes(query.with.take(), scope)?;
         let pipes = std::mem::take(&mut query.pipe_operators);
+        self.compute_limit(query, scope)?;
         let sorts = query.order_by.is_some() || RankClauses::has_keys(query);
-        if sorts && !matches!(*query.body, SetExpr::Select(_)) {
+        if sorts && !matches!(*query.body, SetExpr::Select(_)) || sorts_unnested_by_all(query) {
             // The names in ORDER BY are known only once the body is planned.
             let body = std::mem::replace(&mut query.body, blank().body);
             query.body = self.placeholder(self.query(query_of(*body), scope)?).body;
         }
         let ranked = RankClauses::take(query, self)?;
+        let written_keys = keys_of(&query.order_by).len();
         let sort_only = match &mut *query.body {
             SetExpr::Select(select) => self.bind_select(select, &mut query.order_by, scope)?,
             body => self.bind_body(body, scope).map(|()| 0)?,
@@ -38,9 +44,10 @@ impl Planner<'_> {
         if ranked.is_none() && pipes.is_empty() && sort_only == 0 {
             return Ok(());
         }
+        let added_keys = keys_of(&query.order_by).len().saturating_sub(written_keys);
         let mut plan = self.plan_bound(Box::new(std::mem::replace(query, *blank())), scope)?;
         if let Some(ranked) = ranked {
-            plan = ranked.apply(plan)?;
+            plan = ranked.with_more_sort_keys(added_keys).apply(plan)?;
         }
         if sort_only > 0 {
             let shown = 0..plan.schema().fields().len() - sort_only;

@@ -17,8 +17,11 @@ use super::names::scope::Scope;
 use super::parser::tree::select_all;
 use super::planner::Planner;
 use super::rewrite::join::unnest;
+use super::rewrite::ordinality;
 use super::rewrite::readers::READERS;
+use super::rewrite::sample::take_table_sample;
 use super::rewrite::stored::View;
+use super::rewrite::unpivot::Unpivot;
 use super::rewrite::whole_rows::catalog::{ROW_FUNCTIONS, RowFunction};
 use crate::catalog;
 use crate::error::{ErrorKind, at, refusal, unknown};
@@ -34,11 +37,16 @@ impl Planner<'_> {
         if let Some(plan) = self.context.planned.plan_of(&relation) {
             return Ok(plan.into());
         }
-        let is_lateral = !matches!(
+        if let Some(sample) = take_table_sample(&mut relation) {
+            return self.sampled(self.relation(relation, earlier, scope)?, sample);
+        }
+        let mut is_lateral = !matches!(
             relation,
             TableFactor::Derived { lateral: false, .. }
                 | TableFactor::Table { args: None, .. }
                 | TableFactor::NestedJoin { .. }
+                | TableFactor::Pivot { .. }
+                | TableFactor::Unpivot { .. }
         );
         let scope = &if is_lateral && !earlier.fields().is_empty() {
             scope.within(earlier)
@@ -46,13 +54,9 @@ impl Planner<'_> {
             scope.clone()
         };
         let (plan, alias) = match relation {
-            TableFactor::Table { sample: Some(_), .. }
-            | TableFactor::Derived { sample: Some(_), .. } => {
-                return plan_err!("TABLESAMPLE is not supported: use WHERE random() < share");
-            }
-            TableFactor::Table { with_ordinality: true, .. }
-            | TableFactor::Function { with_ordinality: true, .. } => {
-                return plan_err!("WITH ORDINALITY is not supported: use row_number() OVER ()");
+            TableFactor::Table { with_ordinality: true, args: None, name, .. } => {
+                let message = "WITH ORDINALITY follows a function: use row_number() OVER ()";
+                return Err(refusal(ErrorKind::Plan, message, name.span()));
             }
             TableFactor::Table { mut name, args: None, alias, .. } => {
                 (self.named(&mut name, earlier, scope)?, alias)
@@ -60,17 +64,41 @@ impl Planner<'_> {
             TableFactor::Table {
                 ref mut name,
                 ref mut alias,
+                ref mut with_ordinality,
                 args: Some(TableFunctionArgs { ref mut args, .. }),
                 ..
             }
-            | TableFactor::Function { ref mut name, ref mut alias, ref mut args, .. } => {
-                let alias = alias.take();
+            | TableFactor::Function {
+                ref mut name,
+                ref mut alias,
+                ref mut args,
+                ref mut with_ordinality,
+                ..
+            } => {
+                let (alias, is_counted) = (alias.take(), std::mem::take(with_ordinality));
                 let plan = self.table_function(name, args, earlier, scope)?;
-                (plan.map_or_else(|| self.builtin_relation(relation, scope), Ok)?, alias)
+                let plan = plan.map_or_else(|| self.builtin_relation(relation, scope), Ok)?;
+                (if is_counted { ordinality::with_ordinality(plan)? } else { plan }, alias)
             }
             TableFactor::UNNEST { .. } => {
                 let plan = self.correlated_unnest(&relation, scope)?;
                 (plan.map_or_else(|| self.builtin_relation(relation, scope), Ok)?, None)
+            }
+            TableFactor::Derived { subquery, alias, lateral: false, .. }
+                if !earlier.fields().is_empty() =>
+            {
+                let plan;
+                (plan, is_lateral) = self.lateral_if_needed(subquery, earlier, scope)?;
+                (plan, alias)
+            }
+            TableFactor::Pivot { table, aggregate_functions, alias, .. } => {
+                let rows = self.relation(*table, &Columns::default(), scope)?.plan;
+                (self.pivot(rows, &aggregate_functions, scope)?, alias)
+            }
+            TableFactor::Unpivot { table, value, name, columns, null_inclusion, alias } => {
+                let rows = self.relation(*table, &Columns::default(), scope)?.plan;
+                let keeps_nulls = null_inclusion == Some(ast::NullInclusion::IncludeNulls);
+                (self.unpivot(rows, Unpivot { name, value, columns, keeps_nulls }, scope)?, alias)
             }
             TableFactor::Derived { subquery, alias, .. } => (self.query(subquery, scope)?, alias),
             TableFactor::NestedJoin { table_with_joins, alias: None } => {
@@ -107,6 +135,11 @@ impl Planner<'_> {
         scope: &Scope,
     ) -> Result<Option<LogicalPlan>> {
         let (function, span) = (name.to_string().to_lowercase(), name.span());
+        if let Some(plan) = self.table_macro(&function, args, scope, span)? {
+            return Ok(Some(plan));
+        } else if let Some(plan) = self.function_of_table(&function, args, earlier, scope, span)? {
+            return Ok(Some(plan));
+        }
         if let Some(reader) = READERS.iter().find(|reader| reader.name == function) {
             return self.read(reader, std::mem::take(args), earlier, span).map(Some);
         }
@@ -125,6 +158,7 @@ impl Planner<'_> {
         *name = Ident::with_span(span, function).into();
         for arg in args {
             if let FunctionArg::Unnamed(FunctionArgExpr::Expr(arg)) = arg {
+                self.run_subqueries(arg, scope)?;
                 self.bind_as_typed(arg)?;
             }
         }
@@ -164,25 +198,27 @@ impl Planner<'_> {
 
     /// `unnest` of outer columns, which DataFusion does not look for.
     fn correlated_unnest(&self, call: &TableFactor, scope: &Scope) -> Result<Option<LogicalPlan>> {
-        let TableFactor::UNNEST {
-            array_exprs,
-            alias,
-            with_offset: false,
-            with_ordinality: false,
-            ..
-        } = call
+        let TableFactor::UNNEST { array_exprs, alias, with_offset: false, with_ordinality, .. } =
+            call
         else {
             return Ok(None);
         };
+        let one_row = LogicalPlanBuilder::empty(true).build()?;
+        if *with_ordinality {
+            let lists =
+                array_exprs.iter().map(|it| self.expr(it.clone(), &Columns::default(), scope));
+            let mut lists = lists.collect::<Result<_>>()?;
+            let alias = ordinality::count_elements(&mut lists, alias.as_ref());
+            return unnest(one_row, lists, Some(&alias)).map(Some);
+        }
         let planned = |list: &ast::Expr| self.expr(list.clone(), &Columns::default(), scope).ok();
         let lists: Option<Vec<_>> = array_exprs.iter().map(planned).collect();
         let lists = lists.filter(|lists| lists.iter().any(Expr::contains_outer));
-        let one_row = LogicalPlanBuilder::empty(true).build()?;
         lists.map(|lists| unnest(one_row, lists, alias.as_ref())).transpose()
     }
 
     /// A CTE, a table, a view or a path.
-    fn named(
+    pub(super) fn named(
         &self,
         name: &mut ObjectName,
         earlier: &Columns,

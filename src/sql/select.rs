@@ -1,7 +1,5 @@
 //! Binding one `SELECT`: its list, and the clauses that can see the list's aliases.
 
-use std::collections::HashMap;
-
 use datafusion::common::Result;
 use datafusion::logical_expr::{self as logical, Cast, TryCast};
 use sqlparser::ast::{
@@ -9,16 +7,22 @@ use sqlparser::ast::{
 };
 use sqlparser::tokenizer::Span;
 
+use super::names::aliases::Place;
 use super::names::columns::Columns;
 use super::names::identifier::{column_names, matches};
 use super::names::relation::Relation;
+use super::names::repeats::TakenNames;
 use super::names::scope::Scope;
 use super::planner::Planner;
+use super::rewrite::alias_reuse::names_read;
 use super::rewrite::file_columns;
 use super::rewrite::group_by::{
     complete_grouping, flatten_keys, grouped_columns, with_usable_dependencies,
 };
-use super::rewrite::order_by::{hides_columns, is_input_column, reads_any, sort_distinct_by_place};
+use super::rewrite::order_by::{
+    follow_renamed, hides_columns, is_input_column, reads_any, sort_by_places,
+    sort_distinct_by_place,
+};
 use super::rewrite::subquery;
 use crate::optimizer::types::without_time_zone;
 
@@ -59,25 +63,40 @@ impl Planner<'_> {
         let windows = std::mem::take(&mut select.named_window);
         let mut binder = self.binder(scope, &columns);
         binder.windows = &windows;
-        if let Some(condition) = &mut select.selection {
-            self.bind_as_typed(condition)?;
-            binder.bind(condition)?;
-        }
         self.expand_recursive_unnests(&mut select.projection, &columns, scope)?;
+        self.expand_columns(select, order_by, &columns)?;
         self.prepare_items(&mut select.projection, &columns)?;
+        sort_by_places(select, order_by, &columns);
         sort_distinct_by_place(select, order_by);
         let grouped_columns = grouped_columns(select);
         let hides_columns = hides_columns(select);
         let (mut aliases, mut of_aggregates) = (Vec::new(), Vec::new());
+        let names_read = names_read(select);
         for item in &mut select.projection {
-            let aggregates = binder.aggregates;
+            let (aggregates, expansions) = (binder.aggregates, binder.expansions);
+            let written_name = self.written_name(item, &columns);
             binder.bind(item)?;
-            if let SelectItem::ExprWithAlias { alias, .. } = item {
+            if let SelectItem::UnnamedExpr(expr) = item
+                && let Some(alias) = written_name.filter(|_| binder.expansions > expansions)
+            {
+                *item = SelectItem::ExprWithAlias { expr: expr.clone(), alias };
+            } else if let SelectItem::ExprWithAlias { expr, alias } = item {
+                if names_read.contains(&alias.value.to_lowercase()) {
+                    self.offer_alias(alias, expr, &columns, scope)?;
+                }
                 aliases.push(alias.value.clone());
                 of_aggregates.extend((binder.aggregates > aggregates).then(|| alias.value.clone()));
             }
         }
-        self.name_items(&mut select.projection, &columns, scope)?;
+        if let Some(condition) = &mut select.selection {
+            self.bind_as_typed(condition)?;
+            binder.place = Place::Where;
+            binder.bind(condition)?;
+            binder.place = Place::Item;
+        }
+        let renamed = self.name_items(&mut select.projection, &columns, scope)?;
+        follow_renamed(order_by, &renamed);
+        aliases.extend(renamed.into_iter().map(|(_, new)| new));
         binder.aliases = &aliases;
         binder.bind(&mut select.group_by)?;
         binder.bind(&mut select.distribute_by)?;
@@ -139,15 +158,21 @@ impl Planner<'_> {
     }
 
     /// Names the items that have subqueries or outer columns, and the second of two like items
-    /// `name_1`, and so on. DataFusion would refuse those.
+    /// `name_1`, and so on. DataFusion would refuse those. Returns each alias that it changed, with
+    /// its new spelling.
     pub(super) fn name_items(
         &self,
         items: &mut [SelectItem],
         columns: &Columns,
         scope: &Scope,
-    ) -> Result<()> {
-        let mut repeats = HashMap::new();
+    ) -> Result<Vec<(String, String)>> {
+        let (mut taken, mut renamed) = (TakenNames::default(), Vec::new());
         for item in items {
+            if let SelectItem::ExprWithAlias { alias, .. } = item
+                && let Some(new) = taken.take(None, &alias.value)
+            {
+                renamed.push((std::mem::replace(&mut alias.value, new.clone()), new));
+            }
             let SelectItem::UnnamedExpr(written) = item else { continue };
             let bound = std::mem::replace(written, Expr::value(Value::Null));
             let expr =
@@ -162,19 +187,12 @@ impl Planner<'_> {
                 | logical::Expr::TryCast(TryCast { expr, .. }) => expr.qualified_name(),
                 other => other.qualified_name(),
             };
-            // A name with no qualifier clashes with that name under any qualifier.
-            let clash = match &name {
-                (None, own) => repeats.keys().find(|(_, other)| other == own).cloned(),
-                (_, own) => Some((None, own.clone())).filter(|it| repeats.contains_key(it)),
-            };
-            let name = clash.unwrap_or(name);
-            let repeat = *repeats.entry(name.clone()).and_modify(|count| *count += 1).or_insert(0);
             *written = self.context.planned.expr(expr, Span::empty());
-            if let Some(alias) = (repeat > 0).then(|| format!("{}_{repeat}", name.1)).or(own_name) {
+            if let Some(alias) = taken.take(name.0, &name.1).or(own_name) {
                 let alias = Ident::new(alias);
                 *item = SelectItem::ExprWithAlias { expr: written.clone(), alias };
             }
         }
-        Ok(())
+        Ok(renamed)
     }
 }

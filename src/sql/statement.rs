@@ -12,10 +12,13 @@ use sqlparser::ast::{
 use sqlparser::tokenizer::Span;
 
 use super::action::Action;
-use super::names::identifier::{bind_column_name, last_ident, matches};
+use super::names::identifier::{bind_column_name, column_names, idents, last_ident, matches};
+use super::names::repeats::with_distinct_names;
 use super::names::scope::Scope;
 use super::parser::copy::Copy;
 use super::parser::limits;
+use super::parser::lower::by_name::BY_NAME;
+use super::parser::lower::tokens::is_marker;
 use super::parser::parse::{Parsed, parse};
 use super::planner::Planner;
 use super::rewrite::show::users_tables;
@@ -50,6 +53,7 @@ impl Planner<'_> {
                     Copy::From(copy) => self.copy_from(copy),
                 };
             }
+            Parsed::Definition(definition) => return self.define(definition, text),
             Parsed::Summarize(query) => summarize(
                 self.context.types.result(self.query(query, scope)?)?,
                 self.context.state,
@@ -105,6 +109,7 @@ impl Planner<'_> {
                 let all = self.datafusion().sql_statement_to_plan(statement.clone())?;
                 Action::Plan(users_tables(all)?)
             }
+            Statement::AlterTable(alter) => self.alter_table(alter)?,
             Statement::Update(update) => self.update(update)?,
             Statement::Delete(delete) => self.delete(delete)?,
             Statement::Truncate(truncate) => self.truncate(truncate)?,
@@ -192,9 +197,26 @@ impl Planner<'_> {
                         self.binder(scope, &Default::default()).bind(value)?;
                     }
                 }
-                table.query.iter_mut().try_for_each(|query| self.bind_query(query, scope))?;
+                if let Some(query) = &mut table.query {
+                    self.bind_query(query, scope)?;
+                    // Columns of two tables can have one name.
+                    if select_of(query).is_some()
+                        && let Some(rows) =
+                            with_distinct_names(&self.plan_bound(query.clone(), scope)?)?
+                    {
+                        *query = self.placeholder(rows);
+                    }
+                }
             }
             Statement::Insert(insert) => {
+                let is_by_name =
+                    insert.columns.iter().flat_map(idents).any(|it| is_marker(&it, BY_NAME));
+                if let Some(source) = insert.source.as_mut().filter(|_| is_by_name) {
+                    let rows = self.query(source.clone(), scope)?;
+                    insert.columns =
+                        column_names(rows.schema()).map(|it| Ident::new(it).into()).collect();
+                    *source = self.placeholder(rows);
+                }
                 if let TableObject::TableName(name) = &mut insert.table {
                     let columns = DFSchema::try_from(self.existing_table(name)?.1.schema())?;
                     let mut names = insert.columns.iter_mut().filter_map(last_ident);
@@ -251,8 +273,7 @@ impl Planner<'_> {
     }
 
     fn check_setting(&self, name: &ObjectName) -> Result<()> {
-        let parts: Vec<_> =
-            super::names::identifier::idents(name).into_iter().map(|part| part.value).collect();
+        let parts: Vec<_> = idents(name).into_iter().map(|part| part.value).collect();
         let setting = parts.join(".").to_lowercase();
         if setting.starts_with("datafusion.runtime.") {
             self.environment.files.check_access(&format!("changing {setting}"), name.span())?;

@@ -8,6 +8,7 @@ use datafusion::functions::core::expr_fn::coalesce;
 use datafusion::logical_expr::{Expr, JoinType};
 use sqlparser::ast::Ident;
 
+use super::aliases::Aliases;
 use super::identifier::{column_names, matches, resolve_name};
 use crate::error::{ErrorKind, refusal, unknown};
 
@@ -15,6 +16,8 @@ use crate::error::{ErrorKind, refusal, unknown};
 pub(crate) struct Columns {
     pub schema: DFSchemaRef,
     pub shared: Vec<SharedKey>,
+    /// Those of the select list over these columns, as far as it is bound.
+    pub aliases: Aliases,
 }
 
 /// The columns that `USING` has made one.
@@ -52,7 +55,7 @@ impl Default for Columns {
 
 impl From<DFSchemaRef> for Columns {
     fn from(schema: DFSchemaRef) -> Self {
-        Self { schema, shared: Vec::new() }
+        Self { schema, shared: Vec::new(), aliases: Aliases::default() }
     }
 }
 
@@ -68,7 +71,7 @@ impl Columns {
     pub fn merged(&self, other: &Self) -> Self {
         let mut schema = DFSchema::clone(self);
         schema.merge(other);
-        Self { schema: Arc::new(schema), shared: [&self.shared[..], &other.shared].concat() }
+        Self { shared: [&self.shared[..], &other.shared].concat(), ..Arc::new(schema).into() }
     }
 
     /// The columns of `*`, with a shared key at its first side only.

@@ -79,3 +79,9 @@ pub(crate) fn last_ident(name: &mut ObjectName) -> Option<&mut Ident> {
 pub(crate) fn function_name(call: &Function) -> String {
     idents(&call.name).pop().map(|name| name.value.to_lowercase()).unwrap_or_default()
 }
+
+/// The `n` of `#n`, which counts from 1.
+pub(crate) fn position(name: &Ident) -> Option<usize> {
+    let place = name.value.strip_prefix('#')?.parse().ok();
+    place.filter(|&place| place > 0 && name.quote_style.is_none())
+}

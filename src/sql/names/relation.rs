@@ -25,7 +25,7 @@ impl From<LogicalPlan> for Relation {
 
 impl Relation {
     pub fn columns(&self) -> Columns {
-        Columns { schema: Arc::clone(self.plan.schema()), shared: self.shared.clone() }
+        Columns { shared: self.shared.clone(), ..Arc::clone(self.plan.schema()).into() }
     }
 
     /// Gives loose columns a qualifier, without which they would clash with the other side's.

@@ -1,13 +1,15 @@
 //! What a name in an expression refers to.
 
+use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Column, Result, TableReference};
 use datafusion::functions::core::expr_fn::named_struct;
 use datafusion::logical_expr::{Expr, ident, lit};
 use sqlparser::ast::Ident;
 use sqlparser::tokenizer::Span;
 
+use super::aliases::Place;
 use super::columns::Columns;
-use super::identifier::{column_names, resolve_name};
+use super::identifier::{column_names, position, resolve_name};
 use super::scope::Scope;
 use crate::error::unknown;
 
@@ -70,6 +72,24 @@ impl<'a> Names<'a> {
                 Err(unknown("table or column", &path[0].value, tables, path[0].span))
             }
         }
+    }
+
+    /// What `name` can still mean: an earlier alias, or as `#2` the second column.
+    pub fn last_resort(&self, name: &Ident, place: Place) -> Result<Option<Expr>> {
+        for level in self.levels(name.span) {
+            let place = if level.is_outer { Place::Subquery } else { place };
+            if let Some(value) = level.columns.aliases.value(name, place)? {
+                let seen_from_here = value.transform_up(|part| match part {
+                    Expr::Column(column) if level.is_outer => {
+                        Ok(Transformed::yes(level.refer(column)))
+                    }
+                    other => Ok(Transformed::no(other)),
+                });
+                return Ok(Some(seen_from_here?.data));
+            }
+        }
+        let column = position(name).and_then(|at| self.columns.shown().nth(at - 1));
+        Ok(column.map(|column| self.columns.value_of(&column)))
     }
 
     fn levels(&self, span: Span) -> impl Iterator<Item = Level<'_>> {

@@ -19,6 +19,7 @@ pub(crate) struct Scope {
     ctes: Vec<Rc<Cte>>,
     /// The columns of each enclosing `FROM` clause, the outermost first.
     outer: Vec<Columns>,
+    pub is_in_query: bool,
 }
 
 pub(crate) struct Cte {
@@ -62,6 +63,10 @@ impl Scope {
         let mut inner = self.clone();
         inner.outer.push(columns.clone());
         inner
+    }
+
+    pub fn in_query(&self) -> Self {
+        Self { is_in_query: true, ..self.clone() }
     }
 
     /// The columns of the enclosing queries, the nearest first.

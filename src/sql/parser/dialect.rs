@@ -9,6 +9,7 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::Token;
 
 use super::lower;
+use super::lower::operators::{POWER_PRECEDENCE, is_at_glob, is_at_power};
 use super::lower::tokens::is_word;
 
 #[derive(Debug)]
@@ -70,7 +71,9 @@ impl Dialect for Tallyql {
     fn get_next_precedence(&self, parser: &Parser) -> Option<Result<u8, ParserError>> {
         use Token::*;
         let precedence = match &parser.peek_token_ref().token {
-            StringConcat => Precedence::PgOther,
+            Mul if is_at_power(parser) => return Some(Ok(POWER_PRECEDENCE)),
+            Word(_) if is_at_glob(parser) => Precedence::Like,
+            StringConcat | CaretAt => Precedence::PgOther,
             Tilde
             | TildeAsterisk
             | ExclamationMarkTilde
@@ -98,6 +101,7 @@ impl Dialect for Tallyql {
         allow_extract_custom
         allow_extract_single_quotes
         support_map_literal_syntax
+        supports_alter_column_type_using
         supports_array_typedef_with_brackets
         supports_bitwise_shift_operators
         supports_comma_separated_trim
@@ -106,9 +110,11 @@ impl Dialect for Tallyql {
         supports_empty_projections
         supports_explain_with_utility_options
         supports_extract_comma_syntax
+        supports_factorial_operator
         supports_filter_during_aggregation
         supports_from_first_select
         supports_group_by_expr
+        supports_in_empty_list
         supports_lambda_functions
         supports_left_associative_joins_without_parens
         supports_limit_by
@@ -122,6 +128,7 @@ impl Dialect for Tallyql {
         supports_projection_trailing_commas
         supports_select_wildcard_except
         supports_select_wildcard_exclude
+        supports_select_wildcard_rename
         supports_select_wildcard_replace
         supports_string_escape_constant
         supports_struct_literal

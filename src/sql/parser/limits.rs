@@ -17,12 +17,20 @@ const MAX_BYTES: usize = 16 << 20;
 const MAX_BRACKETS: usize = 128;
 /// The parser builds a chain of operators without recursion, but dropping it recurses.
 const MAX_CHAIN_TOKENS: usize = 50_000;
-const MAX_EXPRESSION_DEPTH: usize = 500;
+pub(crate) const MAX_EXPRESSION_DEPTH: usize = 500;
 const MAX_SET_OPERATIONS: usize = 2_000;
 pub(crate) const MAX_JOINED_TABLES: usize = 128;
 /// Each level doubles the time of DataFusion's checks.
 pub(crate) const MAX_SUBQUERY_DEPTH: usize = 16;
 pub(crate) const MAX_VIEW_DEPTH: usize = 64;
+pub(crate) const MAX_MACRO_DEPTH: usize = 32;
+/// What macros and `COLUMNS` may write out, counted in names, values and operators.
+pub(crate) const MAX_EXPANDED_PARTS: usize = 200_000;
+/// An alias that uses the one before it twice is twice as large.
+pub(crate) const MAX_ALIAS_PARTS: usize = 5_000;
+pub(crate) const MAX_PIVOT_COLUMNS: usize = 2_000;
+/// The statement is planned again after each.
+pub(crate) const MAX_PREQUERIES: usize = 64;
 const MAX_OPERATORS: usize = 20_000;
 /// The parser counts a query, its table and its expression as a level each.
 pub(crate) const PARSER_RECURSION: usize = 4 * MAX_BRACKETS;

@@ -2,6 +2,7 @@
 
 pub(super) mod chains;
 pub(super) mod copy;
+pub(super) mod definition;
 pub(super) mod dialect;
 pub(super) mod limits;
 pub(super) mod lower;

@@ -8,9 +8,10 @@ use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::{Location, Span, Token, TokenWithSpan, Tokenizer};
 
 use super::copy::Copy;
+use super::definition::Definition;
 use super::dialect::Tallyql;
-use super::lower::lower;
 use super::lower::tokens::{consume_word, keyword};
+use super::lower::{lower, respell};
 use super::placeholders;
 use super::tree::select_all;
 use super::{limits, unsupported};
@@ -21,9 +22,15 @@ pub(crate) enum Parsed {
     Describe(Box<Query>),
     Summarize(Box<Query>),
     Copy(Box<Copy>),
+    Definition(Definition),
 }
 
 pub(crate) fn parse(text: &str) -> Result<Parsed> {
+    parse_at(text, None)
+}
+
+/// With a `place`, all of the tree is there. That is for text which is no part of the statement.
+pub(crate) fn parse_at(text: &str, place: Option<Span>) -> Result<Parsed> {
     limits::check_length(text)?;
     let dialect = Tallyql::new(text);
     let mut tokens = Tokenizer::new(&dialect, text).tokenize_with_location().map_err(|error| {
@@ -31,6 +38,7 @@ pub(crate) fn parse(text: &str) -> Result<Parsed> {
         refusal(ErrorKind::Syntax, format!("syntax error: {}", error.message), place)
     })?;
     tokens.retain(|token| !matches!(token.token, Token::Whitespace(_)));
+    tokens.iter_mut().for_each(|token| token.span = place.unwrap_or(token.span));
     limits::check_tokens(&tokens)?;
     placeholders::number(&mut tokens);
     unsupported::check_tokens(&tokens)?;
@@ -43,6 +51,9 @@ pub(crate) fn parse(text: &str) -> Result<Parsed> {
     match &mut parsed {
         Parsed::DataFusion(statement) => check_statement(statement)?,
         Parsed::Describe(query) | Parsed::Summarize(query) => check_tree(query)?,
+        Parsed::Definition(definition) => {
+            definition.expressions().into_iter().try_for_each(check_tree)?;
+        }
         Parsed::Copy(copy) => match &mut **copy {
             Copy::To(copy) => check_tree(&mut copy.source)?,
             Copy::From(_) => {}
@@ -52,6 +63,9 @@ pub(crate) fn parse(text: &str) -> Result<Parsed> {
 }
 
 fn check_tree(tree: &mut (impl Visit + VisitMut)) -> Result<()> {
+    limits::check_depth(tree)?;
+    respell(tree);
+    // A chain of calls, as in `x.f().g()`, has only now become deep.
     limits::check_depth(tree)?;
     unsupported::check_tree(tree)
 }
@@ -79,6 +93,8 @@ fn statement(outer: &mut DFParser) -> Result<Parsed> {
         Parsed::Describe(source(parser)?)
     } else if consume_word(parser, "SUMMARIZE") {
         Parsed::Summarize(source(parser)?)
+    } else if let Some(definition) = Definition::parse(parser)? {
+        Parsed::Definition(definition)
     } else if parser.parse_keyword(Keyword::COPY) {
         Parsed::Copy(Box::new(Copy::parse(outer)?))
     } else {

@@ -14,7 +14,7 @@ use super::lower::tokens::keyword;
 use crate::error::{ErrorKind, refusal};
 
 /// Kinds of join in other engines. The parser would take the word for the alias of the table before it.
-const FOREIGN_JOINS: [&str; 4] = ["POSITIONAL", "PASTE", "ANY", "ALL"];
+const FOREIGN_JOINS: [&str; 3] = ["PASTE", "ANY", "ALL"];
 
 pub(crate) fn unsupported(what: &str, span: Span) -> DataFusionError {
     refusal(ErrorKind::Plan, format!("{what} is not supported"), span)
@@ -90,9 +90,7 @@ impl Visitor for Check {
             &select.group_by;
         let picks_by_name = select.projection.iter().any(|item| match item {
             SelectItem::Wildcard(options) | SelectItem::QualifiedWildcard(_, options) => {
-                options.opt_ilike.is_some()
-                    || options.opt_rename.is_some()
-                    || options.opt_alias.is_some()
+                options.opt_ilike.is_some() || options.opt_alias.is_some()
             }
             _ => false,
         });
@@ -102,7 +100,7 @@ impl Visitor for Check {
             (select.value_table_mode.is_some(), "SELECT AS STRUCT or AS VALUE"),
             (select.exclude.is_some(), "EXCLUDE after a select list"),
             (!modifiers.is_empty(), "WITH after GROUP BY"),
-            (picks_by_name, "ILIKE, RENAME or AS after *"),
+            (picks_by_name, "ILIKE or AS after *"),
         ];
         refuse(&clauses, select)
     }

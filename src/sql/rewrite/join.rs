@@ -12,6 +12,9 @@ use sqlparser::ast::{
 };
 use sqlparser::tokenizer::Span;
 
+use super::ordinality::count_elements;
+use super::positional_join::{is_positional, positional_join};
+use super::sample::take_using_sample;
 use crate::error::{ErrorKind, refusal};
 use crate::optimizer::plans::join;
 use crate::optimizer::subquery::{lateral_join, outer_references};
@@ -26,9 +29,12 @@ impl Planner<'_> {
     /// `None` if there is no `FROM`.
     pub(crate) fn from(
         &self,
-        from: Vec<TableWithJoins>,
+        mut from: Vec<TableWithJoins>,
         scope: &Scope,
     ) -> Result<Option<Relation>> {
+        if let Some(sample) = take_using_sample(&mut from) {
+            return self.from(from, scope)?.map(|all| self.sampled(all, sample)).transpose();
+        }
         let tables = from.iter().map(|table| 1 + table.joins.len()).sum();
         limits::check(tables, limits::MAX_JOINED_TABLES, "tables in one FROM", Span::empty())?;
         let mut all: Option<Relation> = None;
@@ -66,6 +72,12 @@ impl Planner<'_> {
         scope: &Scope,
     ) -> Result<Relation> {
         use JoinOperator as J;
+        if is_positional(&join) {
+            return positional_join(
+                left,
+                self.relation(join.relation, &Default::default(), scope)?,
+            );
+        }
         let span = join.relation.span();
         let says_cross = matches!(join.join_operator, J::CrossJoin(_));
         let (kind, constraint) = match join.join_operator {
@@ -82,17 +94,15 @@ impl Planner<'_> {
         let columns = left.columns();
         let is_cross = (kind, &constraint) == (JoinType::Inner, &JoinConstraint::None);
         if let TableFactor::UNNEST {
-            array_exprs,
-            alias,
-            with_offset: false,
-            with_ordinality: false,
-            ..
+            array_exprs, alias, with_offset: false, with_ordinality, ..
         } = &join.relation
         {
             let list = |list: &ast::Expr| self.expr(list.clone(), &columns, scope);
-            let lists = array_exprs.iter().map(list).collect::<Result<Vec<_>>>()?;
+            let mut lists = array_exprs.iter().map(list).collect::<Result<Vec<_>>>()?;
             if lists.iter().any(Expr::any_column_refs) && is_cross {
-                return Ok(Relation { plan: unnest(left.plan, lists, alias.as_ref())?, ..left });
+                let counted = with_ordinality.then(|| count_elements(&mut lists, alias.as_ref()));
+                let plan = unnest(left.plan, lists, counted.as_ref().or(alias.as_ref()))?;
+                return Ok(Relation { plan, ..left });
             }
         }
         let earlier = before.map(Relation::columns).unwrap_or_default().merged(&columns);

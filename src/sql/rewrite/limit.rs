@@ -16,9 +16,11 @@ use sqlparser::ast::{
 };
 use sqlparser::tokenizer::Span;
 
+use super::columns_expression::is_columns;
 use crate::error::{ErrorKind, refusal};
 use crate::sql::parser::lower::limit_by_ties::WITH_TIES;
 use crate::sql::parser::lower::tokens::is_marker;
+use crate::sql::parser::tree::has_part;
 use crate::sql::planner::Planner;
 
 /// Rows to pass over, and then to keep.
@@ -105,6 +107,10 @@ impl RankClauses {
         }
         let distinct_keys = keys.len();
         keys.extend(limit_keys);
+        if let Some(key) = keys.iter().find(|key| has_part(*key, is_columns)) {
+            let message = "DISTINCT ON and LIMIT … BY take no COLUMNS";
+            return Err(refusal(ErrorKind::Plan, message, key.span()));
+        }
         if keys.is_empty() && !with_ties {
             query.limit_clause = overall.into_clause(planner);
             return Ok(None);
@@ -127,6 +133,11 @@ impl RankClauses {
             overall,
             with_ties,
         }))
+    }
+
+    /// For an `ORDER BY` in which `ALL` or `COLUMNS` has been written out since.
+    pub fn with_more_sort_keys(self, count: usize) -> Self {
+        Self { sort_keys: self.sort_keys + count, ..self }
     }
 
     /// Applies the clauses to the plan of the query that they were taken from.

@@ -3,10 +3,73 @@
 use std::ops::ControlFlow;
 
 use sqlparser::ast::{
-    Distinct, Expr, GroupByExpr, OrderBy, OrderByKind, Select, SelectItem, Value, visit_expressions,
+    Distinct, Expr, GroupByExpr, Ident, OrderBy, OrderByExpr, OrderByKind, Query, Select,
+    SelectItem, Value, visit_expressions,
 };
 
-use crate::sql::names::identifier::{function_name, matches};
+use crate::sql::names::columns::Columns;
+use crate::sql::names::identifier::{column_names, function_name, matches, position};
+use crate::sql::parser::tree::has_part;
+
+pub(crate) fn keys_of(order_by: &Option<OrderBy>) -> &[OrderByExpr] {
+    match order_by {
+        Some(OrderBy { kind: OrderByKind::Expressions(keys), .. }) => keys,
+        _ => &[],
+    }
+}
+
+fn is_all(name: &Ident) -> bool {
+    name.quote_style.is_none() && matches(name, "all")
+}
+
+/// Whether `ORDER BY ALL` cannot tell the columns from the select list: a struct unnests to several.
+pub(crate) fn sorts_unnested_by_all(query: &Query) -> bool {
+    let unnests =
+        |part: &Expr| matches!(part, Expr::Function(call) if function_name(call) == "unnest");
+    matches!(keys_of(&query.order_by), [OrderByExpr { expr: Expr::Identifier(name), .. }] if is_all(name))
+        && query.body.as_select().is_some_and(|select| has_part(&select.projection, unnests))
+}
+
+/// Writes `ALL` and `#2` as positions, unless a column or an alias has that name.
+pub(crate) fn sort_by_places(select: &Select, order_by: &mut Option<OrderBy>, columns: &Columns) {
+    let Some(OrderBy { kind: OrderByKind::Expressions(keys), .. }) = order_by else { return };
+    let aliases = select.projection.iter().filter_map(|item| match item {
+        SelectItem::ExprWithAlias { alias, .. } => Some(alias.value.as_str()),
+        _ => None,
+    });
+    let is_free =
+        |name: &Ident| !column_names(columns).chain(aliases.clone()).any(|it| matches(name, it));
+    let width = match &select.projection[..] {
+        [SelectItem::Wildcard(_)] => columns.fields().len(),
+        items => items.len(),
+    };
+    for key in std::mem::take(keys) {
+        let places = match &key.expr {
+            Expr::Identifier(name) if keys.is_empty() && is_all(name) && is_free(name) => 1..=width,
+            Expr::Identifier(name) if let Some(at) = position(name).filter(|_| is_free(name)) => {
+                at..=at
+            }
+            _ => {
+                keys.push(key);
+                continue;
+            }
+        };
+        let number = |place: usize| Expr::value(Value::Number(place.to_string(), false));
+        keys.extend(places.map(|place| OrderByExpr { expr: number(place), ..key.clone() }));
+    }
+}
+
+/// An alias still sorts by its own item after it has been renamed for being a repeat.
+pub(crate) fn follow_renamed(order_by: &mut Option<OrderBy>, renamed: &[(String, String)]) {
+    let Some(OrderBy { kind: OrderByKind::Expressions(keys), .. }) = order_by else { return };
+    for key in keys {
+        if let Expr::Identifier(name) = &mut key.expr
+            && let Some((_, new)) = renamed.iter().rfind(|(old, _)| matches(name, old))
+        {
+            name.value.clone_from(new);
+        }
+    }
+}
 
 /// In `SELECT DISTINCT x % 2 … ORDER BY x % 2`, DataFusion does not see that the key is selected.
 pub(crate) fn sort_distinct_by_place(select: &Select, order_by: &mut Option<OrderBy>) {

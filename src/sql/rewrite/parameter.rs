@@ -112,6 +112,9 @@ fn peers(expr: &Expr) -> Vec<&Expr> {
 }
 
 fn is_arithmetic(expr: &Expr) -> bool {
-    use BinaryOperator::{Divide, Minus, Modulo, Multiply, Plus};
-    matches!(expr, Expr::BinaryOp { op: Plus | Minus | Multiply | Divide | Modulo, .. })
+    use BinaryOperator::{Divide, DuckIntegerDivide, Minus, Modulo, Multiply, Plus};
+    matches!(
+        expr,
+        Expr::BinaryOp { op: Plus | Minus | Multiply | Divide | DuckIntegerDivide | Modulo, .. }
+    )
 }

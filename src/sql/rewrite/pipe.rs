@@ -48,6 +48,7 @@ impl Planner<'_> {
             }
             PipeOperator::Select { exprs } | PipeOperator::Extend { exprs } => {
                 self.expand_recursive_unnests(exprs, &columns, scope)?;
+                self.expand_columns_in_items(exprs, &columns)?;
                 self.prepare_items(exprs, &columns)?;
                 binder.bind(exprs)?;
                 self.name_items(exprs, &columns, scope)?;

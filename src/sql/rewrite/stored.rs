@@ -18,6 +18,7 @@ use crate::error::{ErrorKind, at, refusal, unknown};
 use crate::sql::action::Action;
 use crate::sql::environment::Prepared;
 use crate::sql::names::relation::renamed;
+use crate::sql::names::repeats::with_distinct_names;
 use crate::sql::names::scope::Scope;
 use crate::sql::parameters::Parameters;
 use crate::sql::parser::limits;
@@ -106,7 +107,8 @@ impl Planner<'_> {
         inner.views = [&self.views[..], &[full.to_string()]].concat();
         limits::check(inner.views.len(), limits::MAX_VIEW_DEPTH, "levels of views", Span::empty())?;
         let plan = inner.query(view.query, &Scope::default())?;
-        renamed(plan, view.columns.iter().map(|column| &column.name))
+        let plan = renamed(plan, view.columns.iter().map(|column| &column.name))?;
+        Ok(with_distinct_names(&plan)?.unwrap_or(plan))
     }
 
     pub(crate) fn prepare(&self, name: &Ident, text: &str) -> Result<Action> {

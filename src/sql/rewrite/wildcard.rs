@@ -1,10 +1,10 @@
-//! `*` and `t.*`, with `EXCLUDE` and `REPLACE`.
+//! `*` and `t.*`, with `EXCLUDE`, `REPLACE` and `RENAME`.
 
 use datafusion::common::{Column, Result};
 use datafusion::logical_expr::Expr;
 use sqlparser::ast::{
-    ExcludeSelectItem, Ident, SelectItem, SelectItemQualifiedWildcardKind,
-    WildcardAdditionalOptions,
+    ExcludeSelectItem, Ident, IdentWithAlias, RenameSelectItem, SelectItem,
+    SelectItemQualifiedWildcardKind, WildcardAdditionalOptions,
 };
 
 use crate::error::{ErrorKind, refusal, unknown};
@@ -87,6 +87,21 @@ impl Planner<'_> {
                 items[place] = Some(SelectItem::ExprWithAlias { expr, alias });
             }
         }
+        let renamed = match options.opt_rename {
+            Some(RenameSelectItem::Single(one)) => vec![one],
+            Some(RenameSelectItem::Multiple(all)) => all,
+            None => Vec::new(),
+        };
+        for IdentWithAlias { ident, alias } in renamed {
+            for place in places(&[ident])? {
+                if let Some(
+                    SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. },
+                ) = items[place].take()
+                {
+                    items[place] = Some(SelectItem::ExprWithAlias { expr, alias: alias.clone() });
+                }
+            }
+        }
         let mut excluded: Vec<_> = match options.opt_exclude {
             Some(ExcludeSelectItem::Single(name)) => vec![idents(&name)],
             Some(ExcludeSelectItem::Multiple(names)) => names.iter().map(idents).collect(),
@@ -107,5 +122,8 @@ impl Planner<'_> {
 }
 
 fn has_names(options: &WildcardAdditionalOptions) -> bool {
-    options.opt_exclude.is_some() || options.opt_except.is_some() || options.opt_replace.is_some()
+    options.opt_exclude.is_some()
+        || options.opt_except.is_some()
+        || options.opt_replace.is_some()
+        || options.opt_rename.is_some()
 }

@@ -132,7 +132,7 @@ fn clauses_that_would_be_ignored_are_refused() {
     expect_errors(
         &with_scores(engine()),
         &[
-            ("FROM t TABLESAMPLE (10 PERCENT)", "TABLESAMPLE"),
+            ("FROM t SAMPLE 0.1", "TABLESAMPLE"),
             ("SELECT n FROM t PREWHERE s > 1", "syntax error"),
             ("SELECT k FROM t GROUP BY k WITH ROLLUP", "syntax error"),
             ("SELECT abs(s) FILTER (WHERE s > 1) FROM t", "not an aggregate"),

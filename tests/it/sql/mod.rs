@@ -6,6 +6,7 @@ mod errors;
 mod names;
 mod parameters;
 mod statements;
+mod syntax;
 mod types;
 mod warnings;
 mod workarounds;

@@ -31,6 +31,11 @@ const FAULTS: &[(&str, &str, &str)] = &[
          (SELECT g.k, v FROM (SELECT k FROM t GROUP BY k) g JOIN t ON g.k = t.k GROUP BY g.k, v))",
         "[[2]]",
     ),
+    (
+        "union_order",
+        "SELECT v, v AS w FROM t WHERE k = 2 UNION ALL SELECT v, v FROM t WHERE v < 1 ORDER BY 1, 2",
+        "[[0, 0], [8, 8]]",
+    ),
     ("filter_pushdown", "SELECT count(*) FROM t HAVING (SELECT max(v) FROM t) < 0", "[]"),
     (
         "filter_pushdown",

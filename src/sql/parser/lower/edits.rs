@@ -49,7 +49,6 @@ struct Edit {
 #[derive(Default)]
 pub(super) struct Edits(HashMap<usize, Edit>);
 
-#[allow(dead_code)]
 impl Edits {
     pub fn before(&mut self, at: usize, piece: impl Into<Piece>) {
         let piece = self.noted(piece.into());

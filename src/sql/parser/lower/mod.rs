@@ -8,17 +8,38 @@
 //! The text itself is never changed, and an added token takes the place of the one beside it. So
 //! errors point at what the user wrote.
 
+mod bare_filter;
+mod bare_table;
+mod blob;
+pub(crate) mod by_name;
+mod clauses;
+pub(crate) mod describe;
 mod edits;
 mod in_subqueries;
 pub(crate) mod limit_by_ties;
+mod method_call;
+mod nested_join;
 mod null_tests;
+mod open_slice;
+pub(crate) mod operators;
+pub(crate) mod percent_limit;
+pub(crate) mod pivot;
+pub(crate) mod positional_join;
+mod prefix_alias;
+pub(crate) mod sample;
 mod set_subquery;
 mod shorthand;
+pub(crate) mod star;
+mod struct_type;
+mod symmetric;
 pub(crate) mod tokens;
+mod trailing_comma;
 mod values_subquery;
 
+use std::ops::ControlFlow;
+
 use datafusion::common::Result;
-use sqlparser::ast::Expr;
+use sqlparser::ast::{Expr, VisitMut, visit_expressions_mut};
 use sqlparser::parser::{Parser, ParserError};
 use sqlparser::tokenizer::TokenWithSpan;
 
@@ -39,11 +60,26 @@ type Infix = fn(&mut Parser, &Expr, u8) -> Result<Option<Expr>, ParserError>;
 #[rustfmt::skip]
 const PASSES: &[Pass] = &[
     limit_by_ties::lower,
+    trailing_comma::lower,
+    bare_table::lower,
+    describe::lower,
+    pivot::lower,
+    by_name::lower,
+    prefix_alias::lower,
+    sample::lower,
+    positional_join::lower,
+    nested_join::lower,
+    star::lower,
+    percent_limit::lower,
+    bare_filter::lower,
+    struct_type::lower,
+    method_call::lower,
     shorthand::lower,
 ];
 
 #[rustfmt::skip]
 const PREFIXES: &[Prefix] = &[
+    operators::parse_prefix,
     set_subquery::parse,
     values_subquery::parse,
 ];
@@ -52,6 +88,17 @@ const PREFIXES: &[Prefix] = &[
 const INFIXES: &[Infix] = &[
     in_subqueries::parse,
     null_tests::parse,
+    operators::parse,
+    symmetric::parse,
+];
+
+/// Each changes an expression that the parser has read into one that the planner knows.
+#[rustfmt::skip]
+const RESPELLINGS: &[fn(&mut Expr)] = &[
+    method_call::respell,
+    open_slice::respell,
+    operators::respell,
+    blob::respell,
 ];
 
 /// Runs every pass over one statement's tokens, which hold no white space.
@@ -63,6 +110,13 @@ pub(super) fn lower(tokens: Vec<TokenWithSpan>) -> Result<Vec<TokenWithSpan>> {
         tokens = edits.apply(tokens);
     }
     Ok(tokens.into_inner())
+}
+
+pub(super) fn respell(tree: &mut impl VisitMut) {
+    let _ = visit_expressions_mut(tree, |expr| {
+        RESPELLINGS.iter().for_each(|respell| respell(expr));
+        ControlFlow::<()>::Continue(())
+    });
 }
 
 pub(super) fn prefix(parser: &mut Parser) -> Option<Result<Expr, ParserError>> {

@@ -67,6 +67,8 @@ pub(super) fn lower(tokens: &Tokens, edits: &mut Edits) -> Result<()> {
                 level.opening = opening;
             }
             (_, K::WITH) if opening == Opening::Next => level.opening = Opening::Later,
+            // The end of `IS DISTINCT FROM`, in a macro or a variable.
+            (_, K::FROM) if opening == Opening::Later && keyword(previous) == K::DISTINCT => {}
             (_, K::FROM) if opening != Opening::No => {
                 level = Level { bare_from: Some(at), ..Level::default() };
             }

@@ -1,7 +1,7 @@
 //! Finding one's way in a statement's tokens.
 
 use sqlparser::ast::Ident;
-use sqlparser::keywords::Keyword;
+use sqlparser::keywords::{Keyword, RESERVED_FOR_TABLE_ALIAS};
 use sqlparser::parser::Parser;
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 
@@ -31,8 +31,25 @@ pub(crate) fn starts_query(token: &Token) -> bool {
     matches!(keyword(token), Keyword::SELECT | Keyword::WITH | Keyword::FROM | Keyword::VALUES)
 }
 
+/// Whether `token` can name a table or be its alias: a path, or a word that is no operator and
+/// starts no clause.
+pub(crate) fn is_name(token: &Token) -> bool {
+    use Keyword::*;
+    const OPERATORS: &[Keyword] = &[
+        AND, AS, AT, BETWEEN, COLLATE, DIV, ILIKE, IN, INTO, IS, LIKE, NOT, NOTNULL, OR, REGEXP,
+        RLIKE, SIMILAR, XOR,
+    ];
+    match token {
+        Token::Word(word) => {
+            !RESERVED_FOR_TABLE_ALIAS.contains(&word.keyword)
+                && !OPERATORS.contains(&word.keyword)
+                && !is_word(token, "ISNULL")
+        }
+        other => matches!(other, Token::SingleQuotedString(_)),
+    }
+}
+
 /// Whether `name` is this marker. A marker has a space in it but no quotes, so no text spells one.
-#[allow(dead_code)]
 pub(crate) fn is_marker(name: &Ident, marker: &str) -> bool {
     name.quote_style.is_none() && name.value == marker
 }
@@ -47,7 +64,6 @@ pub(super) struct Tokens {
     enclosing: Vec<Option<usize>>,
 }
 
-#[allow(dead_code)]
 impl Tokens {
     pub fn new(all: Vec<TokenWithSpan>) -> Self {
         let (mut partners, mut enclosing) = (Vec::from_iter(0..all.len()), Vec::new());
@@ -99,6 +115,10 @@ impl Tokens {
             Token::Period => Keyword::NoKeyword,
             _ => keyword(self.token(at)),
         }
+    }
+
+    pub fn is_name(&self, at: usize) -> bool {
+        is_name(self.token(at))
     }
 
     /// Whether these unquoted words start at `at`, with no dot before them.

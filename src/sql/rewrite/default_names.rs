@@ -1,0 +1,119 @@
+//! DuckDB's names for the columns of `range`, `generate_series`, `unnest` and `VALUES`.
+//!
+//! Ours are `value` and `column1`, and stay. A query that fails with them, and mentions one of DuckDB's,
+//! is bound again with those.
+
+use std::collections::HashSet;
+use std::ops::ControlFlow;
+
+use datafusion::common::Result;
+use sqlparser::ast::{
+    Expr, Ident, Query, SetExpr, TableAlias, TableAliasColumnDef, TableFactor, VisitMut,
+    VisitorMut, visit_expressions,
+};
+
+use crate::sql::names::scope::Scope;
+use crate::sql::planner::Planner;
+
+const FUNCTIONS: [&str; 3] = ["generate_series", "range", "unnest"];
+
+impl Planner<'_> {
+    /// Binds a query that is within no other.
+    pub(crate) fn bind_with_default_names(&self, query: &mut Query, scope: &Scope) -> Result<()> {
+        let scope = &scope.in_query();
+        let mut naming = Naming::of(query);
+        let _ = query.visit(&mut naming);
+        let written = naming.is_wanted.then(|| query.clone());
+        let outcome = self.bind_query(query, scope);
+        let Some(written) = written.filter(|_| outcome.is_err()) else { return outcome };
+        *query = written;
+        let _ = query.visit(&mut Naming { is_second_try: true, ..naming });
+        self.bind_query(query, scope)
+    }
+}
+
+#[derive(Default)]
+struct Naming {
+    /// In lower case: the names that stand alone, and the last part of every name.
+    bare: HashSet<String>,
+    mentioned: HashSet<String>,
+    /// Whether a second try would name some column otherwise.
+    is_wanted: bool,
+    is_second_try: bool,
+}
+
+impl Naming {
+    fn of(query: &Query) -> Self {
+        let mut naming = Self::default();
+        let _ = visit_expressions(query, |expr| {
+            match expr {
+                Expr::Identifier(name) => {
+                    naming.bare.insert(name.value.to_lowercase());
+                    naming.mentioned.insert(name.value.to_lowercase());
+                }
+                Expr::CompoundIdentifier(path) => {
+                    naming.mentioned.extend(path.last().map(|name| name.value.to_lowercase()));
+                }
+                _ => {}
+            }
+            ControlFlow::<()>::Continue(())
+        });
+        naming
+    }
+
+    fn name(&mut self, alias: &mut Option<TableAlias>, table: &str, columns: Vec<String>) {
+        let is_unnamed = alias.as_ref().is_none_or(|alias| alias.columns.is_empty());
+        if !is_unnamed || !columns.iter().any(|column| self.mentioned.contains(column)) {
+            return;
+        }
+        self.is_wanted = true;
+        if self.is_second_try {
+            let name = alias.take().map_or_else(|| Ident::new(table), |alias| alias.name);
+            let columns = columns.into_iter().map(TableAliasColumnDef::from_name).collect();
+            *alias = Some(TableAlias { explicit: true, name, columns, at: None });
+        }
+    }
+
+    fn name_function(&mut self, function: &str, alias: &mut Option<TableAlias>) {
+        // As in PostgreSQL too, `x` in `SELECT x FROM range(3) x` is the value and not a row of one.
+        if let Some(TableAlias { name, columns, .. }) = alias
+            && columns.is_empty()
+            && self.bare.contains(&name.value.to_lowercase())
+            && !self.mentioned.contains("value")
+        {
+            columns.push(TableAliasColumnDef { name: name.clone(), data_type: None });
+        }
+        self.name(alias, function, vec![function.to_owned()]);
+    }
+}
+
+impl VisitorMut for Naming {
+    type Break = ();
+
+    fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<()> {
+        match table {
+            TableFactor::Table { name, alias, args: Some(_), .. }
+            | TableFactor::Function { name, alias, .. } => {
+                let function = name.to_string().to_lowercase();
+                if FUNCTIONS.contains(&&*function) {
+                    self.name_function(&function, alias);
+                }
+            }
+            TableFactor::UNNEST { array_exprs, alias, .. } if array_exprs.len() == 1 => {
+                self.name_function("unnest", alias);
+            }
+            TableFactor::Derived { subquery, alias, .. } => {
+                if let SetExpr::Values(values) = &*subquery.body {
+                    let width = values.rows.first().map_or(0, |row| row.len());
+                    self.name(
+                        alias,
+                        "valueslist",
+                        (0..width).map(|at| format!("col{at}")).collect(),
+                    );
+                }
+            }
+            _ => {}
+        }
+        ControlFlow::Continue(())
+    }
+}
