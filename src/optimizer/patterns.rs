@@ -15,6 +15,7 @@ use datafusion::logical_expr::{
     Signature, Volatility, binary_expr, lit,
 };
 use datafusion::optimizer::AnalyzerRule;
+use tallyql_udfs::internal::with_backslashes;
 
 use super::expressions::rewrite_parts;
 
@@ -128,7 +129,7 @@ impl ScalarUDFImpl for Translate {
             let escapes = args.get(1).map(|escapes| escapes.as_string::<i32>());
             let translate = |text| match self.translation {
                 Translation::Escape => {
-                    escaped(text, escapes.and_then(|it| it.value(0).chars().next()))
+                    with_backslashes(text, escapes.and_then(|it| it.value(0).chars().next()))
                 }
                 Translation::SimilarTo => similar_to(text),
                 Translation::Glob => Ok(glob(text)),
@@ -144,20 +145,6 @@ impl ScalarUDFImpl for Translate {
 
 fn after_escape(next: Option<char>, pattern: &str) -> Result<char> {
     next.map_or_else(|| exec_err!("the pattern '{pattern}' ends in its escape character"), Ok)
-}
-
-fn escaped(pattern: &str, escape: Option<char>) -> Result<String> {
-    let (mut translated, mut chars) = (String::new(), pattern.chars());
-    while let Some(c) = chars.next() {
-        match c {
-            _ if Some(c) == escape => {
-                translated.extend(['\\', after_escape(chars.next(), pattern)?])
-            }
-            '\\' => translated.push_str(r"\\"),
-            _ => translated.push(c),
-        }
-    }
-    Ok(translated)
 }
 
 /// `%` and `_` are wildcards, `.`, `^` and `$` are not special, and the whole text must match. As in

@@ -136,6 +136,16 @@ impl ExprPlanner for FieldNames {
     }
 }
 
+/// Plans `extract` as the session's `date_part`, where DataFusion would take its own.
+#[derive(Debug)]
+struct Extract(Arc<ScalarUDF>);
+
+impl ExprPlanner for Extract {
+    fn plan_extract(&self, args: Vec<Expr>) -> Result<PlannerResult<Vec<Expr>>> {
+        Ok(PlannerResult::Planned(self.0.call(args)))
+    }
+}
+
 pub(super) struct Context<'a> {
     pub state: &'a SessionState,
     pub planned: Arc<Planned>,
@@ -162,6 +172,8 @@ impl<'a> Context<'a> {
             Arc::new(FieldNames),
         ];
         expr_planners.extend(state.config().get_extension::<SerdeForms>().map(|it| it as _));
+        let date_part = state.scalar_functions().get("date_part").cloned();
+        expr_planners.extend(date_part.map(|function| Arc::new(Extract(function)) as _));
         expr_planners.extend_from_slice(state.expr_planners());
         Self { state, relation_planners: [planned.clone()], planned, types, options, expr_planners }
     }

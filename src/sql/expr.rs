@@ -10,7 +10,7 @@ use sqlparser::ast::{
     FunctionArguments, Ident, NamedWindowDefinition, OneOrManyWithParens, Spanned, Subscript,
     Value, VisitMut, VisitorMut,
 };
-use tallyql_udfs::internal::limit_argument;
+use tallyql_udfs::internal::{is_defined, limit_argument};
 
 use super::names::aliases::Place;
 use super::names::calls::CallNames;
@@ -204,8 +204,14 @@ impl Binder<'_> {
             Expr::CompoundIdentifier(path) => Some(std::mem::take(path)),
             // The parser takes `user` for a function.
             Expr::Function(call @ Function { args: FunctionArguments::None, .. }) => {
-                let known = self.planner.context.get_function_meta(&function_name(call)).is_some();
-                (!known).then(|| idents(&call.name))
+                let (function, path) = (
+                    self.planner.context.get_function_meta(&function_name(call)),
+                    idents(&call.name),
+                );
+                // A column may have a name such as `localtime`.
+                function
+                    .is_none_or(|it| is_defined(&it) && self.path(&path).is_ok())
+                    .then_some(path)
             }
             _ => None,
         }

@@ -7,7 +7,13 @@ use crate::scalar;
 
 pub(crate) static FAMILIES: &[&Family] = &[
     // One line for each, in the order of their labels.
+    &scalar::time::FAMILY,
     &scalar::general::FAMILY,
+    &scalar::text::encoding::FAMILY,
+    &scalar::number::FAMILY,
+    &scalar::text::path::FAMILY,
+    &scalar::text::regex::FAMILY,
+    &scalar::text::FAMILY,
 ];
 
 /// The kernel that a decoded plan means by this name.

@@ -111,4 +111,6 @@ pub mod internal {
     pub use crate::arrays::words::{fits as fits_word, narrow, widen};
     pub use crate::define::{expand, is_defined, is_expression, sql_name};
     pub use crate::families::{hidden_function, is_added_name};
+    pub use crate::scalar::text::with_backslashes;
+    pub use crate::scalar::time::{Period, calendar, zone};
 }

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, Float64Array, Int32Array};
-use arrow::datatypes::{DataType, FieldRef, IntervalMonthDayNano, IntervalMonthDayNanoType};
+use arrow::datatypes::{DataType, FieldRef, IntervalMonthDayNanoType};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::functions::datetime::date_part::DatePartFunc;
 use datafusion::logical_expr::preimage::PreimageResult;
@@ -16,8 +16,9 @@ use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
 };
 
+use super::calendar;
 use super::convert::INTERVAL;
-use super::ticks::{SECOND, length};
+use super::ticks::SECOND;
 
 pub(crate) fn function() -> ScalarUDF {
     DatePart(DatePartFunc::new()).into()
@@ -81,19 +82,11 @@ fn of_intervals(part: &str, intervals: &ArrayRef) -> Option<ArrayRef> {
     };
     match part.as_str() {
         "epoch" => {
-            let seconds: Float64Array = intervals.unary(epoch);
+            let seconds: Float64Array = intervals.unary(calendar::seconds);
             Some(Arc::new(seconds))
         }
         "millisecond" | "milliseconds" => Some(within_minute(1_000_000)),
         "microsecond" | "microseconds" => Some(within_minute(1_000)),
         _ => None,
     }
-}
-
-fn epoch(interval: IntervalMonthDayNano) -> f64 {
-    /// What a year of 365.25 days has over twelve months of 30.
-    const EXTRA_SECONDS: i128 = 453_600;
-    let (length, second) = (length(interval), i128::from(SECOND));
-    let whole = length / second + i128::from(interval.months / 12) * EXTRA_SECONDS;
-    whole as f64 + (length % second) as f64 / SECOND as f64
 }

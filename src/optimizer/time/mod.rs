@@ -7,7 +7,6 @@
 //! A *point* is a date or a timestamp. A *span* is an interval or a Duration.
 
 pub(super) mod arithmetic;
-mod calendar;
 pub(super) mod convert;
 pub(super) mod date_part;
 mod epoch;
@@ -17,9 +16,10 @@ pub(super) mod series;
 pub(crate) mod ticks;
 pub(super) mod truncate;
 mod written;
-pub(crate) mod zone;
 
 use datafusion::logical_expr::ScalarUDF;
+use tallyql_udfs::internal::calendar;
+pub(crate) use tallyql_udfs::internal::zone;
 
 pub(super) use self::epoch::{FROM_SECONDS, TO_TIMESTAMP};
 pub(super) use self::intervals::{IntervalsByLength, compare_by_length};

@@ -2,22 +2,13 @@
 
 use arrow::array::{Array, ArrayRef, AsArray, Int64Array};
 use arrow::compute::{CastOptions, cast, cast_with_options};
-use arrow::datatypes::{DataType, Int64Type, IntervalMonthDayNano, TimeUnit};
+use arrow::datatypes::{DataType, Int64Type};
 use datafusion::common::{DataFusionError, Result, internal_datafusion_err};
 
+pub(crate) use super::calendar::{
+    DAY, MICROSECOND, MONTH_DAYS, NEEDS_MICROSECONDS, SECOND, length, tick,
+};
 use crate::error::{Error, ErrorKind};
-
-/// Lengths, in nanoseconds.
-pub(crate) const MICROSECOND: i64 = 1_000;
-pub(crate) const SECOND: i64 = 1_000_000_000;
-pub(crate) const DAY: i64 = 86_400 * SECOND;
-
-/// The days in a month where intervals are compared or divided, as in DuckDB and PostgreSQL.
-pub(crate) const MONTH_DAYS: i64 = 30;
-
-/// Ends the message for a value that nanoseconds cannot hold, and tells that error from others.
-pub(crate) const NEEDS_MICROSECONDS: &str =
-    "nanoseconds reach only 292 years from 1970 or from each other, so use TIMESTAMP(6)";
 
 pub(crate) fn is_date(data_type: &DataType) -> bool {
     matches!(data_type, DataType::Date32 | DataType::Date64)
@@ -38,23 +29,6 @@ pub(crate) fn is_time(data_type: &DataType) -> bool {
 /// Whether values are instants rather than readings of a clock.
 pub(crate) fn is_zoned(data_type: &DataType) -> bool {
     matches!(data_type, DataType::Timestamp(_, Some(_)))
-}
-
-/// The length of a type's tick, in nanoseconds.
-pub(crate) fn tick(data_type: &DataType) -> Option<i64> {
-    use DataType::{Date32, Date64, Duration, Time32, Time64, Timestamp};
-    let unit = match data_type {
-        Timestamp(unit, _) | Duration(unit) | Time32(unit) | Time64(unit) => unit,
-        Date32 => return Some(DAY),
-        Date64 => &TimeUnit::Millisecond,
-        _ => return None,
-    };
-    Some(match unit {
-        TimeUnit::Second => SECOND,
-        TimeUnit::Millisecond => 1_000 * MICROSECOND,
-        TimeUnit::Microsecond => MICROSECOND,
-        TimeUnit::Nanosecond => 1,
-    })
 }
 
 /// [`tick`], for a type that a rule has checked.
@@ -87,12 +61,6 @@ pub(super) fn map_ticks(
     map: impl Fn(i64) -> Option<i64>,
 ) -> Result<Int64Array> {
     ticks.try_unary(|value| map(value).ok_or(())).map_err(|()| out_of_range(to))
-}
-
-/// An interval's length, in nanoseconds.
-pub(crate) fn length(interval: IntervalMonthDayNano) -> i128 {
-    let days = i64::from(interval.months) * MONTH_DAYS + i64::from(interval.days);
-    i128::from(days) * i128::from(DAY) + i128::from(interval.nanoseconds)
 }
 
 pub(crate) fn out_of_range(data_type: &DataType) -> DataFusionError {

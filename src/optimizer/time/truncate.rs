@@ -1,14 +1,12 @@
 //! `date_trunc` and `date_bin` of timestamps in any unit.
 
 use arrow::array::{Array, ArrayRef, new_null_array};
-use chrono::{Datelike, NaiveDate};
-use datafusion::common::{Result, ScalarValue, exec_err, internal_datafusion_err};
+use datafusion::common::{Result, ScalarValue, exec_err};
+use tallyql_udfs::internal::Period;
 
-use super::calendar::{add_months, date, days};
+use super::calendar::{add_months, month_number};
 use super::convert::nanoseconds;
-use super::ticks::{
-    DAY, MICROSECOND, Rounding, SECOND, from_ticks, length, map_ticks, tick_of, ticks,
-};
+use super::ticks::{DAY, Rounding, from_ticks, length, map_ticks, tick_of, ticks};
 use super::zone::Zone;
 use crate::optimizer::kernel::{Call, Kernel};
 
@@ -18,41 +16,8 @@ pub(in crate::optimizer) const TRUNCATE: Kernel = Kernel::new("time_truncate", t
 /// Takes a constant interval, a timestamp of the result's type, and a constant origin.
 pub(in crate::optimizer) const BIN: Kernel = Kernel::new("time_bin", bin);
 
-/// What `date_trunc` can go back to the start of.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Period {
-    /// Less than a day, in nanoseconds.
-    Time(i64),
-    Day,
-    Week,
-    Months(i32),
-}
-
-impl Period {
-    pub fn named(name: &str) -> Option<Self> {
-        let name = name.to_ascii_lowercase();
-        Some(match name.strip_suffix('s').unwrap_or(&name) {
-            "microsecond" => Self::Time(MICROSECOND),
-            "millisecond" => Self::Time(1_000 * MICROSECOND),
-            "second" => Self::Time(SECOND),
-            "minute" => Self::Time(60 * SECOND),
-            "hour" => Self::Time(3_600 * SECOND),
-            "day" => Self::Day,
-            "week" => Self::Week,
-            "month" => Self::Months(1),
-            "quarter" => Self::Months(3),
-            "year" => Self::Months(12),
-            "decade" => Self::Months(120),
-            "century" => Self::Months(1_200),
-            "millennium" => Self::Months(12_000),
-            _ => return None,
-        })
-    }
-}
-
 fn truncate(call: &Call) -> Result<ArrayRef> {
-    let period = Period::named(call.text(0)?);
-    let period = period.ok_or_else(|| internal_datafusion_err!("no such period was planned"))?;
+    let period = Period::named(call.text(0)?)?;
     let (times, tick) = (ticks(&call.column(1)?)?, tick_of(call.result)?);
     let (zone, per_day) = (Zone::named(call.text(2)?)?, DAY / tick);
     let starts = match period {
@@ -64,32 +29,11 @@ fn truncate(call: &Call) -> Result<ArrayRef> {
             })
         }
         _ => map_ticks(&times, call.result, |time| {
-            let first = first_day(period, zone.local(time, tick)?.div_euclid(per_day))?;
+            let first = period.first_day(zone.local(time, tick)?.div_euclid(per_day))?;
             zone.instant(first.checked_mul(per_day)?, tick)
         }),
     };
     from_ticks(&starts?, call.result)
-}
-
-#[inline]
-fn first_day(period: Period, day: i64) -> Option<i64> {
-    /// Weeks start on Monday, and 1970 started on a Thursday.
-    const EPOCH_WEEKDAY: i64 = 3;
-    match period {
-        Period::Time(_) | Period::Day => Some(day),
-        Period::Week => Some(day - (day + EPOCH_WEEKDAY).rem_euclid(7)),
-        Period::Months(1) => Some(day - i64::from(date(day)?.day0())),
-        Period::Months(count) => {
-            let first = month_number(day)?.div_euclid(count) * count;
-            let (year, month) = (first.div_euclid(12), first.rem_euclid(12) as u32 + 1);
-            NaiveDate::from_ymd_opt(year, month, 1).map(days)
-        }
-    }
-}
-
-/// Months since the start of year 0.
-fn month_number(day: i64) -> Option<i32> {
-    date(day).map(|date| date.year() * 12 + date.month0() as i32)
 }
 
 fn bin(call: &Call) -> Result<ArrayRef> {

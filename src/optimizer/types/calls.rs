@@ -10,7 +10,7 @@ use datafusion::functions_aggregate::sum::Sum;
 use datafusion::functions_nested::expr_fn::array_element;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::{AggregateUDF, Expr, lit};
-use tallyql_udfs::internal::{expand, is_defined};
+use tallyql_udfs::internal::{Period, expand, is_defined};
 
 use super::attempt::Microseconds;
 use super::cast::{Failure, converted, in_microseconds, list_items};
@@ -22,7 +22,7 @@ use crate::optimizer::arithmetic::{average, digits, round};
 use crate::optimizer::kernel::is_kernel;
 use crate::optimizer::time::convert::{self, INTERVAL};
 use crate::optimizer::time::ticks::{MICROSECOND, is_point, is_span, is_zoned, tick};
-use crate::optimizer::time::truncate::{BIN, Period, TRUNCATE};
+use crate::optimizer::time::truncate::{BIN, TRUNCATE};
 use crate::optimizer::time::zone::{UTC, is_utc};
 use crate::optimizer::time::{FROM_SECONDS, TO_TIMESTAMP, date_part};
 
@@ -180,7 +180,7 @@ impl Typer<'_> {
 
     fn truncate(&self, period: &Operand, value: &Operand) -> Result<Option<Expr>> {
         let name = period.value().and_then(|name| Some(name.try_as_str()??.to_owned()));
-        let Some(name) = name.filter(|name| Period::named(name).is_some()) else { return Ok(None) };
+        let Some(name) = name.filter(|name| Period::named(name).is_ok()) else { return Ok(None) };
         let Some(time) = self.timestamp(value)? else { return Ok(None) };
         let zone = lit(if is_zoned(&time.data_type) { self.zone_of([&time]) } else { UTC });
         let Operand { expr, data_type } = self.in_session_zone(time)?;

@@ -131,3 +131,12 @@ fn a_datafusion_aggregate_is_added_and_a_function_replaced_but_no_built_in_one()
         assert_eq!(refusal.unwrap_err().kind(), ErrorKind::Usage);
     }
 }
+
+#[test]
+fn a_programs_function_takes_the_place_of_one_from_duckdb() {
+    let engine = engine();
+    engine.register_function("month", |text: String| Ok(text.len() as i64)).unwrap();
+    let sql = "SELECT month('abc'), date_part('month', DATE '2024-05-01')";
+    assert_eq!(rows(&engine, sql), json!([[3, 5]]));
+    assert!(engine.register_function("date_part", |x: i64| Ok(x)).is_err());
+}

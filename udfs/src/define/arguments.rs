@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, LazyLock};
 
-use arrow::datatypes::DataType;
+use arrow::datatypes::{DataType, TimeUnit};
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::{
     DataFusionError, Result, ScalarValue, internal_datafusion_err, plan_datafusion_err,
@@ -42,6 +42,21 @@ impl Arguments<'_> {
 
     pub fn literal_text(&self, at: usize) -> Option<&str> {
         self.literal(at)?.try_as_str()?
+    }
+
+    /// The elements of an argument that is written as `['a', 'b']`.
+    pub fn literal_texts(&self, at: usize) -> Option<Vec<&str>> {
+        match self.exprs.get(at)? {
+            Expr::ScalarFunction(list) if list.name() == "make_array" => {
+                list.args.iter().map(|item| item.as_literal()?.try_as_str()?).collect()
+            }
+            _ => None,
+        }
+    }
+
+    /// The type of the instants that a function makes.
+    pub fn instants(&self, unit: TimeUnit) -> DataType {
+        DataType::Timestamp(unit, Some(self.zone.unwrap_or("UTC").into()))
     }
 
     /// The error for arguments of the wrong types or number.

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use arrow::array::{
     Array, ArrayAccessor, ArrayRef, AsArray, BinaryViewArray, BinaryViewBuilder, BooleanArray,
-    Float64Array, Int64Array, IntervalMonthDayNanoArray, ListArray, NullBufferBuilder,
-    StringViewArray, StringViewBuilder, UInt32Array,
+    Decimal128Array, Float64Array, Int64Array, IntervalMonthDayNanoArray, ListArray,
+    NullBufferBuilder, StringViewArray, StringViewBuilder, UInt32Array,
 };
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::compute::{CastOptions, cast_with_options, take};
@@ -55,6 +55,16 @@ impl<A: ArrayAccessor> Column<A> {
 }
 
 impl Call<'_> {
+    /// For a kernel that takes NULLs: the same call, whose loops skip the NULLs of this argument.
+    pub fn null_with(&self, at: usize) -> Self {
+        let nulls =
+            self.args[at].logical_nulls().and_then(|nulls| match nulls.len() == self.rows {
+                true => Some(nulls),
+                false => nulls.is_null(0).then(|| NullBuffer::new_null(self.rows)),
+            });
+        Self { args: self.args.clone(), nulls, ..*self }
+    }
+
     pub fn has(&self, at: usize) -> bool {
         at < self.args.len()
     }
@@ -80,6 +90,10 @@ impl Call<'_> {
     }
 
     pub fn double(&self, at: usize) -> Column<&Float64Array> {
+        Column::new(self.args[at].as_primitive())
+    }
+
+    pub fn decimal(&self, at: usize) -> Column<&Decimal128Array> {
         Column::new(self.args[at].as_primitive())
     }
 
@@ -137,6 +151,15 @@ impl Call<'_> {
             }
         }
         Ok(Arc::new(texts.finish()))
+    }
+
+    /// `each` writes what becomes of the text that is the first argument.
+    pub fn map_text(&self, each: &mut dyn FnMut(&str, &mut String)) -> Result<ArrayRef> {
+        let texts = self.text(0);
+        self.texts(&mut |row, text| {
+            each(texts.value(row), text);
+            Ok(true)
+        })
     }
 
     pub fn blobs(
@@ -203,4 +226,9 @@ impl Call<'_> {
         }
         cast_with_options(&values, self.result, &strict).map_err(overflow)
     }
+}
+
+/// Appends to a text, which cannot fail.
+pub(crate) fn write(text: &mut String, what: std::fmt::Arguments) {
+    std::fmt::Write::write_fmt(text, what).ok();
 }

@@ -96,12 +96,12 @@ impl Definition {
     }
 
     /// It is no scalar function, and registers itself with [`documentation`](Self::documentation).
-    #[allow(dead_code)]
     pub const fn custom(self, register: fn(Self, &mut dyn FunctionRegistry) -> Result<()>) -> Self {
         Self { body: Body::Custom(register), ..self }
     }
 
-    /// The kernel's result has a type that depends on its arguments.
+    /// The kernel's result has a type that depends on its arguments. It may depend on a literal only
+    /// where nothing else is accepted, since any constant becomes one later.
     pub const fn returning(self, returns: fn(&Arguments) -> Result<DataType>) -> Self {
         Self { returns: Some(returns), ..self }
     }

@@ -54,6 +54,13 @@ impl Definition {
     }
 }
 
+impl Arguments<'_> {
+    /// As [`Definition::call`], for one that asks for the session's zone.
+    pub fn call(&self, definition: Definition, args: Vec<Expr>) -> Expr {
+        ScalarUDF::from(Function::new(definition, self.zone.map(str::to_owned))).call(args)
+    }
+}
+
 /// Whether a definition made this function.
 pub fn is_defined(function: &ScalarUDF) -> bool {
     function.inner().is::<Function>()
@@ -89,12 +96,16 @@ impl FunctionRewrite for Expansion {
         &self,
         expr: Expr,
         schema: &DFSchema,
-        options: &ConfigOptions,
+        _: &ConfigOptions,
     ) -> Result<Transformed<Expr>> {
-        let Expr::ScalarFunction(call) = &expr else { return Ok(Transformed::no(expr)) };
-        let Some(expanded) = expand(call, schema)? else { return Ok(Transformed::no(expr)) };
-        Ok(Transformed::yes(expanded.transform_up(|it| self.rewrite(it, schema, options))?.data))
+        expand_fully(expr, schema)
     }
+}
+
+fn expand_fully(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let Expr::ScalarFunction(call) = &expr else { return Ok(Transformed::no(expr)) };
+    let Some(expanded) = expand(call, schema)? else { return Ok(Transformed::no(expr)) };
+    Ok(Transformed::yes(expanded.transform_up(|it| expand_fully(it, schema))?.data))
 }
 
 #[derive(Debug)]
@@ -192,7 +203,18 @@ impl ScalarUDFImpl for Function {
     /// It leaves a mismatch to `return_field_from_args`, whose error DataFusion does not reword.
     fn coerce_types(&self, given: &[DataType]) -> Result<Vec<DataType>> {
         let is_kernel = matches!(self.definition.body, Body::Kernel(..));
-        Ok(is_kernel.then(|| self.wanted(given)).flatten().unwrap_or_else(|| given.to_vec()))
+        let Some(mut wanted) = is_kernel.then(|| self.wanted(given)).flatten() else {
+            return Ok(given.to_vec());
+        };
+        // A cast would hide a literal that decides the result's type. These are made for each batch instead.
+        for (wanted, given) in wanted.iter_mut().zip(given) {
+            if (given.is_string() && wanted.is_string())
+                || (given.is_integer() && *wanted == DataType::Int64)
+            {
+                *wanted = given.clone();
+            }
+        }
+        Ok(wanted)
     }
 
     fn return_type(&self, types: &[DataType]) -> Result<DataType> {

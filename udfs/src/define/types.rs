@@ -46,7 +46,7 @@ impl Type {
     }
 
     /// What an argument of the `given` type is converted to, if it will do.
-    pub(super) fn coerce(self, given: &DataType) -> Option<DataType> {
+    pub fn coerce(self, given: &DataType) -> Option<DataType> {
         use DataType::*;
         let fits = match (self, given) {
             (_, Dictionary(_, values)) => return self.coerce(values),

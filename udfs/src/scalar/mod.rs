@@ -2,3 +2,6 @@
 
 pub(crate) mod general;
 pub(crate) mod list;
+pub(crate) mod number;
+pub(crate) mod text;
+pub(crate) mod time;

@@ -32,6 +32,7 @@ mod shorthand;
 pub(crate) mod star;
 mod struct_type;
 mod symmetric;
+mod text_calls;
 pub(crate) mod tokens;
 mod trailing_comma;
 mod values_subquery;
@@ -59,6 +60,7 @@ type Infix = fn(&mut Parser, &Expr, u8) -> Result<Option<Expr>, ParserError>;
 /// Each sees what the one before it left.
 #[rustfmt::skip]
 const PASSES: &[Pass] = &[
+    text_calls::lower,
     limit_by_ties::lower,
     trailing_comma::lower,
     bare_table::lower,

@@ -63,7 +63,9 @@ pub(super) fn lower(tokens: &Tokens, edits: &mut Edits) -> Result<()> {
                 bare_froms.extend(std::mem::take(&mut level).bare_from);
                 level.opening = Opening::Next;
             }
-            (_, K::ALL | K::DISTINCT | K::BY | K::NAME) if opening == Opening::Next => {
+            (_, K::ALL | K::DISTINCT | K::BY | K::NAME)
+                if opening == Opening::Next && *previous != Token::LParen =>
+            {
                 level.opening = opening;
             }
             (_, K::WITH) if opening == Opening::Next => level.opening = Opening::Later,

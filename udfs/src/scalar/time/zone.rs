@@ -4,20 +4,22 @@ use arrow::array::timezone::Tz;
 use chrono::{DateTime, Datelike, LocalResult, NaiveDateTime, Offset, TimeDelta, TimeZone};
 use datafusion::common::{Result, plan_err};
 
-use super::ticks::SECOND;
+use super::calendar::SECOND;
 
-pub(crate) const UTC: &str = "UTC";
+/// The name of the zone with no offset.
+pub const UTC: &str = "UTC";
 
 /// The zone in the type of a `TIMESTAMPTZ` while the session has none. In RFC 3339 it means an
 /// instant whose local offset is unknown. Results show it as a timestamp without a zone.
-pub(crate) const UNSET: &str = "-00:00";
+pub const UNSET: &str = "-00:00";
 
-pub(crate) fn is_utc(name: &str) -> bool {
+/// Whether this is one of the names of UTC.
+pub fn is_utc(name: &str) -> bool {
     [UTC, UNSET, "+00:00", "+00", "+0000", "Etc/UTC"].contains(&name)
 }
 
 /// The spelling that Arrow knows for a zone that is named in any letter case.
-pub(crate) fn zone_name(name: &str) -> Result<&str> {
+pub fn zone_name(name: &str) -> Result<&str> {
     if name == UNSET {
         return Ok("+00:00");
     } else if name.parse::<Tz>().is_ok() {
@@ -33,14 +35,16 @@ pub(crate) fn zone_name(name: &str) -> Result<&str> {
 }
 
 /// `None` is UTC, which needs no look-up.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct Zone(Option<Tz>);
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Zone(Option<Tz>);
 
 impl Zone {
+    /// The zone of this name or offset.
     pub fn named(name: &str) -> Result<Self> {
         Ok(Self(if is_utc(name) { None } else { Some(zone_name(name)?.parse()?) }))
     }
 
+    /// Whether it never has an offset.
     pub fn is_utc(self) -> bool {
         self.0.is_none()
     }

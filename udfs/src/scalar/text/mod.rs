@@ -1,0 +1,12 @@
+//! Functions of text, in four families: text itself, regular expressions, encodings, and paths.
+
+mod basic;
+mod distance;
+pub(crate) mod encoding;
+mod format;
+pub(crate) mod path;
+mod readable;
+pub(crate) mod regex;
+
+pub(crate) use self::basic::FAMILY;
+pub use self::basic::with_backslashes;

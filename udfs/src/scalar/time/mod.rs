@@ -1,0 +1,19 @@
+//! Functions of dates, times, intervals and zones.
+//!
+//! A kernel reads an instant in the zone of its type. An engine first gives it the session's.
+
+mod bucket;
+pub mod calendar;
+mod definitions;
+mod difference;
+mod make;
+mod moment;
+mod parts;
+mod pattern;
+mod strftime;
+mod strptime;
+mod unit;
+pub mod zone;
+
+pub(crate) use self::definitions::FAMILY;
+pub use self::unit::Period;
