@@ -9,7 +9,6 @@ keys     the same with sorted, all-distinct and all-equal keys
 scaling  ten times the rows, and one thread against two
 memory   peak memory under a limit, and as the input grows
 frames   window aggregates over a short frame and a long one
-tpch     TPC-H beside plain DataFusion
 startup  SELECT 1 beside DuckDB's command line
 
 A peer's time is its query alone, inside a warm process. tallyql's is its whole process.
@@ -26,12 +25,11 @@ import chart
 import data
 import frames
 import memory
-import tpch
 from measure import Measured, in_own_process, print_header, print_row, timed_command
 from peers import PEERS, duckdb_command, duckdb_view, time_phrasings
 
 WORKLOADS = tomllib.loads(Path(__file__).with_name("workloads.toml").read_text())
-PARTS = ["peers", "keys", "scaling", "memory", "frames", "tpch", "startup"]
+PARTS = ["peers", "keys", "scaling", "memory", "frames", "startup"]
 
 
 @dataclass
@@ -150,8 +148,6 @@ def main() -> None:
             memory.report(bench.binary, bench.rows)
         elif part == "frames":
             frames.report(bench.binary, bench.rows // 10, bench.runs)
-        elif part == "tpch":
-            tpch.report(bench.binary, bench.runs)
         else:
             bench.startup()
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use tallyql::{Engine, Format, WriteOptions, Writer, split_statements};
 
-use crate::support::engines;
+use crate::support::{engine, engines};
 
 /// What `tallyql --format jsonl -f` prints for `script`.
 pub fn answers(engine: &Engine, script: &str) -> String {
@@ -43,4 +43,24 @@ fn every_recipe_opens_with_its_question_and_gives_its_answer() {
             assert_eq!(answers(engine, &script), pinned, "{opening}");
         }
     }
+}
+
+/// Each block of SQL runs, and a block of text that follows one is its result.
+#[test]
+fn the_first_page_shows_what_its_queries_give() {
+    let (page, engine) = (fs::read_to_string("docs/start.md").unwrap(), engine());
+    let mut compared = 0;
+    for block in page.split("```sql\n").skip(1) {
+        let (sql, rest) = block.split_once("```\n").unwrap();
+        let result = engine.query(sql).run().unwrap();
+        if let Some(shown) = rest.strip_prefix("\n```text\n") {
+            let options = WriteOptions::new(Format::Table);
+            let mut writer = Writer::new(Vec::new(), &result.schema(), &options).unwrap();
+            result.for_each(|batch| writer.write(&batch.unwrap()).unwrap());
+            let printed = String::from_utf8(writer.finish().unwrap()).unwrap();
+            assert_eq!(printed, shown.split("```").next().unwrap(), "{sql}");
+            compared += 1;
+        }
+    }
+    assert!(compared >= 5);
 }

@@ -83,7 +83,7 @@ fn all_queries_give_the_answers_of_plain_datafusion() {
         let table = MemTable::try_new(schema, vec![batches]).unwrap();
         plain.context.register_table(name, Arc::new(table)).unwrap();
     }
-    let parameters = include_str!("../../../benches/tpch_parameters.json");
+    let parameters = include_str!("tpch_parameters.json");
     let parameters: Vec<Vec<String>> = serde_json::from_str(parameters).unwrap();
     let mut answered = 0;
     for (number, parameters) in (1..).zip(parameters) {
