@@ -198,20 +198,18 @@ impl Binder<'_> {
     }
 
     /// The parts of `a`, `t.a` or `t.a.field`.
-    fn take_path(&self, expr: &mut Expr) -> Option<Vec<Ident>> {
+    fn take_path(&mut self, expr: &mut Expr) -> Option<Vec<Ident>> {
         match expr {
             Expr::Identifier(ident) => Some(vec![ident.clone()]),
             Expr::CompoundIdentifier(path) => Some(std::mem::take(path)),
             // The parser takes `user` for a function.
             Expr::Function(call @ Function { args: FunctionArguments::None, .. }) => {
-                let (function, path) = (
-                    self.planner.context.get_function_meta(&function_name(call)),
-                    idents(&call.name),
-                );
+                let function = self.planner.context.get_function_meta(&function_name(call));
+                let path = idents(&call.name);
                 // A column may have a name such as `localtime`.
-                function
-                    .is_none_or(|it| is_defined(&it) && self.path(&path).is_ok())
-                    .then_some(path)
+                let is_column =
+                    function.is_none_or(|it| is_defined(&it) && self.path(&path).is_ok());
+                is_column.then_some(path)
             }
             _ => None,
         }
