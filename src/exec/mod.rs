@@ -3,4 +3,9 @@
 pub(crate) mod aggregate;
 pub(crate) mod cancellation;
 pub(crate) mod copy;
+pub(crate) mod filtered;
 pub(crate) mod scan;
+pub(crate) mod sort;
+mod spawn;
+mod store;
+pub(crate) mod window;

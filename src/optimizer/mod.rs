@@ -19,6 +19,7 @@ mod nested;
 mod null_safe_join;
 mod order;
 mod outer_join_constants;
+mod parallel_sort;
 mod patterns;
 pub(crate) mod plans;
 mod rules;

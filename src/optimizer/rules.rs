@@ -27,6 +27,7 @@ use super::nested::{NestedTopN, NestedValues, NoListsAsText};
 use super::null_safe_join::NullSafeJoinKeys;
 use super::order::{self, InputOrder};
 use super::outer_join_constants::OuterJoinConstants;
+use super::parallel_sort::ParallelSort;
 use super::patterns::StandardPatterns;
 use super::scans::FilteringScans;
 use super::short_circuit::ShortCircuit;
@@ -37,7 +38,8 @@ use super::time::IntervalsByLength;
 use super::types::{FaithfulCasts, ResultTypes};
 use super::union_order::UnionOrder;
 use super::windows::{
-    IgnoreNullsAsFilter, LimitPastWindows, NullPeers, RepeatedWindowCalls, WindowCalls,
+    BucketedWindows, IgnoreNullsAsFilter, LimitPastWindows, NullPeers, RepeatedWindowCalls,
+    WindowCalls,
 };
 
 /// Whose session the rules go into.
@@ -106,6 +108,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (Before(&OptimizeProjections {}, Arc::new(CorrectDependencies)), ENGINE),
         (FirstPhysical(Arc::new(OuterJoinConstants)), ENGINE),
         (FirstPhysical(Arc::new(BucketedAggregate)), ALL),
+        (FirstPhysical(Arc::new(BucketedWindows)), ENGINE),
         (InsteadPhysical(Arc::new(NoDistinctStatistics::default())), ENGINE),
         (InsteadPhysical(Arc::new(LimitPastWindows::default())), ENGINE),
         (InsteadPhysical(Arc::new(UnionOrder::default())), ENGINE),
@@ -113,6 +116,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (NeverPhysical(Arc::new(FilterPushdown::new())), ENGINE),
         (NeverPhysical(Arc::new(FilterPushdown::new_post_optimization())), ENGINE),
         (LastPhysical(Arc::new(NullPeers)), ENGINE),
+        (LastPhysical(Arc::new(ParallelSort)), ENGINE),
         (LastPhysical(Arc::new(FilteringScans)), ENGINE),
     ]
 }

@@ -20,3 +20,4 @@ mod remote;
 mod slt;
 mod sql;
 mod support;
+mod windows;

@@ -11,3 +11,4 @@ mod window;
 
 pub(crate) use operator::with_checks;
 pub(crate) use window::with_window_checks;
+pub(super) use window::without_checks;

@@ -8,30 +8,45 @@ use arrow::datatypes::{DataType, FieldRef};
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::logical_expr::expr::WindowFunctionParams;
+use datafusion::logical_expr::expr_rewriter::NamePreserver;
 use datafusion::logical_expr::function::AccumulatorArgs;
 use datafusion::logical_expr::{
     Accumulator, AggregateUDF, AggregateUDFImpl, Expr, LogicalPlan, ReversedUDAF, SetMonotonicity,
     Signature, WindowFunctionDefinition,
 };
 
+use crate::exec::filtered::Filtered;
 use crate::runtime::QueryHandle;
 
-/// Makes the window aggregates of an optimized `plan` check `handle` for each frame.
+/// Makes the window aggregates of an optimized `plan` check `handle` for each frame. Each also
+/// takes its `FILTER` as a last argument, where an operator can see it.
 pub(crate) fn with_window_checks(plan: LogicalPlan, handle: &QueryHandle) -> Result<LogicalPlan> {
     let check = |mut expr: Expr| {
         if let Expr::WindowFunction(call) = &mut expr
             && let WindowFunctionDefinition::AggregateUDF(function) = &mut call.fun
         {
+            if let Some(condition) = call.params.filter.take() {
+                call.params.args.push(*condition);
+                *function = Filtered::wrap(Arc::clone(function));
+            }
             *function = Checked::function(Arc::clone(function), handle);
             return Ok(Transformed::yes(expr));
         }
         Ok(Transformed::no(expr))
     };
     let checked = plan.transform_up_with_subqueries(|node| match node {
-        LogicalPlan::Window(_) => node.map_expressions(|expr| expr.transform_up(check)),
+        LogicalPlan::Window(_) => node.map_expressions(|expr| {
+            let name = NamePreserver::new_for_projection().save(&expr);
+            Ok(expr.transform_up(check)?.update_data(|expr| name.restore(expr)))
+        }),
         other => Ok(Transformed::no(other)),
     })?;
     Ok(checked.data)
+}
+
+/// The function within one that has checks.
+pub(in crate::exec) fn without_checks(function: &AggregateUDF) -> Option<&Arc<AggregateUDF>> {
+    function.inner().downcast_ref::<Checked<Arc<AggregateUDF>>>().map(|checked| &checked.inner)
 }
 
 /// A function or its accumulator, unchanged until the query is cancelled.

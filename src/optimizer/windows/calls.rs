@@ -9,9 +9,9 @@ use std::sync::Arc;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::TreeNode;
 use datafusion::common::{DFSchema, Result, ScalarValue};
-use datafusion::logical_expr::expr::{WindowFunction, WindowFunctionParams};
+use datafusion::logical_expr::expr::{NullTreatment, WindowFunction, WindowFunctionParams};
 use datafusion::logical_expr::{
-    AggregateUDF, Expr, LogicalPlan, ReversedUDAF, WindowFunctionDefinition,
+    AggregateUDF, Expr, LogicalPlan, ReversedUDAF, WindowFunctionDefinition, lit,
 };
 use datafusion::optimizer::AnalyzerRule;
 use tallyql_udfs::internal::{Adapter, built_in_name, follows_order};
@@ -41,7 +41,10 @@ fn in_call(mut expr: Expr, _: &DFSchema) -> Result<Expr> {
             *function = Adapter::Frames.wrap(Arc::clone(function));
         }
         WindowFunctionDefinition::WindowUDF(function) if needs_varying_offset(params) => {
-            *function = with_varying_offset(function).unwrap_or_else(|| Arc::clone(function));
+            if let Some(varying) = with_varying_offset(function) {
+                *function = varying;
+                params.args.extend((params.args.len() == 1).then(|| lit(1_i64)));
+            }
         }
         _ => {}
     }
@@ -49,9 +52,12 @@ fn in_call(mut expr: Expr, _: &DFSchema) -> Result<Expr> {
 }
 
 fn needs_varying_offset(params: &WindowFunctionParams) -> bool {
+    // DataFusion's physical call does not show this clause, so our operator could not obey it.
+    if params.null_treatment == Some(NullTreatment::IgnoreNulls) {
+        return true;
+    }
     let [_, offset, default @ ..] = &params.args[..] else { return false };
-    // With `IGNORE NULLS`, DataFusion gives the default for an offset of 0 from a NULL.
-    let is_plain = matches!(offset, Expr::Literal(ScalarValue::Int64(Some(rows)), _) if *rows != 0);
+    let is_plain = matches!(offset, Expr::Literal(ScalarValue::Int64(Some(_)), _));
     let varies = |part: &Expr| {
         Ok(matches!(part, Expr::Column(_) | Expr::ScalarSubquery(_)) || part.is_volatile_node())
     };

@@ -1,5 +1,6 @@
 //! Windows that DataFusion would answer wrongly or slowly, or refuse.
 
+mod bucketed;
 mod calls;
 mod limits;
 mod null_peers;
@@ -7,6 +8,7 @@ mod null_treatment;
 mod offsets;
 mod repeats;
 
+pub(super) use self::bucketed::BucketedWindows;
 pub(super) use self::calls::WindowCalls;
 pub(super) use self::limits::LimitPastWindows;
 pub(super) use self::null_treatment::IgnoreNullsAsFilter;

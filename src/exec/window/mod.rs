@@ -1,0 +1,26 @@
+//! Window functions, with their rows left in the order in which they came.
+//!
+//! 1. Each thread stores its batches as they are. Beside them it makes *entries*, and scatters those
+//!    into buckets by the hash of their partition (`scatter`). An entry is the few columns of a row
+//!    that the window reads. Where every call is an aggregate of the whole partition, it is instead
+//!    a partition's key and partial states (`totals`).
+//! 2. Each bucket is answered alone, in cache, by whichever thread is free (`ordered`): its entries
+//!    are sorted by their keys, and the common functions run over all its partitions at once
+//!    (`kernels`, `frames`, `aggregates`). A bucket too large for memory is streamed (`oversized`).
+//! 3. The answers go back to the places that their entries came from, and join the stored batches
+//!    as new columns (`run`). So the plan needs no sort before or after.
+
+mod aggregates;
+mod call;
+mod exec;
+mod frames;
+mod kernels;
+mod ordered;
+mod oversized;
+mod run;
+mod scatter;
+mod totals;
+mod windowing;
+
+pub(crate) use exec::BucketedWindowExec;
+pub(crate) use windowing::Windowing;
