@@ -246,7 +246,8 @@ impl PhysicalExtensionCodec for Codec {
     }
 
     fn try_decode_udwf(&self, name: &str, bytes: &[u8]) -> Result<Arc<WindowUDF>> {
-        let function = hidden_window(name).map_or_else(|| self.functions.udwf(name), Ok)?;
+        let hidden = hidden_window(name, |name| self.functions.udaf(name).ok());
+        let function = hidden.map_or_else(|| self.functions.udwf(name), Ok)?;
         Ok(Forward::wrap(function, bytes == [1]))
     }
 }

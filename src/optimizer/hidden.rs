@@ -9,6 +9,7 @@ use super::{
     aggregate_clauses, arithmetic, floats, nested, order, patterns, simplifier_guard, subquery,
     time, windows,
 };
+use crate::exec::window::Framed;
 
 pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
     let lookups = [
@@ -36,6 +37,11 @@ pub(crate) fn hidden_aggregate(name: &str) -> Option<Arc<AggregateUDF>> {
     lookups.into_iter().find_map(|lookup| lookup(name))
 }
 
-pub(crate) fn hidden_window(name: &str) -> Option<Arc<WindowUDF>> {
-    windows::hidden_window(name)
+/// `registered` finds an aggregate that SQL can name, which such a function may be built around.
+pub(crate) fn hidden_window(
+    name: &str,
+    registered: impl Fn(&str) -> Option<Arc<AggregateUDF>>,
+) -> Option<Arc<WindowUDF>> {
+    let aggregate = |name: &str| hidden_aggregate(name).or_else(|| registered(name));
+    windows::hidden_window(name).or_else(|| Framed::named(name, aggregate))
 }

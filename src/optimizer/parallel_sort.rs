@@ -35,25 +35,32 @@ impl PhysicalOptimizerRule for ParallelSort {
             return Ok(plan);
         }
         plan.transform_down(|plan| {
-            let ours = match plan.downcast_ref::<SortPreservingMergeExec>() {
-                Some(merge) if merge.fetch().is_none() => as_one_partition(merge.input())?,
-                _ if plan.is::<SortExec>() && plan.output_partitioning().partition_count() == 1 => {
-                    as_one_partition(&plan)?
+            // The merge's keys count, since the sort leaves out those that are constant in each partition.
+            let sorted = match (
+                plan.downcast_ref::<SortPreservingMergeExec>(),
+                plan.downcast_ref::<SortExec>(),
+            ) {
+                _ if plan.fetch().is_some() || plan.output_partitioning().partition_count() > 1 => {
+                    None
                 }
+                (Some(merge), _) => unsorted(merge.input())?.map(|input| (input, merge.expr())),
+                (_, Some(sort)) => Some((Arc::clone(sort.input()), sort.expr())),
                 _ => None,
             };
-            Ok(ours.map_or(Transformed::no(plan), Transformed::yes))
+            let ours = sorted
+                .and_then(|(input, order)| ParallelSortExec::new(input, order, plan.properties()));
+            Ok(ours.map_or(Transformed::no(plan), |sort| Transformed::yes(Arc::new(sort) as Plan)))
         })
         .data()
     }
 }
 
-/// The rows of a sort, or of projections of one, with its partitions merged.
-fn as_one_partition(plan: &Plan) -> Result<Option<Plan>> {
+/// The plan without its sort, if it is one or projects one.
+fn unsorted(plan: &Plan) -> Result<Option<Plan>> {
     if let Some(projection) = plan.downcast_ref::<ProjectionExec>() {
-        let Some(input) = as_one_partition(projection.input())? else { return Ok(None) };
+        let Some(input) = unsorted(projection.input())? else { return Ok(None) };
         return replace_children_if_necessary(Arc::clone(plan), vec![input]).map(Some);
     }
-    let ours = plan.downcast_ref::<SortExec>().and_then(ParallelSortExec::instead_of);
-    Ok(ours.map(|sort| Arc::new(sort) as Plan))
+    let sort = plan.downcast_ref::<SortExec>().filter(|sort| sort.fetch().is_none());
+    Ok(sort.map(|sort| Arc::clone(sort.input())))
 }

@@ -38,8 +38,8 @@ use super::time::IntervalsByLength;
 use super::types::{FaithfulCasts, ResultTypes};
 use super::union_order::UnionOrder;
 use super::windows::{
-    BucketedWindows, IgnoreNullsAsFilter, LimitPastWindows, NullPeers, RepeatedWindowCalls,
-    WindowCalls,
+    BucketedWindows, GeneralFrames, IgnoreNullsAsFilter, LimitPastWindows, NullPeers,
+    RepeatedWindowCalls, WindowCalls,
 };
 
 /// Whose session the rules go into.
@@ -95,6 +95,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (AfterCoercion(Arc::new(IgnoreNullsAsFilter)), ENGINE),
         (AfterCoercion(Arc::new(InputOrder)), ALL),
         (AfterCoercion(Arc::new(ExactArithmetic)), ENGINE),
+        (AfterCoercion(Arc::new(GeneralFrames)), ENGINE),
         (AfterCoercion(Arc::new(PlainSortKeys)), ENGINE),
         (AfterCoercion(Arc::new(FloatComparisons)), ENGINE),
         (AfterCoercion(Arc::new(WindowCalls)), ENGINE),

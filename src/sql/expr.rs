@@ -22,7 +22,7 @@ use super::parameters::parse_text;
 use super::parser::tree::{cast, field_access, separate_fields};
 use super::parser::{limits, tree};
 use super::planner::Planner;
-use super::rewrite::{call_clauses, named_window, operators, wrapper};
+use super::rewrite::{call_clauses, named_window, operators, window_frame, wrapper};
 use crate::error::{ErrorKind, refusal, unknown};
 
 /// Counts that DataFusion gives unsigned. Their difference would overflow as soon as it is negative.
@@ -284,8 +284,8 @@ impl Binder<'_> {
             return Err(refusal(ErrorKind::Plan, format!("{name} {fault}"), span));
         }
         call_clauses::check(call, aggregate.is_some())?;
-        named_window::inline(call, self.windows, self.planner)?;
-        call_clauses::order_window(call)?;
+        let exclusion = named_window::inline(call, self.windows, self.planner)?;
+        window_frame::lower(call, exclusion)?;
 
         // An aggregate checks its count when it runs, which is too late for `retype`.
         if let Some(function) = &aggregate

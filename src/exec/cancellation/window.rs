@@ -16,6 +16,7 @@ use datafusion::logical_expr::{
 };
 
 use crate::exec::filtered::Filtered;
+use crate::exec::window::Framed;
 use crate::runtime::QueryHandle;
 
 /// Makes the window aggregates of an optimized `plan` check `handle` for each frame. Each also
@@ -30,6 +31,13 @@ pub(crate) fn with_window_checks(plan: LogicalPlan, handle: &QueryHandle) -> Res
                 *function = Filtered::wrap(Arc::clone(function));
             }
             *function = Checked::function(Arc::clone(function), handle);
+            return Ok(Transformed::yes(expr));
+        }
+        if let Expr::WindowFunction(call) = &mut expr
+            && let WindowFunctionDefinition::WindowUDF(function) = &mut call.fun
+            && let Some(framed) = function.inner().downcast_ref::<Framed>()
+        {
+            *function = framed.wrapping(|inner| Checked::function(inner, handle));
             return Ok(Transformed::yes(expr));
         }
         Ok(Transformed::no(expr))

@@ -8,12 +8,10 @@ use datafusion::common::{Result, Statistics};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{LexOrdering, PhysicalExpr};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder, MetricsSet};
-use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::statistics::{ChildStats, StatisticsArgs};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
-    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, Partitioning,
-    PlanProperties,
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
 };
 use futures::{StreamExt, TryStreamExt};
 
@@ -32,22 +30,19 @@ pub(crate) struct ParallelSortExec {
 }
 
 impl ParallelSortExec {
-    /// What gives the rows of all partitions of `sort` in order, unless it keeps only the first few.
-    pub fn instead_of(sort: &SortExec) -> Option<Self> {
-        let (input, schema) = (Arc::clone(sort.input()), sort.input().schema());
-        let mut types = sort.expr().iter().map(|key| key.expr.data_type(&schema));
-        if sort.fetch().is_some()
-            || input.boundedness().is_unbounded()
-            || !types.all(|it| it.is_ok_and(|it| is_sortable(&it)))
-        {
-            return None;
-        }
-        let properties = PlanProperties::clone(sort.properties())
-            .with_partitioning(Partitioning::UnknownPartitioning(1));
-        Some(Self {
+    /// `properties` are those of the operator that it replaces. `None` if it cannot sort this.
+    pub fn new(
+        input: Arc<dyn ExecutionPlan>,
+        order: &LexOrdering,
+        properties: &Arc<PlanProperties>,
+    ) -> Option<Self> {
+        let schema = input.schema();
+        let mut types = order.iter().map(|key| key.expr.data_type(&schema));
+        let can_sort = types.all(|it| it.is_ok_and(|it| is_sortable(&it)));
+        (can_sort && !input.boundedness().is_unbounded()).then(|| Self {
             input,
-            order: sort.expr().clone(),
-            properties: Arc::new(properties),
+            order: order.clone(),
+            properties: Arc::clone(properties),
             metrics: ExecutionPlanMetricsSet::new(),
         })
     }

@@ -12,7 +12,11 @@ use arrow::compute::{SortOptions, take};
 use arrow::datatypes::{
     ArrowPrimitiveType, DataType, Decimal128Type, DecimalType, Float64Type, Int64Type, UInt64Type,
 };
-use datafusion::common::Result;
+use datafusion::common::{Result, ScalarValue};
+use datafusion::logical_expr::AggregateUDF;
+use datafusion::physical_expr::PhysicalExprRef;
+use datafusion::physical_expr::expressions::Literal;
+use tallyql_udfs::internal::{Adapter, built_in_name};
 
 use super::frames::Frames;
 
@@ -33,7 +37,38 @@ pub(super) enum Aggregate {
     Nth(i64),
 }
 
+pub(super) fn constant(expr: &PhysicalExprRef) -> Option<&ScalarValue> {
+    expr.downcast_ref::<Literal>().map(Literal::value)
+}
+
+pub(super) fn whole_number(expr: &PhysicalExprRef) -> Option<i64> {
+    match constant(expr)? {
+        ScalarValue::Int64(number) => *number,
+        _ => None,
+    }
+}
+
 impl Aggregate {
+    /// `second` is the second argument if there is one, and within that its value if it is constant.
+    pub fn of(function: &Arc<AggregateUDF>, second: Option<Option<i64>>) -> Option<Self> {
+        let function = match Adapter::of(function) {
+            Some((Adapter::Frames, inner)) => inner,
+            _ => function,
+        };
+        let name = built_in_name(function).or((function.name() == "exact_sum").then_some("sum"))?;
+        Some(match (name, second) {
+            ("count", None) => Self::Count,
+            ("sum", None) => Self::Sum,
+            ("avg", None) => Self::Average,
+            ("min", None) => Self::Min,
+            ("max", None) => Self::Max,
+            ("first_value", None) => Self::Nth(1),
+            ("last_value", None) => Self::Nth(-1),
+            ("nth_value", Some(n)) => Self::Nth(n?),
+            _ => return None,
+        })
+    }
+
     /// The answer for each row, whose frame is its range in each of `parts`, one after another.
     ///
     /// `None` leaves the call to its accumulator: for another type, or to report an overflow.

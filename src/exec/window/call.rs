@@ -12,14 +12,12 @@ use datafusion::functions_window::row_number::row_number_udwf;
 use datafusion::logical_expr::{AggregateUDF, WindowFrameUnits, WindowUDF};
 use datafusion::physical_expr::PhysicalExprRef;
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
-use datafusion::physical_expr::expressions::Literal;
 use datafusion::physical_expr::window::{
     PlainAggregateWindowExpr, SlidingAggregateWindowExpr, StandardWindowExpr, WindowExpr,
 };
 use datafusion::physical_plan::windows::WindowUDFExpr;
-use tallyql_udfs::internal::{Adapter, built_in_name};
 
-use super::aggregates::Aggregate;
+use super::aggregates::{Aggregate, constant, whole_number};
 use super::kernels::Rank;
 use crate::exec::cancellation::without_checks;
 use crate::exec::filtered::Filtered;
@@ -82,7 +80,7 @@ impl Call {
         self.aggregate = Some((Arc::clone(function), aggregate.is_distinct()));
         if !aggregate.is_distinct() {
             let n = self.args.get(1).map(whole_number);
-            self.kernel = aggregate_kernel(function, n).map(Kernel::Aggregate);
+            self.kernel = Aggregate::of(function, n).map(Kernel::Aggregate);
         }
         Some(self)
     }
@@ -112,40 +110,6 @@ impl Call {
             && (result.is_nested() || result.is_string())
             && !self.is_over_whole_partition()
     }
-}
-
-fn constant(expr: &PhysicalExprRef) -> Option<&ScalarValue> {
-    expr.downcast_ref::<Literal>().map(Literal::value)
-}
-
-fn whole_number(expr: &PhysicalExprRef) -> Option<i64> {
-    match constant(expr)? {
-        ScalarValue::Int64(number) => *number,
-        _ => None,
-    }
-}
-
-/// `second` is the second argument if there is one, and within that its value if it is constant.
-pub(super) fn aggregate_kernel(
-    function: &Arc<AggregateUDF>,
-    second: Option<Option<i64>>,
-) -> Option<Aggregate> {
-    let function = match Adapter::of(function) {
-        Some((Adapter::Frames, inner)) => inner,
-        _ => function,
-    };
-    let name = built_in_name(function).or((function.name() == "exact_sum").then_some("sum"))?;
-    Some(match (name, second) {
-        ("count", None) => Aggregate::Count,
-        ("sum", None) => Aggregate::Sum,
-        ("avg", None) => Aggregate::Average,
-        ("min", None) => Aggregate::Min,
-        ("max", None) => Aggregate::Max,
-        ("first_value", None) => Aggregate::Nth(1),
-        ("last_value", None) => Aggregate::Nth(-1),
-        ("nth_value", Some(n)) => Aggregate::Nth(n?),
-        _ => return None,
-    })
 }
 
 /// None of these has `IGNORE NULLS`, since the optimizer has replaced the calls that do.

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::cmp::Ordering;
 use std::ops::Range;
 
-use arrow::array::{Array, ArrayRef, AsArray, Datum, Scalar, make_comparator};
+use arrow::array::{ArrayRef, AsArray, Scalar, make_comparator};
 use arrow::compute::kernels::numeric::{add, sub};
 use arrow::compute::{SortOptions, cast};
 use arrow::datatypes::{DataType, UInt64Type};
@@ -14,12 +14,18 @@ use datafusion::logical_expr::{WindowFrameBound, WindowFrameUnits};
 /// The rows of each row's frame. One that ends before it starts is empty.
 pub(super) type Frames = Vec<Range<u32>>;
 
-/// One end of a frame. An offset has a value for each row, or one for all.
+/// One end of a frame. An offset has a value for each row, or one for all. In a `RANGE` it is one.
 pub(super) enum Bound {
     Unbounded,
     CurrentRow,
     Preceding(ArrayRef),
     Following(ArrayRef),
+    /// Where the keys, which are in this order, reach each row's target.
+    Value {
+        keys: ArrayRef,
+        targets: ArrayRef,
+        options: SortOptions,
+    },
 }
 
 impl Bound {
@@ -98,6 +104,9 @@ impl Partitions {
                 }
                 return Ok(edges);
             }
+            Bound::Value { keys, targets, options } => {
+                return self.edges_at(keys, targets, *options, is_end);
+            }
             Bound::CurrentRow => (None, 0),
             Bound::Preceding(offsets) => (Some(offsets), -1),
             Bound::Following(offsets) => (Some(offsets), 1),
@@ -132,12 +141,21 @@ impl Partitions {
         let [(key, options)] = &self.keys[..] else {
             return datafusion::common::plan_err!("a RANGE with an offset needs one ORDER BY key");
         };
-        let constant = (offsets.len() == 1).then(|| Scalar::new(offsets));
-        let offsets = constant.as_ref().map_or(offsets as &dyn Datum, |it| it as &dyn Datum);
+        let offsets = &Scalar::new(offsets);
         let targets =
             if follows == options.descending { sub(key, offsets) } else { add(key, offsets) }?;
+        self.edges_at(key, &targets, *options, is_end)
+    }
+
+    fn edges_at(
+        &self,
+        keys: &ArrayRef,
+        targets: &ArrayRef,
+        options: SortOptions,
+        is_end: bool,
+    ) -> Result<Vec<u32>> {
         // A NULL key's target is NULL, so that its frame is bounded by its peers.
-        let compare = make_comparator(key, &targets, *options)?;
+        let compare = make_comparator(keys, targets, options)?;
         let is_passed = |edge: u32, row: u32| match compare(edge as usize, row as usize) {
             Ordering::Equal => is_end,
             other => other.is_lt(),

@@ -9,18 +9,28 @@
 //!    (`kernels`, `frames`, `aggregates`). A bucket too large for memory is streamed (`oversized`).
 //! 3. The answers go back to the places that their entries came from, and join the stored batches
 //!    as new columns (`run`). So the plan needs no sort before or after.
+//!
+//! The frames that DataFusion cannot express (`spec`) are a window function of their own (`framed`),
+//! which shares the kernels and runs in either operator.
 
 mod aggregates;
 mod call;
 mod exec;
+mod framed;
+mod framed_evaluator;
 mod frames;
 mod kernels;
 mod ordered;
 mod oversized;
+mod reordered;
 mod run;
 mod scatter;
+mod spec;
 mod totals;
 mod windowing;
 
 pub(crate) use exec::BucketedWindowExec;
+pub(crate) use framed::{Framed, FramedCall, Inner};
+pub(crate) use reordered::{Ranking, tiles};
+pub(crate) use spec::{Edge, Exclusion, FrameSpec, Units};
 pub(crate) use windowing::Windowing;

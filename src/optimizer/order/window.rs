@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use datafusion::common::Result;
 use datafusion::functions_window::row_number::row_number_udwf;
-use datafusion::logical_expr::expr::WindowFunction;
+use datafusion::logical_expr::expr::{WindowFunction, WindowFunctionParams};
 use datafusion::logical_expr::{
-    Expr, LogicalPlan, SortExpr, Window, WindowFrame, WindowFrameUnits, WindowFunctionDefinition,
-    ident,
+    Expr, LogicalPlan, SortExpr, Window, WindowFrame, WindowFrameBound, WindowFrameUnits,
+    WindowFunctionDefinition, ident,
 };
 
 use super::functions::after;
 use super::group::sees_order;
 use super::keys::{Ordered, columns_of, ends_in_position, project};
 use super::rewrite::Rewrite;
+use crate::optimizer::windows::general_frame;
 
 /// What a window function makes of rows that tie.
 #[derive(PartialEq)]
@@ -98,7 +99,15 @@ fn call_of(expr: &Expr) -> Option<&WindowFunction> {
 }
 
 fn ignores_frame(call: &WindowFunction) -> bool {
-    matches!(call.fun.name(), "row_number" | "lag" | "lead" | "ntile")
+    // Where a frame runs from the start to the current row, it does not matter to `first_value`
+    // whether that row's peers are in it.
+    let WindowFunctionParams { window_frame: frame, filter, null_treatment, .. } = &call.params;
+    let takes_first_row = call.fun.name() == "first_value"
+        && frame.start_bound.is_unbounded()
+        && frame.end_bound == WindowFrameBound::CurrentRow
+        && filter.is_none()
+        && null_treatment.is_none();
+    takes_first_row || matches!(call.fun.name(), "row_number" | "lag" | "lead" | "ntile")
 }
 
 fn is_whole_partition(frame: &WindowFrame) -> bool {
@@ -112,6 +121,7 @@ fn ties(call: &WindowFunction) -> Ties {
         WindowFunctionDefinition::AggregateUDF(function) => counts_rows || sees_order(function),
         WindowFunctionDefinition::WindowUDF(function) => {
             ignores_frame(call)
+                || general_frame(call).is_some()
                 || matches!(function.name(), "first_value" | "last_value" | "nth_value")
         }
     };

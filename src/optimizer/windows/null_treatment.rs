@@ -54,7 +54,7 @@ fn in_call(mut expr: Expr, _: &DFSchema) -> Result<Expr> {
 }
 
 /// The aggregate of the same name, for a window function that picks one value of its frame.
-fn as_aggregate(function: &Arc<WindowUDF>) -> Option<Arc<AggregateUDF>> {
+pub(super) fn as_aggregate(function: &Arc<WindowUDF>) -> Option<Arc<AggregateUDF>> {
     let twins = [
         (first_value_udwf(), first_value_udaf()),
         (last_value_udwf(), last_value_udaf()),

@@ -1,4 +1,4 @@
-//! `lag`, `lead` and `nth_value` with an offset or a default that may differ from row to row.
+//! `lag`, `lead`, `nth_value` and `ntile` with a number or a default that may differ from row to row.
 //!
 //! DataFusion's take only literals there, and take a NULL offset for 0.
 
@@ -7,18 +7,22 @@ use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, Int64Array, new_null_array};
 use arrow::compute::{CastOptions, cast_with_options, interleave};
-use arrow::datatypes::{DataType, FieldRef, Int64Type};
+use arrow::datatypes::{DataType, Field, FieldRef, Int64Type};
 use datafusion::common::{Result, ScalarValue, plan_err};
 use datafusion::functions_window::lead_lag::{lag_udwf, lead_udwf};
 use datafusion::functions_window::nth_value::nth_value_udwf;
+use datafusion::functions_window::ntile::ntile_udwf;
 use datafusion::logical_expr::function::{PartitionEvaluatorArgs, WindowUDFFieldArgs};
 use datafusion::logical_expr::{PartitionEvaluator, Signature, WindowUDF, WindowUDFImpl};
+
+use crate::exec::window::tiles;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 enum Kind {
     Lag,
     Lead,
     Nth,
+    Tiles,
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -34,11 +38,12 @@ fn find(is_it: impl FnMut(&Varying) -> bool) -> Option<Arc<WindowUDF>> {
         Varying { name: "varying_lag", kind: Kind::Lag, built_in: lag_udwf() },
         Varying { name: "varying_lead", kind: Kind::Lead, built_in: lead_udwf() },
         Varying { name: "varying_nth_value", kind: Kind::Nth, built_in: nth_value_udwf() },
+        Varying { name: "varying_ntile", kind: Kind::Tiles, built_in: ntile_udwf() },
     ];
     all.into_iter().find(is_it).map(|function| Arc::new(function.into()))
 }
 
-/// What takes the place of `function`, if it is one of the three.
+/// What takes the place of `function`, if it is one of the four.
 pub(super) fn with_varying_offset(function: &Arc<WindowUDF>) -> Option<Arc<WindowUDF>> {
     find(|ours| ours.built_in == *function)
 }
@@ -58,13 +63,16 @@ impl WindowUDFImpl for Varying {
     }
 
     fn field(&self, args: WindowUDFFieldArgs) -> Result<FieldRef> {
-        self.built_in.field(args)
+        Ok(Field::clone(&*self.built_in.field(args)?).with_nullable(true).into())
     }
 
     fn partition_evaluator(
         &self,
         args: PartitionEvaluatorArgs,
     ) -> Result<Box<dyn PartitionEvaluator>> {
+        if self.kind == Kind::Tiles {
+            return Ok(Box::new(Tiles));
+        }
         let offset = args.input_fields().get(1).map(|field| field.data_type());
         if !offset.is_some_and(|offset| offset.is_integer() || offset.is_null()) {
             return plan_err!("{}: the second argument must be an integer", self.built_in.name());
@@ -148,5 +156,14 @@ impl PartitionEvaluator for Nth {
             Some(row) => ScalarValue::try_from_array(&args[0], row),
             None => args[0].data_type().try_into(),
         }
+    }
+}
+
+#[derive(Debug)]
+struct Tiles;
+
+impl PartitionEvaluator for Tiles {
+    fn evaluate_all(&mut self, args: &[ArrayRef], rows: usize) -> Result<ArrayRef> {
+        tiles(&args[0], |row| (row as u64, rows as u64))
     }
 }

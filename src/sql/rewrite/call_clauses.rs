@@ -4,8 +4,7 @@
 use datafusion::common::Result;
 use sqlparser::ast::{
     DuplicateTreatment, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
-    FunctionArguments, Spanned, Value, ValueWithSpan, WindowFrame, WindowFrameBound,
-    WindowFrameUnits, WindowType,
+    FunctionArguments, Spanned, Value, ValueWithSpan,
 };
 
 use crate::error::{ErrorKind, refusal};
@@ -46,7 +45,7 @@ pub(crate) fn check(call: &mut Function, is_aggregate: bool) -> Result<()> {
         (matches!(call.args, FunctionArguments::Subquery(_)), "query without brackets of its own"),
         (is_distinct && !aggregates, "DISTINCT"),
         (counts_distinct_rows, "DISTINCT *"),
-        (is_ordered && !aggregates, "ORDER BY"),
+        (is_ordered && !aggregates && call.over.is_none(), "ORDER BY"),
         (sorts_by_another, "ORDER BY but of its first argument"),
         (call.filter.is_some() && !aggregates, "FILTER"),
         (!call.within_group.is_empty() && !aggregates, "WITHIN GROUP"),
@@ -79,7 +78,7 @@ fn reclaim_null_treatment(call: &mut Function) {
     }
 }
 
-fn is_percentile(name: &str) -> bool {
+pub(super) fn is_percentile(name: &str) -> bool {
     name.contains("percentile_cont") || name == "quantile_cont"
 }
 
@@ -99,39 +98,4 @@ fn has_other_key(call: &Function, value: &Expr) -> bool {
         _ => false,
     };
     list.args.len() > 1 && list.clauses.iter().any(is_other)
-}
-
-/// Makes `ORDER BY` inside a window call the first keys of its window, which is written out in full.
-/// That means the same only where each frame is the whole partition.
-pub(crate) fn order_window(call: &mut Function) -> Result<()> {
-    use WindowFrameBound::{Following, Preceding};
-    let name = function_name(call);
-    let (FunctionArguments::List(list), Some(WindowType::WindowSpec(window))) =
-        (&mut call.args, &mut call.over)
-    else {
-        return Ok(());
-    };
-    let mut keys = vec![];
-    for clause in &mut list.clauses {
-        if let FunctionArgumentClause::OrderBy(more) = clause {
-            keys.append(more);
-        }
-    }
-    if keys.is_empty() {
-        return Ok(());
-    }
-    let (start_bound, end_bound) = (Preceding(None), Some(Following(None)));
-    let is_whole_partition = match &window.window_frame {
-        Some(frame) => frame.start_bound == start_bound && frame.end_bound == end_bound,
-        None => window.order_by.is_empty(),
-    };
-    if !is_whole_partition || is_percentile(&name) {
-        let fault = if is_whole_partition { "with OVER" } else { "over a part of its partition" };
-        let message = format!("{name} takes no ORDER BY {fault}");
-        return Err(refusal(ErrorKind::Plan, message, call.name.span()));
-    }
-    window.order_by.splice(..0, keys);
-    window.window_frame =
-        Some(WindowFrame { units: WindowFrameUnits::Rows, start_bound, end_bound });
-    Ok(())
 }

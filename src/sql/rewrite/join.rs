@@ -89,6 +89,9 @@ impl Planner<'_> {
             J::Anti(on) | J::LeftAnti(on) => (JoinType::LeftAnti, on),
             J::RightSemi(on) => (JoinType::RightSemi, on),
             J::RightAnti(on) => (JoinType::RightAnti, on),
+            J::AsOf { match_condition: kind, constraint } => {
+                return self.asof_join(left, (join.relation, kind, constraint), before, scope);
+            }
             _ => return Err(refusal(ErrorKind::Plan, "this kind of join is not supported", span)),
         };
         let columns = left.columns();

@@ -2,6 +2,7 @@
 
 pub(super) mod alias_reuse;
 mod alter_table;
+mod asof;
 pub(super) mod call_clauses;
 mod columns_expression;
 mod computed_limit;
@@ -53,4 +54,5 @@ pub(super) mod unpivot;
 mod variable;
 pub(super) mod whole_rows;
 pub(super) mod wildcard;
+pub(super) mod window_frame;
 pub(super) mod wrapper;

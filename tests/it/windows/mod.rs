@@ -1,5 +1,7 @@
-//! Our window and sort operators give what DataFusion's do, in the same order.
+//! Windows, sorts and `ASOF` joins give what a plainer plan does, in the same order.
 
+mod asof;
+mod frames;
 mod operator;
 mod sort;
 
@@ -35,11 +37,12 @@ fn engine(threads: usize, memory: usize, count: usize, folder: &Folder) -> Engin
     let engine = builder.memory_limit(memory).build().unwrap();
     let numbers =
         format!("SELECT i, i * i % 1000003 * 7919 % 100003 AS r FROM range({count}) n(i)");
-    let path = folder.path(&format!("{count}.arrow"));
-    if !std::fs::exists(&path).unwrap() {
-        batches(&engine, &format!("COPY (SELECT {COLUMNS} FROM ({numbers})) TO '{path}'"));
-    }
-    engine.register_path("t", path).unwrap();
+    let table = batches(&crate::support::engine(), &format!("SELECT {COLUMNS} FROM ({numbers})"));
+    let parts = table.iter().flat_map(|batch| {
+        let starts = (0..batch.num_rows()).step_by(100);
+        starts.map(|start| batch.slice(start, 100.min(batch.num_rows() - start)))
+    });
+    engine.register_batches("t", table[0].schema(), parts.collect::<Vec<_>>()).unwrap();
     engine
 }
 

@@ -14,6 +14,7 @@ mod blob;
 pub(crate) mod by_name;
 mod clauses;
 pub(crate) mod describe;
+mod asof;
 mod edits;
 mod in_subqueries;
 pub(crate) mod limit_by_ties;
@@ -36,6 +37,7 @@ mod text_calls;
 pub(crate) mod tokens;
 mod trailing_comma;
 mod values_subquery;
+pub(crate) mod window_clauses;
 
 use std::ops::ControlFlow;
 
@@ -77,6 +79,8 @@ const PASSES: &[Pass] = &[
     struct_type::lower,
     method_call::lower,
     shorthand::lower,
+    asof::lower,
+    window_clauses::lower,
 ];
 
 #[rustfmt::skip]
