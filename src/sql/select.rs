@@ -69,6 +69,7 @@ impl Planner<'_> {
         sort_by_places(select, order_by, &columns);
         sort_distinct_by_place(select, order_by);
         let grouped_columns = grouped_columns(select);
+        super::rewrite::qualify::mention_window(select, &columns);
         let hides_columns = hides_columns(select);
         let (mut aliases, mut of_aggregates) = (Vec::new(), Vec::new());
         let names_read = names_read(select);

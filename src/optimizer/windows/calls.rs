@@ -40,10 +40,11 @@ fn in_call(mut expr: Expr, _: &DFSchema) -> Result<Expr> {
         WindowFunctionDefinition::AggregateUDF(function) if needs_adapter(function, params) => {
             *function = Adapter::Frames.wrap(Arc::clone(function));
         }
-        WindowFunctionDefinition::WindowUDF(function) if function.name() == "ntile" => {
-            if !matches!(&params.args[..], [Expr::Literal(count, _)] if !count.is_null()) {
-                *function = with_varying_offset(function).unwrap_or_else(|| Arc::clone(function));
-            }
+        WindowFunctionDefinition::WindowUDF(function)
+            if function.name() == "ntile"
+                && !matches!(&params.args[..], [Expr::Literal(count, _)] if !count.is_null()) =>
+        {
+            *function = with_varying_offset(function).unwrap_or_else(|| Arc::clone(function));
         }
         WindowFunctionDefinition::WindowUDF(function) if needs_varying_offset(params) => {
             if let Some(varying) = with_varying_offset(function) {

@@ -44,6 +44,12 @@ fn in_call(mut expr: Expr, _: &DFSchema) -> Result<Expr> {
         }
         _ if !ignores_nulls => None,
         WindowFunctionDefinition::AggregateUDF(it) => follows_order(it).then(|| Arc::clone(it)),
+        // The aggregate `nth_value` takes only a constant.
+        WindowFunctionDefinition::WindowUDF(_)
+            if params.args.get(1).is_some_and(Expr::any_column_refs) =>
+        {
+            None
+        }
         WindowFunctionDefinition::WindowUDF(it) => as_aggregate(it),
     };
     if let Some(aggregate) = aggregate {

@@ -78,7 +78,9 @@ impl WindowUDFImpl for Varying {
             return plan_err!("{}: the second argument must be an integer", self.built_in.name());
         }
         Ok(match self.kind {
-            Kind::Nth => Box::new(Nth { row: 0 }),
+            Kind::Nth => {
+                Box::new(Nth { row: 0, ignores_nulls: args.ignore_nulls(), counted: None })
+            }
             kind => {
                 Box::new(Shift { is_lead: kind == Kind::Lead, ignores_nulls: args.ignore_nulls() })
             }
@@ -140,6 +142,9 @@ impl PartitionEvaluator for Shift {
 struct Nth {
     /// The current row. DataFusion asks for each row's answer in turn, and gives only its frame.
     row: usize,
+    ignores_nulls: bool,
+    /// The rows that have a value, if NULLs are ignored and there are any.
+    counted: Option<Vec<usize>>,
 }
 
 impl PartitionEvaluator for Nth {
@@ -149,11 +154,19 @@ impl PartitionEvaluator for Nth {
 
     fn evaluate(&mut self, args: &[ArrayRef], frame: &Range<usize>) -> Result<ScalarValue> {
         let n = integers(&args[1].slice(self.row, 1))?.iter().flatten().next().unwrap_or(0);
+        if self.row == 0 && self.ignores_nulls {
+            self.counted = args[0].logical_nulls().map(|nulls| nulls.valid_indices().collect());
+        }
         self.row += 1;
         let skipped = usize::try_from(n.unsigned_abs()).ok().and_then(|n| n.checked_sub(1));
-        let mut frame = frame.clone();
+        let among_counted =
+            |row| self.counted.as_ref().map_or(row, |it| it.partition_point(|&at| at < row));
+        let mut frame = among_counted(frame.start)..among_counted(frame.end);
         match skipped.and_then(|rows| if n > 0 { frame.nth(rows) } else { frame.nth_back(rows) }) {
-            Some(row) => ScalarValue::try_from_array(&args[0], row),
+            Some(row) => ScalarValue::try_from_array(
+                &args[0],
+                self.counted.as_ref().map_or(row, |it| it[row]),
+            ),
             None => args[0].data_type().try_into(),
         }
     }

@@ -36,6 +36,7 @@ pub(super) mod pipe;
 mod pivot;
 mod pivot_values;
 mod positional_join;
+pub(super) mod qualify;
 pub(super) mod readers;
 pub(super) mod sample;
 pub(super) mod serde_fields;

@@ -5,9 +5,9 @@
 
 use datafusion::common::Result;
 use sqlparser::ast::{
-    BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause,
-    FunctionArguments, OrderByExpr, Spanned, UnaryOperator, Value, WindowFrame, WindowFrameBound,
-    WindowFrameUnits, WindowSpec, WindowType,
+    BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgOperator,
+    FunctionArgumentClause, FunctionArguments, OrderByExpr, Spanned, UnaryOperator, Value,
+    WindowFrame, WindowFrameBound, WindowFrameUnits, WindowSpec, WindowType,
 };
 
 use super::call_clauses::is_percentile;
@@ -34,6 +34,9 @@ pub(crate) fn lower(call: &mut Function, exclude: Option<Exclusion>) -> Result<(
     list.args.retain(|arg| {
         !matches!(arg, FunctionArg::Unnamed(FunctionArgExpr::Expr(Expr::Identifier(it))) if is_marker(it, NO_ARGUMENT))
     });
+    if matches!(&*name, "lag" | "lead") {
+        name_as_in_datafusion(&mut list.args);
+    }
     let mut inner_keys = vec![];
     for clause in &mut list.clauses {
         if let FunctionArgumentClause::OrderBy(more) = clause {
@@ -45,9 +48,13 @@ pub(crate) fn lower(call: &mut Function, exclude: Option<Exclusion>) -> Result<(
         return refuse(format!("{name} takes no ORDER BY with OVER"));
     }
 
+    quote_intervals(window);
     let frame = frame_of(window);
     let end = frame.end_bound.clone().unwrap_or(WindowFrameBound::CurrentRow);
-    let is_plain = exclude.is_none() && [&frame.start_bound, &end].into_iter().all(is_literal);
+    let is_plain = exclude.is_none()
+        && !is_reversed(&frame.start_bound, &end)
+        && (frame.units != WindowFrameUnits::Groups || !window.order_by.is_empty())
+        && [&frame.start_bound, &end].into_iter().all(is_literal);
     if inner_keys.is_empty() && is_plain {
         return Ok(());
     } else if inner_keys.is_empty() && RANKS.iter().chain(&BY_PLACE).any(|it| *it == name) {
@@ -101,6 +108,32 @@ pub(crate) fn lower(call: &mut Function, exclude: Option<Exclusion>) -> Result<(
     Ok(())
 }
 
+/// DuckDB calls the first argument of `lag` `col`, and lets a default be named with no offset.
+fn name_as_in_datafusion(args: &mut Vec<FunctionArg>) {
+    let mut names = vec![];
+    for arg in args.iter_mut() {
+        if let FunctionArg::Named { name, .. }
+        | FunctionArg::ExprNamed { name: Expr::Identifier(name), .. } = arg
+        {
+            if name.value.eq_ignore_ascii_case("col") {
+                name.value = "expr".to_owned();
+            }
+            names.push(name.value.to_lowercase());
+        }
+    }
+    if args.len() == 2
+        && names.iter().any(|it| it == "default")
+        && !names.iter().any(|it| it == "offset")
+    {
+        let arg = Expr::value(Value::Number("1".to_owned(), false)).into();
+        args.push(FunctionArg::Named {
+            name: "offset".into(),
+            arg,
+            operator: FunctionArgOperator::RightArrow,
+        });
+    }
+}
+
 fn whole_partition() -> WindowFrame {
     let (start_bound, end_bound) =
         (WindowFrameBound::Preceding(None), Some(WindowFrameBound::Following(None)));
@@ -120,6 +153,35 @@ fn frame_of(window: &WindowSpec) -> WindowFrame {
         None if window.order_by.is_empty() => whole,
         None => WindowFrame { units: WindowFrameUnits::Range, end_bound: None, ..whole },
     }
+}
+
+/// DataFusion takes `INTERVAL '7' DAYS` as an offset, but not `INTERVAL 7 DAYS`.
+fn quote_intervals(window: &mut WindowSpec) {
+    let Some(frame) = &mut window.window_frame else { return };
+    for bound in std::iter::once(&mut frame.start_bound).chain(&mut frame.end_bound) {
+        if let WindowFrameBound::Preceding(Some(offset)) | WindowFrameBound::Following(Some(offset)) =
+            bound
+            && let Expr::Interval(interval) = &mut **offset
+            && let Expr::Value(count) = &mut *interval.value
+            && let Value::Number(digits, _) = &count.value
+        {
+            count.value = Value::SingleQuotedString(digits.clone());
+        }
+    }
+}
+
+/// Whether numbers put the start after the end. Such a frame is empty, and DataFusion refuses it.
+fn is_reversed(start: &WindowFrameBound, end: &WindowFrameBound) -> bool {
+    let number = |offset: &Expr| match offset {
+        Expr::Value(number) => number.to_string().parse::<f64>().ok(),
+        _ => None,
+    };
+    let place = |bound: &WindowFrameBound| match bound {
+        WindowFrameBound::CurrentRow => Some(0.0),
+        WindowFrameBound::Preceding(offset) => Some(-number(offset.as_ref()?)?),
+        WindowFrameBound::Following(offset) => number(offset.as_ref()?),
+    };
+    place(start).zip(place(end)).is_some_and(|(start, end)| start > end)
 }
 
 /// Whether DataFusion takes this bound, or refuses it for what it is.

@@ -3,9 +3,11 @@
 //! - `OVER (… EXCLUDE TIES)` becomes `OVER (PARTITION BY <exclude ties>, …)`.
 //! - `rank(ORDER BY x)` becomes `rank(<no argument> ORDER BY x)`.
 //! - In `lag(x ORDER BY y IGNORE NULLS)`, the two clauses change places.
+//! - `rank_dense()` becomes `dense_rank()`.
+//! - A `QUALIFY` right after the select list gets a `WHERE true` before it, or it would be an alias.
 
 use datafusion::common::Result;
-use sqlparser::keywords::Keyword;
+use sqlparser::keywords::{Keyword, RESERVED_FOR_COLUMN_ALIAS};
 use sqlparser::tokenizer::Token;
 
 use super::edits::Edits;
@@ -21,6 +23,13 @@ const WITHOUT_ARGUMENTS: [&str; 5] =
 
 pub(super) fn lower(tokens: &Tokens, edits: &mut Edits) -> Result<()> {
     for at in tokens.positions() {
+        if tokens.keyword(at) == Keyword::QUALIFY && follows_select_list(tokens, at) {
+            edits.before(at, "WHERE true");
+        }
+        if tokens.has_words(at, &["rank_dense"]) && tokens.has_words(tokens.skip(at + 1), &["OVER"])
+        {
+            edits.replace(at..at + 1, "dense_rank");
+        }
         let Some(open) = tokens.enclosing(at) else { continue };
         let is_last = |words: usize| at + words == tokens.partner(open);
         if tokens.has_words(at, &["EXCLUDE"]) {
@@ -39,6 +48,30 @@ pub(super) fn lower(tokens: &Tokens, edits: &mut Edits) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// Whether the `QUALIFY` at `at` starts a clause, and is the first after its select list.
+fn follows_select_list(tokens: &Tokens, at: usize) -> bool {
+    use Keyword::{
+        AND, AS, BETWEEN, ELSE, FROM, GROUP, HAVING, IN, IS, LIKE, OR, ORDER, SELECT, THEN, UNION,
+        WHEN, WHERE, WINDOW,
+    };
+    let starts_condition = match tokens.token(at + 1) {
+        Token::Word(word) if word.quote_style.is_none() => {
+            !RESERVED_FOR_COLUMN_ALIAS.contains(&word.keyword)
+                && !matches!(
+                    word.keyword,
+                    AS | AND | OR | IS | IN | LIKE | BETWEEN | THEN | WHEN | ELSE
+                )
+        }
+        other => matches!(other, Token::Word(_) | Token::Number(..) | Token::LParen),
+    };
+    let level = tokens.level(tokens.enclosing(at).map_or(0, |open| open + 1));
+    let clauses = level.take_while(|&it| it < at).map(|it| tokens.keyword(it));
+    let clauses: Vec<_> = clauses
+        .filter(|it| matches!(it, SELECT | FROM | WHERE | GROUP | HAVING | WINDOW | UNION | ORDER))
+        .collect();
+    starts_condition && matches!(clauses[..], [SELECT] | [.., UNION, SELECT])
 }
 
 fn marker(name: &str) -> Token {
