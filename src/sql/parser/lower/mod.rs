@@ -8,13 +8,13 @@
 //! The text itself is never changed, and an added token takes the place of the one beside it. So
 //! errors point at what the user wrote.
 
+mod asof;
 mod bare_filter;
 mod bare_table;
 mod blob;
 pub(crate) mod by_name;
 mod clauses;
 pub(crate) mod describe;
-mod asof;
 mod edits;
 mod in_subqueries;
 pub(crate) mod limit_by_ties;
