@@ -10,6 +10,9 @@
 //! 3. The answers go back to the places that their entries came from, and join the stored batches
 //!    as new columns (`run`). So the plan needs no sort before or after.
 //!
+//! Rows that are in order already, and have no `PARTITION BY`, go through the same kernels a batch at
+//! a time (`streaming`).
+//!
 //! The frames that DataFusion cannot express (`spec`) are a window function of their own (`framed`),
 //! which shares the kernels and runs in either operator.
 
@@ -26,6 +29,8 @@ mod reordered;
 mod run;
 mod scatter;
 mod spec;
+mod streaming;
+mod streaming_exec;
 mod totals;
 mod windowing;
 
@@ -33,4 +38,5 @@ pub(crate) use exec::BucketedWindowExec;
 pub(crate) use framed::{Framed, FramedCall, Inner};
 pub(crate) use reordered::{Ranking, tiles};
 pub(crate) use spec::{Edge, Exclusion, FrameSpec, Units};
+pub(crate) use streaming_exec::StreamingWindowExec;
 pub(crate) use windowing::Windowing;

@@ -1,6 +1,6 @@
 //! Answering for a bucket that does not fit in memory, such as the only one of a window that has no
-//! `PARTITION BY`. Its entries are numbered and sorted, they stream through DataFusion's operator,
-//! which holds just one frame, and the answers are sorted back by their numbers. Both sorts spill.
+//! `PARTITION BY`. Its entries are numbered and sorted, they stream through our kernels or through
+//! DataFusion's operator, and the answers are sorted back by their numbers. Both sorts spill.
 
 use std::fmt;
 use std::sync::Arc;
@@ -21,6 +21,7 @@ use futures::stream::{self, BoxStream};
 use futures::{StreamExt, TryStreamExt};
 use parking_lot::Mutex;
 
+use super::streaming;
 use super::windowing::Windowing;
 use crate::exec::sort::sorted;
 use crate::exec::store::{Store, Stored, batch_of};
@@ -85,6 +86,31 @@ fn answers_in_order(
     let order: Vec<_> = partition_by.chain(order_by).collect();
     let inputs = numbered(windowing, entries, &schema, store.threads);
     let rows = sorted(inputs, Arc::clone(&schema), &order, Arc::clone(store), batch_size)?;
+    let (schema, answered) = with_answers(windowing, rows, schema, order, context)?;
+    let kept: Vec<_> = (number..schema.fields().len()).collect();
+    let schema = Arc::new(schema.project(&kept)?);
+    let answers = answered.map(move |batch| -> Result<_> { Ok(batch?.project(&kept)?) });
+    let by_number =
+        PhysicalSortExpr::new(Arc::new(Column::new("entry number", 0)), SortOptions::default());
+    sorted(vec![answers.boxed()], schema, &[by_number], Arc::clone(store), batch_size)
+}
+
+/// Rows that are in this order, followed by a column for each call.
+fn with_answers(
+    windowing: &Arc<Windowing>,
+    rows: Batches,
+    schema: SchemaRef,
+    order: Vec<PhysicalSortExpr>,
+    context: Arc<TaskContext>,
+) -> Result<(SchemaRef, Batches)> {
+    if streaming::has_kernels(windowing) {
+        let fields = [&schema.fields()[..], &windowing.answer_schema.fields()[..]].concat();
+        let schema = Arc::new(Schema::new(fields));
+        return Ok((
+            Arc::clone(&schema),
+            streaming::with_answers(Arc::clone(windowing), rows, schema),
+        ));
+    }
     let source: Arc<dyn PartitionStream> =
         Arc::new(Once { schema: Arc::clone(&schema), batches: Mutex::new(Some(rows)) });
     let source = StreamingTableExec::try_new(
@@ -98,14 +124,7 @@ fn answers_in_order(
     let calls = windowing.calls.iter().map(|call| Arc::clone(&call.expr)).collect();
     let window =
         BoundedWindowAggExec::try_new(calls, Arc::new(source), InputOrderMode::Sorted, false)?;
-
-    let kept: Vec<_> = (number..window.schema().fields().len()).collect();
-    let schema = Arc::new(window.schema().project(&kept)?);
-    let answers =
-        window.execute(0, context)?.map(move |batch| -> Result<_> { Ok(batch?.project(&kept)?) });
-    let by_number =
-        PhysicalSortExpr::new(Arc::new(Column::new("entry number", 0)), SortOptions::default());
-    sorted(vec![answers.boxed()], schema, &[by_number], Arc::clone(store), batch_size)
+    Ok((window.schema(), window.execute(0, context)?.boxed()))
 }
 
 /// The entries with their numbers, as a stream for each thread.

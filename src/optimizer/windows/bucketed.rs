@@ -12,7 +12,7 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 
-use crate::exec::window::{BucketedWindowExec, Windowing};
+use crate::exec::window::{BucketedWindowExec, StreamingWindowExec, Windowing};
 
 type Plan = Arc<dyn ExecutionPlan>;
 type Call = Arc<dyn WindowExpr>;
@@ -52,7 +52,19 @@ fn rewrite(plan: Plan, mut must_sort: bool) -> Result<Plan> {
             return windowings.into_iter().try_fold(rewrite(input, false)?, add);
         }
         must_sort = tie_break(calls)?.is_some();
+        if stays
+            && bounded.is_some()
+            && let Some(Ok([windowing])) =
+                windowings(calls, &input)?.map(<[Windowing; 1]>::try_from)
+            && let Some(streaming) = StreamingWindowExec::instead_of(&plan, windowing)
+        {
+            return rewrite_inputs(Arc::new(streaming), must_sort);
+        }
     }
+    rewrite_inputs(plan, must_sort)
+}
+
+fn rewrite_inputs(plan: Plan, must_sort: bool) -> Result<Plan> {
     Ok(plan.map_children(|input| rewrite(input, must_sort).map(Transformed::yes))?.data)
 }
 

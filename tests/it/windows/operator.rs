@@ -188,3 +188,44 @@ fn a_window_over_endless_rows_can_be_cancelled() {
     handle.cancel();
     assert_eq!(running.join().unwrap().unwrap_err().kind(), ErrorKind::Cancelled);
 }
+
+#[test]
+fn rows_that_are_in_order_stream_through_the_kernels() {
+    let folder = Folder::new();
+    let (plain, ours) = (plain_engine(700, &folder), engine(3, 1 << 30, 700, &folder));
+    let tight = engine(1, 1 << 16, 700, &folder);
+    let calls = ["row_number()", "lag(words, 130)", "lead(few, 2)"].iter().chain(&COMMON[14..17]);
+    let calls =
+        calls.chain(&COMMON[18..]).chain(&["first_value(few IGNORE NULLS)", "last_value(words)"]);
+    for frame in [
+        "ROWS UNBOUNDED PRECEDING",
+        "ROWS BETWEEN UNBOUNDED PRECEDING AND 3 PRECEDING",
+        "ROWS BETWEEN 150 PRECEDING AND 2 FOLLOWING",
+    ] {
+        let sql = query(calls.clone(), frame);
+        assert_same_rows(&ours, &plain, &sql);
+        assert_eq!(
+            operators(&ours, &format!("EXPLAIN {sql}"), "StreamingWindowExec").len(),
+            1,
+            "{sql}"
+        );
+    }
+    // The same kernels serve a sorted partition that does not fit in memory.
+    for frame in [
+        "",
+        "RANGE CURRENT ROW",
+        "GROUPS BETWEEN 2 PRECEDING AND 1 FOLLOWING",
+        "GROUPS BETWEEN UNBOUNDED PRECEDING AND 2 PRECEDING",
+    ] {
+        let sql = query(
+            calls.clone().chain(&COMMON[1..3]),
+            &format!("ORDER BY skewed DESC, flag {frame}"),
+        );
+        assert_same_rows(&tight, &plain, &sql);
+    }
+    let endless =
+        "SELECT sum(i) OVER (ORDER BY i) FROM range(1000000000000000) r(i) LIMIT 2 OFFSET 1000";
+    assert_eq!(rows(&ours, endless), json!([[500_500], [501_501]]));
+    let sums = "SELECT sum(4000000000000000000 + i) OVER (ROWS UNBOUNDED PRECEDING) FROM t";
+    assert_eq!(error(&ours, sums).kind(), ErrorKind::Overflow);
+}
