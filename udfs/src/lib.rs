@@ -31,7 +31,6 @@
 
 mod aggregate;
 mod arrays;
-#[allow(dead_code, unused_imports)]
 mod define;
 pub mod expr_fn;
 mod families;

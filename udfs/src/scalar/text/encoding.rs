@@ -21,67 +21,99 @@ pub(crate) static FAMILY: Family =
     Family { label: "tallyql hash and encoding functions", definitions: DEFINITIONS };
 
 const DEFINITIONS: &[Definition] = &[
-define("hex(x)")
-.about("A whole number, or the bytes of a text or a binary value, in hexadecimal capitals.")
-.example("hex(255)", r#""FF""#)
-.kernel(&[Any], Text, |call| digits(call, 4)).coercing(integer_or_bytes),
-define("to_hex(x)")
-.about("As `hex`, but a number is in small letters, as in PostgreSQL.")
-.example("to_hex(255)", r#""ff""#)
-.expression(|args| match args.types[0].is_string() || args.types[0].is_binary() { true => Ok(HEX.call(args.all())), false => builtin("to_hex", args.all()) }),
-define("bin(x)").also(&["to_binary"])
-.about("A whole number, or the bytes of a text, in binary digits.")
-.example("bin(5)", r#""101""#)
-.kernel(&[Any], Text, |call| digits(call, 1)).coercing(integer_or_bytes),
-define("unhex(text)").also(&["from_hex"])
-.about("The bytes that hexadecimal digits spell.")
-.example("decode(unhex('4869'))", r#""Hi""#)
-.kernel(&[Text], Bytes, |call| from_digits(call, 4)),
-define("unbin(text)").also(&["from_binary"])
-.about("The bytes that binary digits spell.")
-.example("decode(unbin('1000001'))", r#""A""#)
-.kernel(&[Text], Bytes, |call| from_digits(call, 1)),
-define("to_base(n, radix[, length])")
-.about("A number that is not negative in a base from 2 to 36, with zeros before it up to `length`.")
-.example("to_base(42, 2, 8)", r#""00101010""#)
-.kernel(&[Integer], Text, to_base),
-define("to_base64(bytes)").also(&["base64"])
-.about("The bytes in Base64.")
-.example("to_base64('Hi')", r#""SGk=""#)
-.kernel(&[Bytes], Text, |call| map_bytes(call, |bytes, text| STANDARD.encode_string(bytes, text))),
-define("from_base64(text)")
-.about("The bytes that Base64 spells.")
-.example("decode(from_base64('SGk='))", r#""Hi""#)
-.kernel(&[Text], Bytes, from_base64),
-define("encode(text) or encode(bytes, format)")
-.about("The UTF-8 bytes of a text. With `'hex'` or `'base64'` as a format, bytes as text.")
-.example("hex(encode('é'))", r#""C3A9""#)
-.expression(|args| match args.len() { 1 => Ok(cast(cast(args.get(0), DataType::Utf8), DataType::Binary)), _ => builtin("encode", args.all()) }),
-define("decode(bytes) or decode(text, format)")
-.about("The text that UTF-8 bytes spell. With `'hex'` or `'base64'` as a format, the bytes that a text spells.")
-.example("decode(unhex('C3A9'))", r#""é""#)
-.expression(|args| match args.len() { 1 => Ok(DECODE.call(args.all())), _ => builtin("decode", args.all()) }),
-define("sha1(bytes)")
-.about("The SHA-1 hash of a text or a binary value, in hexadecimal.")
-.example("sha1('a')", r#""86f7e437faa5a7fce15d1ddcb9eaeaea377667b8""#)
-.kernel(&[Bytes], Text, |call| map_bytes(call, sha1)),
-define("md5_number(bytes)")
-.about("The MD5 hash as one number, read from its last byte to its first.")
-.example("md5_number('hello')::VARCHAR", r#""195090637673866227529774941829999903069""#)
-.expression(|args| Ok(MD5_NUMBER.call(vec![builtin("md5", args.all())?]))),
-define("md5_number_upper(bytes)")
-.about("The first eight bytes of the MD5 hash as a number.")
-.example("md5_number_upper('hello')", "8514701317032132957")
-.expression(|args| md5_half(args, 0)),
-define("md5_number_lower(bytes)")
-.about("The last eight bytes of the MD5 hash as a number.")
-.example("md5_number_lower('hello')", "10575884659879408057")
-.expression(|args| md5_half(args, 64)),
-define("hash(x, …)")
-.about("A `UBIGINT` that is the same for equal values of one type. It is not DuckDB's number, and may change with tallyql's version.")
-.example("hash('a', 1) = hash('a', 1)", "true")
-.kernel(&[Any], Any, hash).taking_nulls().returning(|_| Ok(DataType::UInt64)),
-DECODE, HEX, MD5_HALF, MD5_NUMBER,];
+    define("hex(x)")
+        .about("A whole number, or the bytes of a text or a binary value, in hexadecimal capitals.")
+        .example("hex(255)", r#""FF""#)
+        .kernel(&[Any], Text, |call| digits(call, 4))
+        .coercing(integer_or_bytes),
+    define("to_hex(x)")
+        .about("As `hex`, but a number is in small letters, as in PostgreSQL.")
+        .example("to_hex(255)", r#""ff""#)
+        .expression(|args| match args.types[0].is_string() || args.types[0].is_binary() {
+            true => Ok(HEX.call(args.all())),
+            false => builtin("to_hex", args.all()),
+        }),
+    define("bin(x)")
+        .also(&["to_binary"])
+        .about("A whole number, or the bytes of a text, in binary digits.")
+        .example("bin(5)", r#""101""#)
+        .kernel(&[Any], Text, |call| digits(call, 1))
+        .coercing(integer_or_bytes),
+    define("unhex(text)")
+        .also(&["from_hex"])
+        .about("The bytes that hexadecimal digits spell.")
+        .example("decode(unhex('4869'))", r#""Hi""#)
+        .kernel(&[Text], Bytes, |call| from_digits(call, 4)),
+    define("unbin(text)")
+        .also(&["from_binary"])
+        .about("The bytes that binary digits spell.")
+        .example("decode(unbin('1000001'))", r#""A""#)
+        .kernel(&[Text], Bytes, |call| from_digits(call, 1)),
+    define("to_base(n, radix[, length])")
+        .about(
+            "A number that is not negative in a base from 2 to 36, with zeros before it up to \
+             `length`.",
+        )
+        .example("to_base(42, 2, 8)", r#""00101010""#)
+        .kernel(&[Integer], Text, to_base),
+    define("to_base64(bytes)")
+        .also(&["base64"])
+        .about("The bytes in Base64.")
+        .example("to_base64('Hi')", r#""SGk=""#)
+        .kernel(&[Bytes], Text, |call| {
+            map_bytes(call, |bytes, text| STANDARD.encode_string(bytes, text))
+        }),
+    define("from_base64(text)")
+        .about("The bytes that Base64 spells.")
+        .example("decode(from_base64('SGk='))", r#""Hi""#)
+        .kernel(&[Text], Bytes, from_base64),
+    define("encode(text) or encode(bytes, format)")
+        .about("The UTF-8 bytes of a text. With `'hex'` or `'base64'` as a format, bytes as text.")
+        .example("hex(encode('é'))", r#""C3A9""#)
+        .expression(|args| match args.len() {
+            1 => Ok(cast(cast(args.get(0), DataType::Utf8), DataType::Binary)),
+            _ => builtin("encode", args.all()),
+        }),
+    define("decode(bytes) or decode(text, format)")
+        .about(
+            "The text that UTF-8 bytes spell. With `'hex'` or `'base64'` as a format, the bytes \
+             that a text spells.",
+        )
+        .example("decode(unhex('C3A9'))", r#""é""#)
+        .expression(|args| match args.len() {
+            1 => Ok(DECODE.call(args.all())),
+            _ => builtin("decode", args.all()),
+        }),
+    define("sha1(bytes)")
+        .about("The SHA-1 hash of a text or a binary value, in hexadecimal.")
+        .example("sha1('a')", r#""86f7e437faa5a7fce15d1ddcb9eaeaea377667b8""#)
+        .kernel(&[Bytes], Text, |call| map_bytes(call, sha1)),
+    define("md5_number(bytes)")
+        .about("The MD5 hash as one number, read from its last byte to its first.")
+        .example("md5_number('hello')::VARCHAR", r#""195090637673866227529774941829999903069""#)
+        .expression(|args| Ok(MD5_NUMBER.call(vec![builtin("md5", args.all())?]))),
+    define("md5_number_upper(bytes)")
+        .about("The first eight bytes of the MD5 hash as a number.")
+        .example("md5_number_upper('hello')", "8514701317032132957")
+        .expression(|args| md5_half(args, 0)),
+    define("md5_number_lower(bytes)")
+        .about("The last eight bytes of the MD5 hash as a number.")
+        .example("md5_number_lower('hello')", "10575884659879408057")
+        .expression(|args| md5_half(args, 64)),
+    define("hash(x, …)")
+        .about(
+            "A `UBIGINT` that is the same for equal values of one type. It is not DuckDB's \
+             number, and may change with tallyql's version.",
+        )
+        .example("hash('a', 1) = hash('a', 1)", "true")
+        .kernel(&[Any], Any, hash)
+        .taking_nulls()
+        .returning(|_| Ok(DataType::UInt64)),
+    DECODE,
+    HEX,
+    MD5_HALF,
+    MD5_NUMBER,
+];
 
 const HEX: Definition =
     define("to_hex:bytes(bytes)").kernel(&[Bytes], Text, |call| digits(call, 4));

@@ -12,34 +12,44 @@ pub(crate) static FAMILY: Family =
     Family { label: "tallyql path and URL functions", definitions: DEFINITIONS };
 
 const DEFINITIONS: &[Definition] = &[
-define("parse_path(path[, separator])")
-.about("A list of the parts of a path, with its root if it has one.")
-.example("parse_path('/data/2024/a.csv')", r#"["/","data","2024","a.csv"]"#)
-.kernel(&[Text], List, parse_path).taking_nulls(),
-define("parse_dirname(path[, separator])")
-.about("The name of the topmost folder.")
-.example("parse_dirname('data/2024/a.csv')", r#""data""#)
-.kernel(&[Text], Text, |call| part(call, dirname)).taking_nulls(),
-define("parse_dirpath(path[, separator])")
-.about("All that stands before the last separator.")
-.example("parse_dirpath('data/2024/a.csv')", r#""data/2024""#)
-.kernel(&[Text], Text, |call| part(call, dirpath)).taking_nulls(),
-define("parse_filename(path[, trim_extension][, separator])")
-.about("The last part of a path, without its extension if `trim_extension` is true.")
-.example("parse_filename('data/2024/a.csv', true)", r#""a""#)
-.kernel(&[Text, Any, Text], Text, parse_filename).coercing(flag_or_separator).taking_nulls(),
-define("path_join(path, …)")
-.about("The paths joined by `/`, with `.`, `..` and repeated separators resolved. No file is looked at.")
-.example("path_join('s3://logs/2024', '../2025', 'a.csv')", r#""s3://logs/2025/a.csv""#)
-.kernel(&[Text], Text, path_join),
-define("url_encode(text)")
-.about("The text with `%` and two digits for each byte that a part of a URL may not have.")
-.example("url_encode('a b&c')", r#""a%20b%26c""#)
-.kernel(&[Text], Text, |call| call.map_text(&mut |text, url| url.extend(utf8_percent_encode(text, RESERVED)))),
-define("url_decode(text)")
-.about("The text with each `%` and two digits as the byte that they spell. A `+` stays.")
-.example("url_decode('a%20b%26c')", r#""a b&c""#)
-.kernel(&[Text], Text, url_decode),
+    define("parse_path(path[, separator])")
+        .about("A list of the parts of a path, with its root if it has one.")
+        .example("parse_path('/data/2024/a.csv')", r#"["/","data","2024","a.csv"]"#)
+        .kernel(&[Text], List, parse_path)
+        .taking_nulls(),
+    define("parse_dirname(path[, separator])")
+        .about("The name of the topmost folder.")
+        .example("parse_dirname('data/2024/a.csv')", r#""data""#)
+        .kernel(&[Text], Text, |call| part(call, dirname))
+        .taking_nulls(),
+    define("parse_dirpath(path[, separator])")
+        .about("All that stands before the last separator.")
+        .example("parse_dirpath('data/2024/a.csv')", r#""data/2024""#)
+        .kernel(&[Text], Text, |call| part(call, dirpath))
+        .taking_nulls(),
+    define("parse_filename(path[, trim_extension][, separator])")
+        .about("The last part of a path, without its extension if `trim_extension` is true.")
+        .example("parse_filename('data/2024/a.csv', true)", r#""a""#)
+        .kernel(&[Text, Any, Text], Text, parse_filename)
+        .coercing(flag_or_separator)
+        .taking_nulls(),
+    define("path_join(path, …)")
+        .about(
+            "The paths joined by `/`, with `.`, `..` and repeated separators resolved. No file \
+             is looked at.",
+        )
+        .example("path_join('s3://logs/2024', '../2025', 'a.csv')", r#""s3://logs/2025/a.csv""#)
+        .kernel(&[Text], Text, path_join),
+    define("url_encode(text)")
+        .about("The text with `%` and two digits for each byte that a part of a URL may not have.")
+        .example("url_encode('a b&c')", r#""a%20b%26c""#)
+        .kernel(&[Text], Text, |call| {
+            call.map_text(&mut |text, url| url.extend(utf8_percent_encode(text, RESERVED)))
+        }),
+    define("url_decode(text)")
+        .about("The text with each `%` and two digits as the byte that they spell. A `+` stays.")
+        .example("url_decode('a%20b%26c')", r#""a b&c""#)
+        .kernel(&[Text], Text, url_decode),
 ];
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');

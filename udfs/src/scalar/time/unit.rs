@@ -65,7 +65,7 @@ impl Unit {
             "timezone_minute" => Self::TimezoneMinute,
             _ => {
                 return Err(exec_datafusion_err!(
-                    "'{name}' is no unit of time: give one such as 'year', 'week', 'day' or 'second'"
+                    "'{name}' is no unit of time: give one such as 'year', 'day' or 'second'"
                 ));
             }
         })
