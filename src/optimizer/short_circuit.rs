@@ -1,7 +1,7 @@
 //! `n <> 0 AND total / n > 1` does not divide by zero.
 //!
 //! DataFusion evaluates both sides of `AND` and `OR` for every row, in any order. So a divisor, or a
-//! text that is cast, becomes NULL in the rows that the conditions before it have already decided.
+//! text that is cast or parsed, becomes NULL in the rows that the conditions before it have already decided.
 
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::{Transformed, TreeNode};
@@ -50,11 +50,13 @@ fn guard_right_side(expr: Expr, schema: &DFSchema) -> Result<Expr> {
         *operand = Expr::Case(Case::new(Some(Box::new(lit(true))), vec![branch], None));
     };
     let right = right.transform_up(|mut part| {
-        if is_fallible(&part, schema)
-            && let Expr::BinaryExpr(BinaryExpr { right: operand, .. })
-            | Expr::Cast(Cast { expr: operand, .. }) = &mut part
-        {
-            guard(operand);
+        if is_fallible(&part, schema) {
+            match &mut part {
+                Expr::BinaryExpr(BinaryExpr { right: operand, .. })
+                | Expr::Cast(Cast { expr: operand, .. }) => guard(operand),
+                Expr::ScalarFunction(call) => guard(&mut call.args[0]),
+                _ => {}
+            }
         }
         Ok(Transformed::yes(part))
     })?;
@@ -71,6 +73,10 @@ fn is_fallible(expr: &Expr, schema: &DFSchema) -> bool {
             cast.expr.any_column_refs()
                 && !cast.field.data_type().is_string()
                 && cast.expr.get_type(schema).is_ok_and(|it| it.is_string())
+        }
+        Expr::ScalarFunction(call) => {
+            tallyql_udfs::internal::is_fallible(&call.func)
+                && call.args.first().is_some_and(Expr::any_column_refs)
         }
         _ => false,
     }

@@ -108,7 +108,7 @@ pub mod internal {
     pub use crate::arrays::sortedness::Sortedness;
     pub use crate::arrays::view::{HEAD, INLINE, Texts, head, view};
     pub use crate::arrays::words::{fits as fits_word, narrow, widen};
-    pub use crate::define::{expand, is_defined, is_expression, sql_name};
+    pub use crate::define::{expand, is_defined, is_expression, is_fallible, sql_name};
     pub use crate::families::{hidden_function, is_added_name};
     pub use crate::scalar::text::with_backslashes;
     pub use crate::scalar::time::{Period, calendar, zone};

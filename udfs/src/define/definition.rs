@@ -25,6 +25,7 @@ pub(crate) struct Definition {
     pub(super) returns: Option<fn(&Arguments) -> Result<DataType>>,
     pub(super) takes_nulls: bool,
     pub(super) has_zone: bool,
+    pub(super) is_fallible: bool,
     pub(super) volatility: Volatility,
 }
 
@@ -56,6 +57,7 @@ pub(crate) const fn define(syntax: &'static str) -> Definition {
         returns: None,
         takes_nulls: false,
         has_zone: false,
+        is_fallible: false,
         volatility: Volatility::Immutable,
     }
 }
@@ -115,6 +117,11 @@ impl Definition {
     /// The kernel can give a value where an argument is NULL.
     pub const fn taking_nulls(self) -> Self {
         Self { takes_nulls: true, ..self }
+    }
+
+    /// The kernel refuses some values of its first argument, which a query may first filter out.
+    pub const fn fallible(self) -> Self {
+        Self { is_fallible: true, ..self }
     }
 
     /// Its expression or its type depends on [`Arguments::zone`].

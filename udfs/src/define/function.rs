@@ -66,6 +66,11 @@ pub fn is_defined(function: &ScalarUDF) -> bool {
     function.inner().is::<Function>()
 }
 
+/// Whether this function fails on some values of its first argument, and gives NULL for a NULL there.
+pub fn is_fallible(function: &ScalarUDF) -> bool {
+    function.inner().downcast_ref::<Function>().is_some_and(|it| it.definition.is_fallible)
+}
+
 /// Whether this function stands for an expression.
 pub fn is_expression(function: &ScalarUDF) -> bool {
     let function = function.inner().downcast_ref::<Function>();

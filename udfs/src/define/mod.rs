@@ -34,7 +34,7 @@ pub(crate) use self::arguments::{Arguments, builtin};
 pub(crate) use self::call::{Call, Column, write};
 pub(crate) use self::definition::{Definition, define};
 pub(crate) use self::function::{Expansion, Family};
-pub use self::function::{expand, is_defined, is_expression};
+pub use self::function::{expand, is_defined, is_expression, is_fallible};
 pub(crate) use self::memo::Memo;
 pub(crate) use self::types::Type;
 pub use self::types::sql_name;

@@ -66,12 +66,14 @@ const DEFINITIONS: &[Definition] = &[
     define("uuid_extract_version(uuid)")
         .about("The version of a UUID.")
         .example("uuid_extract_version('018e0d4d-6d1c-7000-8000-000000000000')", "7")
+        .fallible()
         .kernel(&[Text], Integer, uuid::version)
         .returning(|_| Ok(DataType::UInt32)),
     define("uuid_extract_timestamp(uuid)")
         .about("The instant in a UUID of version 7.")
         .example("year(uuid_extract_timestamp('018e0d4d-6d1c-7000-8000-000000000000'))", "2024")
         .in_session_zone()
+        .fallible()
         .kernel(&[Text], Any, uuid::timestamp)
         .returning(|args| Ok(args.instants(TimeUnit::Microsecond))),
     FAIL,

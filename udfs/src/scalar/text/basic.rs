@@ -139,6 +139,7 @@ const DEFINITIONS: &[Definition] = &[
     define("parse_formatted_bytes(text)")
         .about("The number of bytes in a size such as `2 MB` or `1.5 KiB`.")
         .example("parse_formatted_bytes('1.5 KiB')", "1536")
+        .fallible()
         .kernel(&[Text], Integer, readable::parse_bytes)
         .returning(|_| Ok(DataType::UInt64)),
     define("bar(x, min, max[, width])")
@@ -163,10 +164,12 @@ const DEFINITIONS: &[Definition] = &[
         .also(&["mismatches"])
         .about("The number of places at which two texts of the same length differ.")
         .example("hamming('duck', 'luck')", "1")
+        .fallible()
         .kernel(&[Text], Integer, distance::hamming),
     define("jaccard(a, b)")
         .about("The share of the characters in either text that are in both.")
         .example("jaccard('duck', 'luck')", "0.6")
+        .fallible()
         .kernel(&[Text], Double, distance::jaccard),
     define("jaro_similarity(a, b[, cutoff])")
         .about("How alike two texts are, from 0 to 1. Anything below the cutoff is 0.")

@@ -43,11 +43,13 @@ const DEFINITIONS: &[Definition] = &[
         .also(&["from_hex"])
         .about("The bytes that hexadecimal digits spell.")
         .example("decode(unhex('4869'))", r#""Hi""#)
+        .fallible()
         .kernel(&[Text], Bytes, |call| from_digits(call, 4)),
     define("unbin(text)")
         .also(&["from_binary"])
         .about("The bytes that binary digits spell.")
         .example("decode(unbin('1000001'))", r#""A""#)
+        .fallible()
         .kernel(&[Text], Bytes, |call| from_digits(call, 1)),
     define("to_base(n, radix[, length])")
         .about(
@@ -55,6 +57,7 @@ const DEFINITIONS: &[Definition] = &[
              `length`.",
         )
         .example("to_base(42, 2, 8)", r#""00101010""#)
+        .fallible()
         .kernel(&[Integer], Text, to_base),
     define("to_base64(bytes)")
         .also(&["base64"])
@@ -66,6 +69,7 @@ const DEFINITIONS: &[Definition] = &[
     define("from_base64(text)")
         .about("The bytes that Base64 spells.")
         .example("decode(from_base64('SGk='))", r#""Hi""#)
+        .fallible()
         .kernel(&[Text], Bytes, from_base64),
     define("encode(text) or encode(bytes, format)")
         .about("The UTF-8 bytes of a text. With `'hex'` or `'base64'` as a format, bytes as text.")
@@ -117,7 +121,7 @@ const DEFINITIONS: &[Definition] = &[
 
 const HEX: Definition =
     define("to_hex:bytes(bytes)").kernel(&[Bytes], Text, |call| digits(call, 4));
-const DECODE: Definition = define("decode:utf8(bytes)").kernel(&[Bytes], Text, decode);
+const DECODE: Definition = define("decode:utf8(bytes)").fallible().kernel(&[Bytes], Text, decode);
 
 /// These two take the hash in hexadecimal.
 const MD5_NUMBER: Definition = define("md5_number:whole(hash)")

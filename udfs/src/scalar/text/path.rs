@@ -49,6 +49,7 @@ const DEFINITIONS: &[Definition] = &[
     define("url_decode(text)")
         .about("The text with each `%` and two digits as the byte that they spell. A `+` stays.")
         .example("url_decode('a%20b%26c')", r#""a b&c""#)
+        .fallible()
         .kernel(&[Text], Text, url_decode),
 ];
 

@@ -311,6 +311,7 @@ const DEFINITIONS: &[Definition] = &[
     )
     .about("A timestamp from its fields, or from the microseconds since the start of 1970.")
     .example("make_timestamp(2024, 3, 5, 7, 8, 9)", r#""2024-03-05T07:08:09""#)
+    .fallible()
     .kernel(make::FIELDS, Timestamp, make::make_timestamp),
     define(
         "make_timestamptz(year, month, day, hour, minute, seconds[, zone]) or \
@@ -319,6 +320,7 @@ const DEFINITIONS: &[Definition] = &[
     .about("An instant from the fields of a local time in the given zone or the session's.")
     .example("hour(make_timestamptz(2024, 7, 1, 12, 0, 0, 'Europe/Oslo'))", "10")
     .in_session_zone()
+    .fallible()
     .kernel(make::FIELDS, Timestamp, make::make_timestamp)
     .returning(|args| Ok(args.instants(TimeUnit::Microsecond))),
     define("make_timestamp_ms(milliseconds)")

@@ -13,7 +13,8 @@ use super::zone::Zone;
 use crate::define::Type::{Text, Timestamp};
 use crate::define::{Arguments, Call, Definition, Memo, define};
 
-pub(super) const STRICT: Definition = kernel("strptime:formats(text, literals, format, …)");
+pub(super) const STRICT: Definition =
+    kernel("strptime:formats(text, literals, format, …)").fallible();
 pub(super) const LENIENT: Definition = kernel("try_strptime:formats(text, literals, format, …)");
 
 const fn kernel(syntax: &'static str) -> Definition {

@@ -54,8 +54,18 @@ impl Values {
                     .with_timestamp_format(Some("%Y-%m-%d %H:%M:%S%.f"))
                     .with_timestamp_tz_format(Some("%Y-%m-%d %H:%M:%S%.f%:z"));
                 let formatter = ArrayFormatter::try_new(values, &options)?;
-                let texts =
-                    (0..values.len()).map(|row| formatter.value(row).try_to_string().map(Some));
+                let ends_in_seconds = matches!(
+                    values.data_type(),
+                    DataType::Timestamp(_, None) | DataType::Time32(_) | DataType::Time64(_)
+                );
+                let texts = (0..values.len()).map(|row| {
+                    formatter.value(row).try_to_string().map(|mut text| {
+                        if ends_in_seconds && text.contains('.') {
+                            text.truncate(text.trim_end_matches('0').len());
+                        }
+                        Some(text)
+                    })
+                });
                 Self::Texts(texts.collect::<Result<_, _>>()?)
             }
         })

@@ -33,6 +33,10 @@ pub(super) const ALL_NAMED: Definition =
 pub(super) fn expand(args: &Arguments, of_group: Definition, of_names: Definition) -> Result<Expr> {
     let (kernel, options, groups) = match (args.literal_texts(2), args.types.get(2)) {
         (Some(names), _) => (of_names, 3, names.into_iter().map(lit).collect()),
+        // As in DuckDB, NULL is a group that no match has.
+        (_, Some(DataType::Null)) if args.name == "regexp_extract" => {
+            (of_group, 3, vec![lit(i64::MAX)])
+        }
         (_, Some(third)) if args.len() == 4 || !third.is_string() => {
             (of_group, 3, vec![args.get(2)])
         }
