@@ -7,15 +7,20 @@ extern crate self as tallyql_udfs;
 #[path = "../../udfs/src/arrays/view.rs"]
 mod internal;
 
-#[allow(dead_code)]
-#[path = "../../src/formats/parquet/flat/mod.rs"]
-mod flat;
+#[allow(dead_code, unused_imports)]
+#[path = "../../src/formats"]
+mod formats {
+    pub mod parquet {
+        pub mod flat;
+    }
+    pub mod selection;
+}
 
 libfuzzer_sys::fuzz_target!(
     // The fuzzer's own hook aborts at any panic, even one in the `parquet` crate that is caught. A
     // panic that is not caught still ends the run.
     init: drop(std::panic::take_hook()),
     |input: &[u8]| {
-        flat::checks::decoders_agree(input);
+        formats::parquet::flat::checks::decoders_agree(input);
     }
 );

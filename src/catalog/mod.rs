@@ -25,6 +25,7 @@ mod request;
 pub(crate) mod snapshot;
 mod sniff_csv;
 pub(crate) mod table;
+mod unpack;
 mod unrelated;
 
 use std::io::Read;

@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::common::{Result, ScalarValue, plan_err};
+use datafusion::prelude::SessionConfig;
 
 use super::identify::{first_with_data, identify};
 use super::merge::{Merged, merge};
 use super::open_file::{OpenFile, Origin};
 use super::options::{FILE_ROW_NUMBER, TableOptions};
 use super::request::Request;
+use super::unpack::unpack;
 use crate::formats::input_format::Format;
 use crate::formats::reader::{Opening, Reader};
 use crate::formats::{csv, ipc, json, parquet};
@@ -36,11 +38,11 @@ impl Snapshot {
     pub fn open(
         listing: Listing,
         request: &Request,
-        threads: usize,
-        report: &Report,
+        config: &SessionConfig,
         thorough: bool,
     ) -> Result<Self> {
         listing.fetch_for_opening()?;
+        let (threads, report) = (config.target_partitions(), &*Report::of(config));
         listing.warnings.into_iter().for_each(|warning| report.warn(warning));
         let options = TableOptions::parse(&request.options)?;
         let opening = Opening { options: &options.of_format, threads, report, thorough };
@@ -62,7 +64,14 @@ impl Snapshot {
             }
             _ => {
                 let (format, mut inputs) = identify(&listing.files, request.format, threads)?;
-                let readers = open_readers(format, &mut inputs, opening, &listing.temp_folder)?;
+                // A copy is read whole if its file would have been.
+                let thorough = unpack(format, &mut inputs, config) || thorough;
+                let readers = open_readers(
+                    format,
+                    &mut inputs,
+                    Opening { thorough, ..opening },
+                    &listing.temp_folder,
+                )?;
                 readers.iter().filter_map(|reader| reader.warning()).for_each(|it| report.warn(it));
                 (format, merge(inputs, readers, &options, report)?)
             }

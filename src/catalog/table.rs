@@ -10,7 +10,6 @@ use super::options::TableOptions;
 use super::request::Request;
 use super::snapshot::Snapshot;
 use crate::error::FileError;
-use crate::runtime::Report;
 use crate::storage::listing::{Listing, Paths};
 
 #[derive(Debug, Clone)]
@@ -106,6 +105,5 @@ fn open_snapshot(
     config: &SessionConfig,
     thorough: bool,
 ) -> Result<Arc<Snapshot>> {
-    let (threads, report) = (config.target_partitions(), Report::of(config));
-    Snapshot::open(listing, request, threads, &report, thorough).map(Arc::new)
+    Snapshot::open(listing, request, config, thorough).map(Arc::new)
 }

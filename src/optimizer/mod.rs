@@ -40,6 +40,7 @@ mod windows;
 pub(crate) use bucketed_aggregate::BucketedAggregate;
 #[cfg(feature = "cluster")]
 pub(crate) use hidden::{hidden_aggregate, hidden_function, hidden_window};
+pub(crate) use order::FEW_COLUMNS;
 pub(crate) use patterns::{matches_glob, with_backslash_escape, with_standard_patterns};
 pub(crate) use rules::{Host, install};
 pub(crate) use volatile::is_volatile;

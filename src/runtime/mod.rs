@@ -7,6 +7,7 @@ mod machine;
 pub(crate) mod memory;
 pub(crate) mod parallel;
 pub(crate) mod platform;
+pub(crate) mod read_ahead;
 mod report;
 pub(crate) mod spill;
 pub(crate) mod task_pool;

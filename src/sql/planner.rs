@@ -15,6 +15,7 @@ use super::names::columns::Columns;
 use super::names::scope::Scope;
 use super::parameters::Parameters;
 use super::parser::limits;
+use super::rewrite::wide;
 use crate::error;
 use crate::error::Error;
 
@@ -67,8 +68,15 @@ impl<'a> Planner<'a> {
 
     /// Plans a query whose names and parameters are bound.
     pub(super) fn plan_bound(&self, query: Box<Query>, scope: &Scope) -> Result<LogicalPlan> {
-        let (statement, context) = (ast::Statement::Query(query), &mut scope.planner_context());
-        let plan = self.datafusion().sql_statement_to_plan_with_context(statement, context)?;
+        let plan = |query| {
+            let (statement, context) = (ast::Statement::Query(query), &mut scope.planner_context());
+            self.datafusion().sql_statement_to_plan_with_context(statement, context)
+        };
+        let narrow = wide::without_wildcard(&query, &self.context.planned);
+        let plan = match narrow.and_then(|narrow| wide::with_all_columns(plan(narrow).ok()?)) {
+            Some(plan) => plan,
+            None => plan(query)?,
+        };
         limits::check_plan(&plan)?;
         Ok(plan)
     }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use super::compression::{Compression, MAGIC_BYTES};
 use crate::runtime::platform::read_at;
+use crate::runtime::read_ahead::ReadAhead;
 
 /// A range of an open file. Each clone has a position of its own.
 #[derive(Debug, Clone)]
@@ -51,7 +52,7 @@ impl RangeReader {
         let Some(compression) = self.compression else {
             return Ok(Box::new(self.narrow(range)));
         };
-        let mut content = compression.unpack(self.clone())?;
+        let mut content = ReadAhead::new(Box::new(compression.unpack(self.clone())?));
         io::copy(&mut content.by_ref().take(range.start), &mut io::sink())?;
         Ok(Box::new(content.take(range.end - range.start)))
     }

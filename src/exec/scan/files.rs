@@ -1,6 +1,6 @@
 //! A scan of files: their parts as [`Morsels`].
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use arrow::datatypes::SchemaRef;
 use datafusion::common::stats::Precision;
@@ -30,6 +30,8 @@ pub(crate) struct FileMorsels {
     parts_per_morsel: usize,
     pub limit: Option<usize>,
     prefetcher: Prefetcher,
+    /// Planning asks for them many times, and there may be thousands of files.
+    statistics: OnceLock<Statistics>,
 }
 
 impl FileMorsels {
@@ -43,7 +45,14 @@ impl FileMorsels {
         let scan = Arc::new(Scan::new(table, snapshot, columns)?);
         let is_short = limit.is_some_and(|limit| limit <= SHORT_LIMIT);
         let parts_per_morsel = if is_short { parts.len().max(1) } else { 1 };
-        Ok(Self { scan, parts, parts_per_morsel, limit, prefetcher: Prefetcher::default() })
+        Ok(Self {
+            scan,
+            parts,
+            parts_per_morsel,
+            limit,
+            prefetcher: Prefetcher::default(),
+            statistics: OnceLock::new(),
+        })
     }
 
     fn read_with(&self, scan: Arc<Scan>, morsel: usize, context: &Arc<TaskContext>) -> Batches {
@@ -65,6 +74,22 @@ impl FileMorsels {
             }))
         });
         within_limit.boxed()
+    }
+
+    fn gather_statistics(&self) -> Statistics {
+        let Scan { snapshot, schema, .. } = &*self.scan;
+        let of_file = |parts: &[PartId]| {
+            let rows = parts.iter().map(|&id| self.scan.part(id).rows);
+            let rows = rows.fold(Precision::Exact(0), |sum, rows| sum.add(&rows));
+            self.scan.statistics(&snapshot.files[parts[0].file], rows)
+        };
+        let files: Vec<_> = self.parts.chunk_by(|a, b| a.file == b.file).map(of_file).collect();
+        let mut all = Statistics::try_merge_iter(&files, schema)
+            .unwrap_or_else(|_| Statistics::new_unknown(schema));
+        if let Some(limit) = self.limit {
+            all.num_rows = all.num_rows.map(|rows| rows.min(limit)).to_inexact();
+        }
+        all
     }
 
     fn parts_of(&self, morsel: usize) -> &[PartId] {
@@ -157,18 +182,6 @@ impl Morsels for FileMorsels {
     }
 
     fn statistics(&self) -> Statistics {
-        let Scan { snapshot, schema, .. } = &*self.scan;
-        let of_file = |parts: &[PartId]| {
-            let rows = parts.iter().map(|&id| self.scan.part(id).rows);
-            let rows = rows.fold(Precision::Exact(0), |sum, rows| sum.add(&rows));
-            self.scan.statistics(&snapshot.files[parts[0].file], rows)
-        };
-        let files: Vec<_> = self.parts.chunk_by(|a, b| a.file == b.file).map(of_file).collect();
-        let mut all = Statistics::try_merge_iter(&files, schema)
-            .unwrap_or_else(|_| Statistics::new_unknown(schema));
-        if let Some(limit) = self.limit {
-            all.num_rows = all.num_rows.map(|rows| rows.min(limit)).to_inexact();
-        }
-        all
+        self.statistics.get_or_init(|| self.gather_statistics()).clone()
     }
 }

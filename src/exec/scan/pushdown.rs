@@ -5,14 +5,15 @@ use std::sync::Arc;
 use datafusion::common::Result;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_plan::coalesce_partitions::CoalescePartitionsExec;
-use datafusion::physical_plan::filter::FilterExec;
+use datafusion::physical_plan::filter::{FilterExec, FilterExecBuilder};
 use datafusion::physical_plan::limit::LocalLimitExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
-use datafusion::physical_plan::{ExecutionPlan, replace_children_if_necessary};
+use datafusion::physical_plan::{ExecutionPlan, Partitioning, replace_children_if_necessary};
 
 use super::dynamic::DynamicFilter;
 use super::exec::ScanExec;
+use super::request::may_fail;
 
 type Plan = Arc<dyn ExecutionPlan>;
 type Through<'a> = &'a dyn Fn(&Plan, usize) -> Option<(usize, usize)>;
@@ -56,9 +57,24 @@ fn input_column(plan: &Plan, column: usize) -> Option<usize> {
 /// A scan that does the work of `plan`, if that is a filter on a scan that can.
 pub(crate) fn filtering_scan(plan: &Plan) -> Result<Option<Plan>> {
     let Some(filter) = plan.downcast_ref::<FilterExec>() else { return Ok(None) };
-    let Some(scan) = filter.input().downcast_ref::<ScanExec>() else { return Ok(None) };
-    Ok(scan.with_filter(filter)?.map(|scan| match plan.fetch() {
-        Some(fetch) => Arc::new(LocalLimitExec::new(Arc::new(scan), fetch)) as Plan,
-        None => Arc::new(scan),
+    let input = filter.input();
+    let spread = input.downcast_ref::<RepartitionExec>();
+    let scan =
+        match spread.filter(|it| matches!(it.partitioning(), Partitioning::RoundRobinBatch(_))) {
+            // The few morsels are spread over more threads, which only a costly filter needs.
+            Some(spread) if spread.input().is::<ScanExec>() && !may_fail(filter.predicate())? => {
+                let below = FilterExecBuilder::from(filter).with_input(Arc::clone(spread.input()));
+                let scan = filtering_scan(&(Arc::new(below.with_fetch(None).build()?) as Plan))?;
+                scan.map(|scan| replace_children_if_necessary(Arc::clone(input), vec![scan]))
+                    .transpose()?
+            }
+            _ => {
+                let scan = input.downcast_ref::<ScanExec>().map(|scan| scan.with_filter(filter));
+                scan.transpose()?.flatten().map(|scan| Arc::new(scan) as Plan)
+            }
+        };
+    Ok(scan.map(|scan| match plan.fetch() {
+        Some(fetch) => Arc::new(LocalLimitExec::new(scan, fetch)) as Plan,
+        None => scan,
     }))
 }

@@ -140,7 +140,7 @@ impl Request {
             let mut columns: Vec<_> = columns.map(|it| self.output[it.index()]).collect();
             columns.sort_unstable();
             columns.dedup();
-            let may_fail = condition.exists(|part| Ok(!cannot_fail(part)))?;
+            let may_fail = may_fail(condition)?;
             let place = |own: &Column| columns.partition_point(|&it| it < self.output[own.index()]);
             let renumber = |part: Expr| {
                 Ok(match part.downcast_ref::<Column>() {
@@ -172,6 +172,11 @@ impl Request {
         let output_schema = Arc::new(self.schema.project(&output)?);
         Ok(Some(Self { output, output_schema, ..self.clone() }))
     }
+}
+
+/// Whether it does more than compare columns and constants.
+pub(super) fn may_fail(predicate: &Expr) -> Result<bool> {
+    predicate.exists(|part| Ok(!cannot_fail(part)))
 }
 
 /// Whether this part of an expression gives a value for any values of its own parts.

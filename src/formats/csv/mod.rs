@@ -8,6 +8,7 @@ pub(crate) mod delimited;
 mod file;
 mod open;
 mod options;
+mod plain;
 mod reader;
 mod warnings;
 pub(super) mod writer;

@@ -8,6 +8,7 @@ use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Schema};
 use arrow::util::display::FormatOptions;
 
+use super::plain::PlainDialect;
 use crate::formats::encoder::{Sink, refusal};
 use crate::formats::output_format::Format;
 use crate::formats::row_encoder::RowFormat;
@@ -23,6 +24,8 @@ pub(crate) struct Csv {
     special: [u8; 3],
     /// Whether no number or date can need quotes, so that they go straight to the output.
     scalars_are_plain: bool,
+    /// The dialect, if most text can go there too.
+    plain: Option<PlainDialect>,
     escape_formulas: bool,
     terminal: bool,
     options: CsvOptions,
@@ -50,11 +53,17 @@ impl Csv {
             scalars_are_plain: matches!(csv.quoting, Quoting::Necessary | Quoting::Never)
                 && csv.null.is_empty()
                 && !special.into_iter().chain([delimiter as u8]).any(is_in_scalars),
+            plain: None,
             escape_formulas: options.escape_formulas,
             terminal: options.terminal,
             options: csv.clone(),
             null_field: String::new(),
         };
+        let changes_text =
+            options.escape_formulas || options.terminal || csv.trim_start || csv.trim_end;
+        let is_usual = special.iter().all(|&byte| byte == csv.quote || byte < b' ');
+        format.plain = (format.scalars_are_plain && is_usual && !changes_text)
+            .then_some(PlainDialect { delimiter: format.delimiter, quote: csv.quote });
         format.null_field = format.null_as_field();
         if options.header {
             for (index, field) in schema.fields().iter().enumerate() {
@@ -163,32 +172,39 @@ impl RowFormat for Csv {
         let is_number: Vec<_> =
             arrays.iter().map(|array| value_type(array.data_type()).is_numeric()).collect();
         let mut unquoted = String::new();
-        for row in 0..batch.num_rows() {
-            for (index, column) in columns.iter().enumerate() {
-                self.separate(index, sink.text);
-                match column.get(row) {
-                    Value::Null if index == 0 && self.needs_mark(&columns, row) => {
-                        self.write_field("", "", true, sink.text);
-                    }
-                    Value::Null => sink.text.push_str(&self.null_field),
-                    Value::Text(text) => self.write_text(self.trimmed(text), sink.text),
-                    Value::Literal(format, row) | Value::Formatted(format, row)
-                        if self.scalars_are_plain =>
-                    {
-                        let start = sink.text.len();
-                        format(row, sink.text)?;
-                        // A binary value may be empty.
-                        if sink.text.len() == start {
-                            self.write_text("", sink.text);
-                        }
-                    }
-                    value => {
-                        unquoted.clear();
-                        Notation::JSON.write_bare(value, &mut unquoted)?;
-                        let is_quoted = self.needs_quotes(&unquoted, is_number[index]);
-                        self.write_field("", &unquoted, is_quoted, sink.text);
+        let mut write = |index: usize, row: usize, out: &mut String| -> io::Result<()> {
+            match columns[index].get(row) {
+                Value::Null if index == 0 && self.needs_mark(&columns, row) => {
+                    self.write_field("", "", true, out);
+                }
+                Value::Null => out.push_str(&self.null_field),
+                Value::Text(text) => self.write_text(self.trimmed(text), out),
+                Value::Literal(format, row) | Value::Formatted(format, row)
+                    if self.scalars_are_plain =>
+                {
+                    let start = out.len();
+                    format(row, out)?;
+                    // A binary value may be empty.
+                    if out.len() == start {
+                        self.write_text("", out);
                     }
                 }
+                value => {
+                    unquoted.clear();
+                    Notation::JSON.write_bare(value, &mut unquoted)?;
+                    let is_quoted = self.needs_quotes(&unquoted, is_number[index]);
+                    self.write_field("", &unquoted, is_quoted, out);
+                }
+            }
+            Ok(())
+        };
+        if let Some(plain) = self.plain.as_ref().filter(|_| !arrays.is_empty()) {
+            return plain.write_rows(&arrays, &self.options.line_end, sink, write);
+        }
+        for row in 0..batch.num_rows() {
+            for index in 0..columns.len() {
+                self.separate(index, sink.text);
+                write(index, row, sink.text)?;
             }
             sink.text.push_str(&self.options.line_end);
             sink.drain_if_full()?;

@@ -1,9 +1,11 @@
 //! One part of a JSON file, as batches.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
+use foldhash::HashMap;
 
 use super::file::JsonFile;
 use super::rows::RowReader;
@@ -26,7 +28,10 @@ pub(super) struct JsonDecoder {
     columns: Vec<(String, ValueType)>,
     schema: SchemaRef,
     batch_size: usize,
-    /// The text of a batch's rows.
+    /// The wanted column of each key, and of the keys of the latest row in their order.
+    places: HashMap<Vec<u8>, usize>,
+    latest_keys: Vec<(Vec<u8>, Option<usize>)>,
+    /// The text of a batch's values.
     text: Vec<u8>,
     rows_read: usize,
     /// How many values did not fit their types, and the first of them.
@@ -54,6 +59,13 @@ impl JsonDecoder {
             columns: wanted.columns.iter().map(|&at| file.columns[at].clone()).collect(),
             schema: Arc::new(schema),
             batch_size: wanted.batch_size.min(BATCH_FIELDS / fields).max(1),
+            places: wanted
+                .columns
+                .iter()
+                .map(|&at| file.columns[at].0.clone().into())
+                .zip(0..)
+                .collect(),
+            latest_keys: vec![],
             text: vec![],
             rows_read: 0,
             mismatches: 0,
@@ -65,34 +77,60 @@ impl JsonDecoder {
         })
     }
 
-    /// Copies the next rows to `text`, and returns where each starts and where the last ends.
-    fn gather(&mut self) -> FileResult<Vec<usize>> {
+    /// Copies the wanted values of the next rows to `text`. Returns the count of rows, and where
+    /// each row's value of each column is, which is nowhere if it has none.
+    fn gather(&mut self) -> FileResult<(usize, Vec<Range<usize>>)> {
         self.text.clear();
-        let mut offsets = vec![0];
-        while offsets.len() <= self.batch_size
-            && self.text.len() < BATCH_BYTES
-            && self.rows.advance()?
-        {
-            self.text.extend_from_slice(self.rows.text());
-            offsets.push(self.text.len());
+        let (mut count, mut values, width) = (0, vec![], self.columns.len());
+        while count < self.batch_size && self.text.len() < BATCH_BYTES && self.rows.advance()? {
+            let (row, first) = (self.rows.text(), values.len());
+            values.resize(first + width, 0..0);
+            count += 1;
+            let mut keep = |column: usize, value: &[u8]| {
+                values[first + column] = self.text.len()..self.text.len() + value.len();
+                self.text.extend_from_slice(value);
+            };
+            if width == 0 {
+                continue;
+            } else if !self.file.has_records {
+                keep(0, row);
+                continue;
+            }
+            // Rows that are not objects have no members, and were reported when the file was opened.
+            for (at, member) in self.rows.members().iter().enumerate() {
+                let key = member.key(row);
+                if self.latest_keys.len() == at {
+                    self.latest_keys.push((vec![], self.places.get(&b""[..]).copied()));
+                }
+                let (latest, place) = &mut self.latest_keys[at];
+                if **latest != *key {
+                    *place = self.places.get(&*key).copied();
+                    key[..].clone_into(latest);
+                }
+                if let Some(column) = *place {
+                    keep(column, &row[member.value.clone()]);
+                }
+            }
         }
-        Ok(offsets)
+        Ok((count, values))
     }
 
     /// The batch, how many of its values do not fit, and the first of those.
-    fn convert(&self, rows: &[Literal]) -> FileResult<(RecordBatch, usize, Option<Mismatch>)> {
+    fn convert(
+        &self,
+        rows: usize,
+        places: &[Range<usize>],
+    ) -> FileResult<(RecordBatch, usize, Option<Mismatch>)> {
         let failure = |error| self.file.input.failure(error);
         let converter = Converter { spellings: &self.file.spellings, is_json: true };
-        let values = match self.file.has_records {
-            _ if self.columns.is_empty() => vec![],
-            // Rows that are not objects were reported when the file was opened.
-            true => converter.split_members(rows, &self.columns, &mut Vec::new()).0,
-            false => vec![rows.to_vec()],
-        };
+        let literal =
+            |place: &Range<usize>| non_null(&self.text[place.clone()]).filter(|it| !it.is_empty());
         let (mut arrays, mut count, mut first) = (Vec::new(), 0, None::<Mismatch>);
-        for (column, (values, (_, target))) in values.iter().zip(&self.columns).enumerate() {
+        for (column, (_, target)) in self.columns.iter().enumerate() {
+            let values: Vec<Literal> =
+                places[column..].iter().step_by(self.columns.len()).map(literal).collect();
             let mut mismatches = Vec::new();
-            arrays.push(converter.convert(values, target, &mut mismatches).map_err(failure)?);
+            arrays.push(converter.convert(&values, target, &mut mismatches).map_err(failure)?);
             count += mismatches.len();
             let earliest = mismatches.into_iter().min();
             if let Some(row) = earliest.filter(|&row| first.as_ref().is_none_or(|it| row < it.row))
@@ -101,7 +139,7 @@ impl JsonDecoder {
                 first = Some(Mismatch { row, column, excerpt });
             }
         }
-        let options = RecordBatchOptions::new().with_row_count(Some(rows.len()));
+        let options = RecordBatchOptions::new().with_row_count(Some(rows));
         let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), arrays, &options);
         Ok((batch.map_err(failure)?, count, first))
     }
@@ -125,13 +163,11 @@ impl Decoder for JsonDecoder {
         if let Some(error) = self.error.take() {
             return Err(error);
         }
-        let offsets = self.gather()?;
-        let rows: Vec<_> =
-            offsets.windows(2).map(|it| non_null(&self.text[it[0]..it[1]])).collect();
-        if rows.is_empty() {
+        let (rows, places) = self.gather()?;
+        if rows == 0 {
             return Ok(None);
         }
-        let (mut batch, count, first) = self.convert(&rows)?;
+        let (mut batch, count, first) = self.convert(rows, &places)?;
         self.mismatches += count as u64;
         match first {
             Some(first) if !self.file.framing.ignores_errors => {

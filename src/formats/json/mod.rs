@@ -1,6 +1,7 @@
-//! JSON as Arrow. [`open`] reads each file whole (`sniffer`) to infer the `shape` of its rows. A scan
-//! then has a `decoder` for each part, which cuts it into `rows` and converts them a column at a time.
+//! JSON as Arrow. [`open`] reads each file whole (`sniffer`, and on other threads `ahead` of it) to
+//! infer the `shape` of its rows. A scan then has a `decoder` for each part, which cuts it into `rows` and converts them a column at a time.
 
+mod ahead;
 mod decoder;
 mod detection;
 mod file;

@@ -26,7 +26,9 @@ type Columns = Vec<(String, ValueType)>;
 pub(crate) fn open(inputs: &[Input], opening: Opening) -> Result<Vec<JsonFile>> {
     let options = JsonOptions::parse(opening.options)?;
     let indices: Vec<_> = (0..inputs.len()).collect();
-    let sniff = |&at: &usize| guarded(&inputs[at].name, || sniff(&inputs[at], at, &options));
+    let threads = opening.threads.div_ceil(inputs.len().max(1));
+    let sniff =
+        |&at: &usize| guarded(&inputs[at].name, || sniff(&inputs[at], at, &options, threads));
     let sniffed = parallel::map(&indices, opening.threads, sniff).into_iter();
     let mut sniffed = sniffed.collect::<FileResult<Vec<_>>>()?;
     let mut warnings: Vec<_> = sniffed.iter_mut().flat_map(|it| it.warnings.drain(..)).collect();

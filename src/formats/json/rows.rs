@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::Read;
 use std::ops::Range;
 
-use super::syntax::{Scanner, SyntaxError};
+use super::syntax::{Member, Scanner, SyntaxError};
 use crate::error::{FileError, FileResult};
 use crate::formats::text::cell::MAX_ROW_BYTES;
 use crate::formats::text::encoding::Charset;
@@ -46,6 +46,7 @@ pub(super) struct RowReader {
     is_drained: bool,
     /// The latest row, in the buffer.
     row: Range<usize>,
+    members: Vec<Member>,
     /// The bytes and the line breaks that came before the buffer.
     bytes: u64,
     lines: u64,
@@ -74,6 +75,7 @@ impl RowReader {
             buffer: vec![],
             is_drained: false,
             row: 0..0,
+            members: vec![],
             bytes: 0,
             lines: 0,
             is_in_array: span.starts_in_array,
@@ -89,6 +91,20 @@ impl RowReader {
         if self.is_malformed { b"null" } else { &self.buffer[self.row.clone()] }
     }
 
+    /// Those of the latest row, if it is an object.
+    pub fn members(&self) -> &[Member] {
+        if self.is_malformed { &[] } else { &self.members }
+    }
+
+    /// Goes on from `offset` in a file that is read whole, with `lines` line breaks before that.
+    pub fn jump(&mut self, file: &RangeReader, offset: u64, lines: u64) -> FileResult<()> {
+        let source = file.content(offset..u64::MAX).map_err(|error| self.input.failure(error))?;
+        self.source = self.framing.charset.decode(source);
+        self.buffer.clear();
+        (self.row, self.is_drained, self.bytes, self.lines) = (0..0, false, offset, lines);
+        Ok(())
+    }
+
     /// Moves to the next row, if there is one.
     pub fn advance(&mut self) -> FileResult<bool> {
         self.is_malformed = false;
@@ -100,6 +116,7 @@ impl RowReader {
                 self.read_more()?;
                 continue;
             }
+            self.members.clear();
             let mut scanner = Scanner::new(rest, self.is_drained);
             let error = match scanner.peek() {
                 _ if scanner.at > 0 => {
@@ -119,10 +136,11 @@ impl RowReader {
                     continue;
                 }
                 Ok(b']') => SyntaxError::Invalid("this ] closes no array"),
-                Ok(_) => match scanner.value(0) {
+                Ok(_) => match scanner.row(&mut self.members) {
                     Ok(()) => {
-                        let Scanner { at, comments, .. } = scanner;
-                        return self.accept(at, comments);
+                        let (is_ascii, Scanner { at, comments, .. }) =
+                            (scanner.is_surely_ascii(), scanner);
+                        return self.accept(at, comments, is_ascii);
                     }
                     Err(error) => error,
                 },
@@ -157,12 +175,17 @@ impl RowReader {
     }
 
     /// Takes the next `length` bytes as a row.
-    fn accept(&mut self, length: usize, comments: Vec<Range<usize>>) -> FileResult<bool> {
+    fn accept(
+        &mut self,
+        length: usize,
+        comments: Vec<Range<usize>>,
+        is_ascii: bool,
+    ) -> FileResult<bool> {
         let text = &mut self.buffer[self.row.start..][..length];
         for comment in comments {
             text[comment].iter_mut().filter(|byte| **byte != b'\n').for_each(|byte| *byte = b' ');
         }
-        if let Err(error) = simdutf8::compat::from_utf8(text) {
+        if !is_ascii && let Err(error) = simdutf8::compat::from_utf8(text) {
             self.has_invalid_text = true;
             let cause = format!("the text is not valid {}", self.framing.charset.name());
             return self.refuse(error.valid_up_to(), &cause);

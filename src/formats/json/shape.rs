@@ -2,11 +2,11 @@
 //! Numbers are typed by their text, so that none loses a digit.
 
 use std::borrow::Cow;
-use std::mem::{replace, take};
+use std::mem::{discriminant, replace, take};
 
 use foldhash::HashMap;
 
-use super::syntax::word_at;
+use super::syntax::{Member, word_at};
 use crate::formats::names::MAX_COLUMNS;
 use crate::formats::text::datetime::DateTime;
 use crate::formats::text::literal;
@@ -51,10 +51,13 @@ pub(super) struct Members {
 
 impl Members {
     /// Most objects have their keys in one order, so `likely` is usually right.
+    #[inline(always)]
     fn place(&mut self, key: &[u8], likely: usize) -> usize {
-        if self.shapes.get(likely).is_some_and(|(name, _)| name.as_bytes() == key) {
-            return likely;
-        }
+        let is_likely = self.shapes.get(likely).is_some_and(|(name, _)| name.as_bytes() == key);
+        if is_likely { likely } else { self.find(key) }
+    }
+
+    fn find(&mut self, key: &[u8]) -> usize {
         self.places.get(key).copied().unwrap_or_else(|| {
             self.places.insert(key.to_owned(), self.shapes.len());
             self.shapes.push((String::from_utf8_lossy(key).into_owned(), Shape::Null));
@@ -85,6 +88,35 @@ impl Shape {
             (Self::MixedScalars(_), _) => {}
             (_, other @ Self::MixedScalars(_)) => *self = other,
             _ => *self = Self::MixedScalars(location()),
+        }
+    }
+
+    /// Whether merging `later` would mix kinds of value anew, or make too many keys. Then it has to
+    /// be known on which line.
+    pub fn is_upset_by(&self, later: &Self) -> bool {
+        use Shape::*;
+        match (self, later) {
+            (_, Null) | (Mixed(_), _) => false,
+            (Null, List(items)) => Null.is_upset_by(items),
+            (List(own), List(items)) => own.is_upset_by(items),
+            (Null, Object(later)) => later.shapes.iter().any(|(_, shape)| Null.is_upset_by(shape)),
+            (Object(own), Object(later)) => {
+                let mut keys = own.shapes.len();
+                let is_upset = |(key, shape): &(std::string::String, Self)| match own
+                    .places
+                    .get(key.as_bytes())
+                {
+                    Some(&place) => own.shapes[place].1.is_upset_by(shape),
+                    None => {
+                        keys += 1;
+                        keys > MAX_COLUMNS || Null.is_upset_by(shape)
+                    }
+                };
+                later.shapes.iter().any(is_upset)
+            }
+            (Null | MixedScalars(_), Boolean | Number(_) | String(_)) => false,
+            (_, Mixed(_)) => true,
+            _ => discriminant(self) != discriminant(later),
         }
     }
 
@@ -136,6 +168,12 @@ fn wider_string(a: ScalarType, b: ScalarType) -> ScalarType {
     }
 }
 
+/// What overflows a DOUBLE fits no number type.
+#[inline(always)]
+fn number_stats(word: &[u8]) -> NumberStats {
+    NumberStats::of_cell(word, NumberStyle::PLAIN).unwrap_or(NumberStats::TOO_BIG)
+}
+
 /// An object has more keys than a table may have columns.
 pub(super) struct TooManyKeys;
 
@@ -149,7 +187,45 @@ pub(super) struct ShapeVisitor<'a> {
 }
 
 impl<'a> ShapeVisitor<'a> {
-    pub fn value(&mut self, shape: &mut Shape) -> Result<(), TooManyKeys> {
+    /// As [`value`](Self::value) for a whole row, whose `members` have been found if it has any.
+    pub fn row(&mut self, members: &[Member], shape: &mut Shape) -> Result<(), TooManyKeys> {
+        let (text @ [b'{', ..], Shape::Object(known)) = (self.rest, &mut *shape) else {
+            return self.value(shape);
+        };
+        known.objects += 1;
+        let (mut likely, has_dates) = (0, self.spellings.formats.is_given());
+        for member in members {
+            let place = self.place(known, member.key(text), likely)?;
+            self.rest = &text[member.value.clone()];
+            match (self.rest[0], &mut known.shapes[place].1) {
+                (b'n', _) => {}
+                (b'"', Shape::String(ScalarType::Text)) if !has_dates => {}
+                (b'0'..=b'9', Shape::Number(numbers)) => numbers.merge(&number_stats(self.rest)),
+                (_, shape) => self.value(shape)?,
+            }
+            likely = place + 1;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn place(
+        &mut self,
+        members: &mut Members,
+        key: Cow<'a, [u8]>,
+        likely: usize,
+    ) -> Result<usize, TooManyKeys> {
+        let place = members.place(&key, likely);
+        if place >= MAX_COLUMNS {
+            return Err(TooManyKeys);
+        }
+        if replace(&mut members.last_seen[place], members.objects) == members.objects {
+            self.repeated.get_or_insert(key);
+        }
+        Ok(place)
+    }
+
+    fn value(&mut self, shape: &mut Shape) -> Result<(), TooManyKeys> {
         let found = match (self.peek(), &mut *shape) {
             (b'{', Shape::Object(members)) => return self.object(members),
             (b'[', Shape::List(items)) => return self.list(items),
@@ -170,10 +246,7 @@ impl<'a> ShapeVisitor<'a> {
             _ => match self.take(word_at(self.rest).len().max(1)) {
                 b"null" => return Ok(()),
                 b"true" | b"false" => Shape::Boolean,
-                // What overflows a DOUBLE fits no number type.
-                word => Shape::Number(
-                    NumberStats::of_cell(word, NumberStyle::PLAIN).unwrap_or(NumberStats::TOO_BIG),
-                ),
+                word => Shape::Number(number_stats(word)),
             },
         };
         shape.merge(found, self.location);
@@ -195,13 +268,7 @@ impl<'a> ShapeVisitor<'a> {
         let mut likely = 0;
         while self.peek() != b'}' {
             let key = literal::unquote(self.string());
-            let place = members.place(&key, likely);
-            if place >= MAX_COLUMNS {
-                return Err(TooManyKeys);
-            }
-            if replace(&mut members.last_seen[place], members.objects) == members.objects {
-                self.repeated.get_or_insert(key);
-            }
+            let place = self.place(members, key, likely)?;
             self.value(&mut members.shapes[place].1)?;
             likely = place + 1;
         }

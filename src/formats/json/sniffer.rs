@@ -3,6 +3,7 @@
 
 use std::io::Read;
 
+use super::ahead::{Ahead, PART_BYTES};
 use super::options::JsonOptions;
 use super::rows::{Framing, RowReader, Span};
 use super::shape::{Location, Shape, ShapeVisitor};
@@ -13,9 +14,8 @@ use crate::formats::text::skipped::Skipped;
 use crate::storage::input::Input;
 use crate::storage::range::RangeReader;
 
-/// What one thread reads at a stretch: short enough to share a file out evenly, and long enough
-/// that starting on it costs little.
-const PART_BYTES: u64 = 4 << 20;
+/// The most parts that are sniffed at once, which bounds the memory for their shapes.
+const PARTS_AT_ONCE: u64 = 64;
 
 /// A run of rows that can be read on its own.
 #[derive(Debug, Clone)]
@@ -36,7 +36,12 @@ pub(super) struct Sniffed {
 }
 
 /// Sniffs the table's file of this `index`.
-pub(super) fn sniff(input: &Input, index: usize, options: &JsonOptions) -> FileResult<Sniffed> {
+pub(super) fn sniff(
+    input: &Input,
+    index: usize,
+    options: &JsonOptions,
+    threads: usize,
+) -> FileResult<Sniffed> {
     let file = input.open()?;
     let content = |end| file.content(0..end).map_err(|error| input.failure(error));
     let mut head = Vec::new();
@@ -48,7 +53,7 @@ pub(super) fn sniff(input: &Input, index: usize, options: &JsonOptions) -> FileR
         unwraps_arrays: options.is_array != Some(false),
         ignores_errors: options.ignore_errors,
     };
-    let (sniffer, mut guess) = (Sniffer { input, file: &file, index, options }, None);
+    let (sniffer, mut guess) = (Sniffer { input, file: &file, index, options, threads }, None);
     loop {
         let mut rows = RowReader::new(input, &file, framing, Span::WHOLE)?;
         let found = sniffer.read(&mut rows, framing);
@@ -74,6 +79,7 @@ struct Sniffer<'a> {
     file: &'a RangeReader,
     index: usize,
     options: &'a JsonOptions,
+    threads: usize,
 }
 
 impl Sniffer<'_> {
@@ -87,6 +93,7 @@ impl Sniffer<'_> {
         let (mut has_objects, mut starts_with_array, mut repeated) = (false, None, None);
         let mut parts = Vec::new();
         let mut part = JsonPart { span: Span::WHOLE, rows: 0, lines_before: 0 };
+        let mut may_skip_from = 0;
         loop {
             let has_row = rows.advance()?;
             let is_array = *starts_with_array.get_or_insert(rows.arrays > 0);
@@ -113,7 +120,7 @@ impl Sniffer<'_> {
                 let too_many =
                     |_| rows.error(format!("it exceeds the limit of {MAX_COLUMNS} columns"));
                 let shape = if is_object { &mut object_shape } else { &mut other_shape };
-                visitor.value(shape).map_err(too_many)?;
+                visitor.row(rows.members(), shape).map_err(too_many)?;
                 if let (None, Some(key)) = (&repeated, visitor.repeated) {
                     repeated = Some(rows.error(format_args!(
                         "an object repeats the key {:?}, and only its last value is kept",
@@ -128,6 +135,20 @@ impl Sniffer<'_> {
                 let span = Span { bytes, starts_in_array: rows.is_in_array };
                 let next = JsonPart { span, rows: 0, lines_before: rows.line_after() - 1 };
                 parts.push(std::mem::replace(&mut part, next));
+                if is_object && parts.len() >= may_skip_from {
+                    let known = parts.len();
+                    let has_repeat = repeated.is_some();
+                    self.skip_ahead(
+                        rows,
+                        framing,
+                        &mut part,
+                        &mut parts,
+                        &mut object_shape,
+                        has_repeat,
+                    )?;
+                    // In a file whose rows cannot be found that way, it is tried ever more seldom.
+                    may_skip_from = if parts.len() == known { 2 * known } else { 0 };
+                }
             }
         }
         if rows.is_in_array {
@@ -152,5 +173,41 @@ impl Sniffer<'_> {
         let warnings = repeated.into_iter().chain(ignored).collect();
         let shape = if has_records { object_shape } else { other_shape };
         Ok(Some(Sniffed { framing, parts, has_records, shape, warnings }))
+    }
+
+    /// Takes in the parts from the start of `next` on for as long as they have nothing to report,
+    /// and moves `rows` and `next` past them.
+    fn skip_ahead(
+        &self,
+        rows: &mut RowReader,
+        framing: Framing,
+        next: &mut JsonPart,
+        parts: &mut Vec<JsonPart>,
+        shape: &mut Shape,
+        has_repeat: bool,
+    ) -> FileResult<()> {
+        let Self { input, file, options, threads, .. } = *self;
+        let (ahead, mut count) = (Ahead { input, file, options, framing, threads }, 4);
+        loop {
+            let known = parts.len();
+            for found in ahead.parts(next.span.bytes.start, rows.is_in_array, count) {
+                if found.repeats_a_key && !has_repeat || shape.is_upset_by(&found.shape) {
+                    break;
+                }
+                shape.merge(found.shape, &|| Location { file: self.index, line: None });
+                rows.other_values += if rows.is_in_array { 0 } else { found.rows as u64 };
+                next.span.bytes.start = found.span.bytes.end;
+                parts.push(JsonPart {
+                    span: found.span,
+                    rows: found.rows,
+                    lines_before: next.lines_before,
+                });
+                next.lines_before += found.lines;
+            }
+            if parts.len() - known < count as usize {
+                return rows.jump(file, next.span.bytes.start, next.lines_before);
+            }
+            count = PARTS_AT_ONCE.min(4 * count);
+        }
     }
 }

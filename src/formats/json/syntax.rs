@@ -3,10 +3,12 @@
 //! serde_json would do, but it refuses what files often have: `NaN` and `Infinity` as Python writes
 //! them, comments, and a comma before a closing bracket.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use memchr::{memchr2, memmem};
 
+use crate::formats::text::literal::unquote;
 use crate::formats::text::value_type::MAX_DEPTH;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -17,7 +19,28 @@ pub(super) enum SyntaxError {
     TooDeep,
 }
 
+const ONES: u64 = u64::from_ne_bytes([1; 8]);
+const HIGH_BITS: u64 = ONES * 0x80;
+
 type Result<T> = std::result::Result<T, SyntaxError>;
+
+/// Where a key, with its quotes, and its value are in the text of an object.
+#[derive(Clone)]
+pub(super) struct Member {
+    key: Range<usize>,
+    has_escape: bool,
+    pub value: Range<usize>,
+}
+
+impl Member {
+    #[inline]
+    pub fn key<'a>(&self, object: &'a [u8]) -> Cow<'a, [u8]> {
+        match self.has_escape {
+            true => unquote(&object[self.key.clone()]),
+            false => object[self.key.start + 1..self.key.end - 1].into(),
+        }
+    }
+}
 
 pub(super) struct Scanner<'a> {
     text: &'a [u8],
@@ -27,11 +50,18 @@ pub(super) struct Scanner<'a> {
     pub at: usize,
     /// The comments that it has passed.
     pub comments: Vec<Range<usize>>,
+    /// The bits of all strings that it has passed, and of a few bytes after each.
+    string_bits: u64,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(text: &'a [u8], is_whole: bool) -> Self {
-        Self { text, is_whole, at: 0, comments: vec![] }
+        Self { text, is_whole, at: 0, comments: vec![], string_bits: 0 }
+    }
+
+    /// If so, what it has passed is valid UTF-8 but for comments.
+    pub fn is_surely_ascii(&self) -> bool {
+        self.string_bits & HIGH_BITS == 0
     }
 
     fn rest(&self) -> &'a [u8] {
@@ -68,11 +98,40 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
+    /// Moves past a value, and notes its members if it is an object.
+    pub fn row(&mut self, members: &mut Vec<Member>) -> Result<()> {
+        if self.peek()? != b'{' {
+            return self.value(0);
+        }
+        self.at += 1;
+        while self.next_is(b'"') || self.peek()? != b'}' {
+            let (key, has_escape) = self.key()?;
+            let first = self.peek()?;
+            let start = self.at;
+            match first {
+                b'"' => self.string().map(drop)?,
+                b'{' | b'[' => self.value(1)?,
+                _ => self.word()?,
+            }
+            members.push(Member { key, has_escape, value: start..self.at });
+            if !self.has_more(b'}')? {
+                break;
+            }
+        }
+        self.at += 1;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn next_is(&self, byte: u8) -> bool {
+        self.text.get(self.at) == Some(&byte)
+    }
+
     /// Moves past a value that lies within `depth` others.
     pub fn value(&mut self, depth: usize) -> Result<()> {
         let close = match self.peek()? {
             _ if depth > MAX_DEPTH => return Err(SyntaxError::TooDeep),
-            b'"' => return self.string(),
+            b'"' => return self.string().map(drop),
             b'{' => b'}',
             b'[' => b']',
             _ => return self.word(),
@@ -83,47 +142,96 @@ impl<'a> Scanner<'a> {
                 self.key()?;
             }
             self.value(depth + 1)?;
-            match self.peek()? {
-                b',' => self.at += 1,
-                byte if byte == close => break,
-                _ => return Err(SyntaxError::Invalid("expected a comma or a closing bracket")),
+            if !self.has_more(close)? {
+                break;
             }
         }
         self.at += 1;
         Ok(())
     }
 
-    fn key(&mut self) -> Result<()> {
-        if self.peek()? != b'"' {
+    /// Moves past a comma, or up to `close`.
+    #[inline(always)]
+    fn has_more(&mut self, close: u8) -> Result<bool> {
+        match if self.next_is(b',') { b',' } else { self.peek()? } {
+            b',' => self.at += 1,
+            byte if byte == close => return Ok(false),
+            _ => return Err(SyntaxError::Invalid("expected a comma or a closing bracket")),
+        }
+        Ok(true)
+    }
+
+    /// Moves past a key and its colon. Returns where it is, and whether it has an escape.
+    #[inline(always)]
+    fn key(&mut self) -> Result<(Range<usize>, bool)> {
+        if !self.next_is(b'"') && self.peek()? != b'"' {
             return Err(SyntaxError::Invalid("a key must be in double quotes"));
         }
-        self.string()?;
-        if self.peek()? != b':' {
+        let (start, has_escape) = (self.at, self.string()?);
+        let key = start..self.at;
+        if !self.next_is(b':') && self.peek()? != b':' {
             return Err(SyntaxError::Invalid("expected a colon"));
         }
         self.at += 1;
-        Ok(())
+        Ok((key, has_escape))
     }
 
-    fn string(&mut self) -> Result<()> {
+    /// Returns whether it has an escape.
+    #[inline(always)]
+    fn string(&mut self) -> Result<bool> {
         self.at += 1;
-        loop {
-            let is_special = |&byte: &u8| byte == b'"' || byte == b'\\' || byte < b' ';
-            self.at += self.rest().iter().position(is_special).ok_or(SyntaxError::Incomplete)?;
-            self.at += match self.rest() {
-                [b'"', ..] => break,
-                [b'\\'] => return Err(SyntaxError::Incomplete),
-                [b'\\', b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't', ..] => 2,
-                [b'\\', ..] => unicode_escape_length(self.rest())?,
-                _ => return Err(SyntaxError::Invalid("a string has a line break or a raw tab")),
-            };
+        self.skip_plain_text();
+        let has_escape = !self.next_is(b'"');
+        while !self.next_is(b'"') {
+            self.at += escape_length(self.rest())?;
+            self.skip_plain_text();
         }
         self.at += 1;
-        Ok(())
+        Ok(has_escape)
+    }
+
+    /// Moves to a quote, a backslash, a control character or the end, eight bytes at a time.
+    #[inline(always)]
+    fn skip_plain_text(&mut self) {
+        // It has the high bit of the first byte that is less than `limit`, and of no earlier one.
+        let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
+        let equal = |word: u64, byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
+        loop {
+            let word = match self.rest().first_chunk() {
+                Some(word) => u64::from_le_bytes(*word),
+                None => self.rest().iter().rfold(0, |word, &byte| word << 8 | u64::from(byte)),
+            };
+            self.string_bits |= word;
+            let special = (below(word, b' ') | equal(word, b'"') | equal(word, b'\\')) & HIGH_BITS;
+            if special != 0 {
+                self.at += special.trailing_zeros() as usize / 8;
+                return;
+            }
+            self.at += 8;
+        }
     }
 
     /// A number, or a word such as `null`.
+    #[inline(always)]
     fn word(&mut self) -> Result<()> {
+        let rest = self.rest();
+        let digits = |from: usize| rest[from..].iter().take_while(|it| it.is_ascii_digit()).count();
+        let mut end = digits(0);
+        let mut is_plain = end == 1 || end > 1 && rest[0] != b'0';
+        if rest.get(end) == Some(&b'.') {
+            let places = digits(end + 1);
+            (end, is_plain) = (end + 1 + places, is_plain && places > 0);
+        } else if rest.starts_with(b"null") {
+            (end, is_plain) = (4, true);
+        }
+        if !is_plain || !matches!(rest.get(end), Some(b',' | b'}' | b']')) {
+            return self.any_word();
+        }
+        self.at += end;
+        Ok(())
+    }
+
+    fn any_word(&mut self) -> Result<()> {
         let word = word_at(self.rest());
         if word.len() == self.rest().len() && !self.is_whole {
             return Err(SyntaxError::Incomplete);
@@ -166,6 +274,16 @@ fn is_number(word: &[u8]) -> bool {
         rest => rest,
     };
     rest.is_some_and(<[u8]>::is_empty)
+}
+
+/// The length of the escape at the start of `text`, which is within a string and is no plain text.
+fn escape_length(text: &[u8]) -> Result<usize> {
+    match text {
+        [] | [b'\\'] => Err(SyntaxError::Incomplete),
+        [b'\\', b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't', ..] => Ok(2),
+        [b'\\', ..] => unicode_escape_length(text),
+        _ => Err(SyntaxError::Invalid("a string has a line break or a raw tab")),
+    }
 }
 
 /// The length of the `\uXXXX` at the start of `text`, or of the surrogate pair that it begins.

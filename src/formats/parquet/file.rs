@@ -1,13 +1,15 @@
 //! An opened Parquet file: its columns, and the slices of row groups that are its parts.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use datafusion::common::{Result, plan_err};
+use parking_lot::Mutex;
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use parquet::file::metadata::{ColumnChunkMetaData, RowGroupMetaData};
 
-use super::{footer, types};
+use super::footer;
+use super::types::{ColumnTypes, Footer};
 use crate::error::FileResult;
 use crate::formats::extension::Conversions;
 use crate::formats::input_format::Format;
@@ -25,8 +27,7 @@ const SLICE_ROWS: usize = 1 << 19;
 pub(crate) struct ParquetFile {
     pub(super) input: Input,
     pub(super) options: Options,
-    pub(super) metadata: ArrowReaderMetadata,
-    pub(super) conversions: Conversions,
+    pub(super) metadata: Footer,
     /// For each column that is not nested, its place among the stored columns.
     pub(super) leaves: Vec<Option<usize>>,
     pub(super) slices: Vec<Slice>,
@@ -67,15 +68,24 @@ pub(crate) fn open(inputs: &[Input], opening: Opening) -> Result<Vec<ParquetFile
             }
         }
     }
-    Ok(opening.each(inputs, |input| ParquetFile::open(input, options))?)
+    let latest = Mutex::default();
+    Ok(opening.each(inputs, |input| ParquetFile::open_after(input, options, &latest))?)
 }
 
 impl ParquetFile {
     pub(super) fn open(input: &Input, options: Options) -> FileResult<Self> {
+        Self::open_after(input, options, &Mutex::default())
+    }
+
+    fn open_after(
+        input: &Input,
+        options: Options,
+        latest: &Mutex<Option<Arc<ColumnTypes>>>,
+    ) -> FileResult<Self> {
         let (as_written, start) = footer::as_written(input)?;
-        let (metadata, conversions) = footer::corrected(as_written, start)
+        let metadata = footer::corrected(as_written, start)
             .and_then(|(file_metadata, groups)| {
-                types::choose(&file_metadata, groups, options.binary_as_string)
+                Footer::new(&file_metadata, groups, options.binary_as_string, latest)
             })
             .map_err(|error| Format::Parquet.damaged(input, error))?;
         let groups = metadata.metadata().row_groups();
@@ -96,7 +106,11 @@ impl ParquetFile {
                 leaves[column] = Some(leaf);
             }
         }
-        Ok(Self { input: input.clone(), options, metadata, conversions, leaves, slices })
+        Ok(Self { input: input.clone(), options, metadata, leaves, slices })
+    }
+
+    pub(super) fn conversions(&self) -> &Conversions {
+        &self.metadata.types.conversions
     }
 
     pub(super) fn row_group(&self, slice: &Slice) -> &RowGroupMetaData {

@@ -27,7 +27,7 @@ const SMALL_CHUNK_BYTES: i64 = 16 << 10;
 
 impl ParquetFile {
     fn chunk(&self, part: usize, column: usize) -> Option<&ColumnChunkMetaData> {
-        let leaf = self.leaves[column].filter(|_| !self.conversions.changes(column))?;
+        let leaf = self.leaves[column].filter(|_| !self.conversions().changes(column))?;
         self.row_group(&self.slices[part]).columns().get(leaf)
     }
 

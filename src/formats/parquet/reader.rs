@@ -18,7 +18,7 @@ use crate::storage::range::RangeReader;
 
 impl Reader for ParquetFile {
     fn schema(&self) -> SchemaRef {
-        Arc::clone(&self.conversions.schema)
+        Arc::clone(&self.conversions().schema)
     }
 
     fn metadata(&self, name: &str) -> Option<&str> {

@@ -8,11 +8,14 @@ use arrow::compute::take;
 use arrow::datatypes::SchemaRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::basic::Compression;
+use parquet::column::page::PageReader;
 use parquet::errors::Result;
+use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::file::{ParquetFile, Slice};
-use super::flat::FlatColumn;
+use super::flat::{FlatColumn, SnappyPages};
 use crate::error::{FileError, FileResult};
 use crate::formats::input_format::Format;
 use crate::formats::reader::{BATCH_BYTES, Decoder, SelectiveDecoder, Wanted};
@@ -56,6 +59,21 @@ impl ParquetFile {
     }
 }
 
+fn pages(
+    file: &Arc<RangeReader>,
+    chunk: &ColumnChunkMetaData,
+    rows: usize,
+) -> Result<Box<dyn PageReader>> {
+    let pages = |chunk: &ColumnChunkMetaData| {
+        SerializedPageReader::new(Arc::clone(file), chunk, rows, None)
+    };
+    if chunk.compression() != Compression::SNAPPY {
+        return Ok(Box::new(pages(chunk)?));
+    }
+    let as_stored = chunk.clone().into_builder().set_compression(Compression::UNCOMPRESSED);
+    Ok(Box::new(SnappyPages(pages(&as_stored.build()?)?)))
+}
+
 impl SliceDecoder {
     pub fn open(file: Arc<ParquetFile>, part: usize, wanted: Wanted) -> FileResult<Self> {
         let slice @ Slice { row_group, rows } = &file.slices[part];
@@ -66,10 +84,9 @@ impl SliceDecoder {
             if !chunk.encodings().all(FlatColumn::may_decode) {
                 return None;
             }
-            let pages =
-                SerializedPageReader::new(Arc::clone(&bytes), chunk, group_rows, None).ok()?;
+            let pages = pages(&bytes, chunk, group_rows).ok()?;
             let data_type = file.metadata.schema().field(column).data_type();
-            FlatColumn::new(Box::new(pages), chunk.column_descr(), data_type)
+            FlatColumn::new(pages, chunk.column_descr(), data_type)
         };
         let schema = file.metadata.schema().project(&wanted.columns);
         let memory = file.chunk_sizes(slice, &wanted.columns).map(|it| it.min(COLUMN_BYTES)).sum();
@@ -93,7 +110,8 @@ impl SliceDecoder {
     fn open_others(&self, row: usize) -> Result<ParquetRecordBatchReader> {
         let others = self.columns.iter().zip(&self.flat).filter(|(_, flat)| flat.is_none());
         let others = others.map(|(&column, _)| column);
-        let (file, metadata) = (RangeReader::clone(&self.bytes), self.file.metadata.clone());
+        let (file, metadata) =
+            (RangeReader::clone(&self.bytes), self.file.metadata.for_the_crate()?);
         let mut builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata)
             .with_row_groups(vec![self.row_group])
             .with_projection(ProjectionMask::roots(self.file.metadata.parquet_schema(), others))
@@ -152,7 +170,7 @@ impl SliceDecoder {
         let Some(columns) = columns.transpose()? else { return Ok(None) };
         let options = RecordBatchOptions::new().with_row_count(Some(rows.len()));
         let batch = RecordBatch::try_new_with_options(Arc::clone(&self.schema), columns, &options)?;
-        Ok(Some(self.file.conversions.apply(&self.columns, batch)?))
+        Ok(Some(self.file.conversions().apply(&self.columns, batch)?))
     }
 
     fn batch(&mut self, rows: &Selection) -> FileResult<RecordBatch> {

@@ -37,7 +37,7 @@ impl ParquetFile {
         let mut statistics = groups.iter().filter_map(|group| group.column(leaf).statistics());
         let has_order = stored.sort_order() != SortOrder::UNDEFINED
             && file_metadata.column_order(leaf) != ColumnOrder::UNKNOWN
-            && !self.conversions.changes(column);
+            && !self.conversions().changes(column);
         let leaves_out_nan = self.metadata.schema().field(column).data_type().is_floating();
         // Early writers ordered text, decimals and unsigned numbers as if their bytes were signed.
         let is_misordered = !(is_integer && stored.sort_order() == SortOrder::SIGNED)
@@ -71,8 +71,9 @@ impl ParquetFile {
             // Bounds that are the wrong way round show that the writer had another order in mind.
             (gt(&min, &max).ok()?.true_count() == 0).then_some((min, max))
         };
-        let unknown =
-            || new_null_array(self.conversions.schema.field(column).data_type(), null_count.len());
+        let unknown = || {
+            new_null_array(self.conversions().schema.field(column).data_type(), null_count.len())
+        };
         let known = self.has_sound_bounds(column, leaf).then(read).flatten();
         let (min, max) = known.unwrap_or_else(|| (unknown(), unknown()));
         Some(Bounds { min, max, null_count })

@@ -4,16 +4,17 @@
 //! writers leave in the footer. So both are adjusted before the crate sees them.
 
 use std::panic::catch_unwind;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use arrow::datatypes::{DataType, Field, FieldRef, IntervalUnit, Schema, TimeUnit};
+use arrow::datatypes::{DataType, Field, FieldRef, IntervalUnit, Schema, SchemaRef, TimeUnit};
 use base64::prelude::{BASE64_STANDARD, Engine};
+use parking_lot::Mutex;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::arrow::{ARROW_SCHEMA_META_KEY, encode_arrow_schema, parquet_to_arrow_schema};
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::{FileMetaData, KeyValue, ParquetMetaData, RowGroupMetaData};
-use parquet::schema::types::{ColumnDescriptor, SchemaDescriptor, Type, TypePtr};
+use parquet::schema::types::{ColumnDescriptor, SchemaDescPtr, SchemaDescriptor, Type, TypePtr};
 
 use crate::formats::extension::{Conversions, Extension};
 use crate::formats::nested::{leaves, map_leaves};
@@ -21,11 +22,84 @@ use crate::formats::reader::OWN_METADATA;
 use crate::formats::{ipc, widen};
 
 /// What the crate is to decode, and what is then made of that.
-pub(super) fn choose(
-    file_metadata: &FileMetaData,
-    groups: Vec<RowGroupMetaData>,
-    binary_as_string: bool,
-) -> Result<(ArrowReaderMetadata, Conversions)> {
+#[derive(Debug)]
+pub(super) struct ColumnTypes {
+    /// The columns and the hint as they were written, on which all the rest depends.
+    written: (TypePtr, Option<KeyValue>),
+    annotated: SchemaDescPtr,
+    hint: Vec<KeyValue>,
+    decoded: SchemaRef,
+    pub conversions: Conversions,
+}
+
+/// A file's footer, with the annotations and the hint that were chosen.
+#[derive(Debug)]
+pub(super) struct Footer {
+    metadata: Arc<ParquetMetaData>,
+    pub types: Arc<ColumnTypes>,
+    for_the_crate: OnceLock<ArrowReaderMetadata>,
+}
+
+impl Footer {
+    /// `latest` has the types of the file before. Most files of a table can share them, and for a
+    /// small file it takes longer to choose them than to decode a column.
+    pub fn new(
+        file_metadata: &FileMetaData,
+        groups: Vec<RowGroupMetaData>,
+        binary_as_string: bool,
+        latest: &Mutex<Option<Arc<ColumnTypes>>>,
+    ) -> Result<Self> {
+        let is_same = |types: &Arc<ColumnTypes>| {
+            let (columns, hint) = &types.written;
+            **columns == *file_metadata.schema() && hint.as_ref() == hint_entry(file_metadata)
+        };
+        let known = latest.lock().clone();
+        let types = match known.filter(is_same) {
+            Some(types) => types,
+            None => Arc::new(choose(file_metadata, binary_as_string)?),
+        };
+        *latest.lock() = Some(Arc::clone(&types));
+
+        // The crate limits its batches to the file's count of rows, which early writers left at 0.
+        let rows = groups.iter().try_fold(0_i64, |rows, group| rows.checked_add(group.num_rows()));
+        let entries = file_metadata.key_value_metadata().into_iter().flatten();
+        let own_entries = entries.filter(|it| it.key.starts_with(OWN_METADATA));
+        let file_metadata = FileMetaData::new(
+            file_metadata.version(),
+            rows.ok_or_else(|| ParquetError::General("it counts too many rows".into()))?,
+            file_metadata.created_by().map(str::to_owned),
+            Some(types.hint.iter().chain(own_entries).cloned().collect()),
+            Arc::clone(&types.annotated),
+            file_metadata.column_orders().cloned(),
+        );
+        let metadata = Arc::new(ParquetMetaData::new(file_metadata, groups));
+        Ok(Self { metadata, types, for_the_crate: OnceLock::new() })
+    }
+
+    pub fn metadata(&self) -> &ParquetMetaData {
+        &self.metadata
+    }
+
+    /// The columns as they are decoded.
+    pub fn schema(&self) -> &SchemaRef {
+        &self.types.decoded
+    }
+
+    pub fn parquet_schema(&self) -> &SchemaDescriptor {
+        &self.types.annotated
+    }
+
+    pub fn for_the_crate(&self) -> Result<ArrowReaderMetadata> {
+        if let Some(known) = self.for_the_crate.get() {
+            return Ok(known.clone());
+        }
+        let made =
+            ArrowReaderMetadata::try_new(Arc::clone(&self.metadata), ArrowReaderOptions::new())?;
+        Ok(self.for_the_crate.get_or_init(|| made).clone())
+    }
+}
+
+fn choose(file_metadata: &FileMetaData, binary_as_string: bool) -> Result<ColumnTypes> {
     let stored = file_metadata.schema_descr();
     let hint =
         hint(file_metadata).filter(|hint| leaves(hint.fields()).len() == stored.num_columns());
@@ -47,20 +121,10 @@ pub(super) fn choose(
     let plain = |field: &Field| widen::plain(field).with_metadata(field.metadata().clone());
     let wanted = Schema::new(timed.iter().map(plain).collect::<Vec<_>>());
 
-    // The crate limits its batches to the file's count of rows, which early writers left at 0.
-    let rows = groups.iter().try_fold(0_i64, |rows, group| rows.checked_add(group.num_rows()));
-    let entries = file_metadata.key_value_metadata().into_iter().flatten();
-    let own_entries = entries.filter(|it| it.key.starts_with(OWN_METADATA)).cloned();
-    let file_metadata = FileMetaData::new(
-        file_metadata.version(),
-        rows.ok_or_else(|| ParquetError::General("it counts too many rows".into()))?,
-        file_metadata.created_by().map(str::to_owned),
-        Some(encoded(&wanted).into_iter().chain(own_entries).collect()),
-        annotated,
-        file_metadata.column_orders().cloned(),
-    );
-    let metadata = Arc::new(ParquetMetaData::new(file_metadata, groups));
-    let metadata = ArrowReaderMetadata::try_new(metadata, ArrowReaderOptions::new())?;
+    let hint = encoded(&wanted);
+    let bare = FileMetaData::new(1, 0, None, Some(hint.clone()), Arc::clone(&annotated), None);
+    let bare = Arc::new(ParquetMetaData::new(bare, vec![]));
+    let metadata = ArrowReaderMetadata::try_new(bare, ArrowReaderOptions::new())?;
     let marked = each_leaf(metadata.schema().fields(), stored, |_, column, field| {
         match (column.logical_type_ref(), column.converted_type()) {
             (Some(LogicalType::Uuid), _) => Extension::Uuid.mark(field),
@@ -70,7 +134,13 @@ pub(super) fn choose(
             _ => field.clone(),
         }
     });
-    Ok((metadata, Conversions::new(marked)))
+    Ok(ColumnTypes {
+        written: (stored.root_schema_ptr(), hint_entry(file_metadata).cloned()),
+        annotated,
+        hint,
+        decoded: Arc::clone(metadata.schema()),
+        conversions: Conversions::new(marked),
+    })
 }
 
 /// Whether a column is a `VARIANT`, or has one within it. The crate gives the struct that stores it.
@@ -79,9 +149,12 @@ pub(super) fn has_variant(node: &Type) -> bool {
         || node.is_group() && node.get_fields().iter().any(|it| has_variant(it))
 }
 
+fn hint_entry(file_metadata: &FileMetaData) -> Option<&KeyValue> {
+    file_metadata.key_value_metadata()?.iter().find(|it| it.key == ARROW_SCHEMA_META_KEY)
+}
+
 fn hint(file_metadata: &FileMetaData) -> Option<Schema> {
-    let entry =
-        file_metadata.key_value_metadata()?.iter().find(|it| it.key == ARROW_SCHEMA_META_KEY)?;
+    let entry = hint_entry(file_metadata)?;
     match &BASE64_STANDARD.decode(entry.value.as_ref()?).ok()?[..] {
         // Most writers put a mark and the message's length before it.
         [0xff, 0xff, 0xff, 0xff, _, _, _, _, message @ ..] | message => {

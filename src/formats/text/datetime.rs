@@ -60,7 +60,7 @@ impl DateTime {
     /// Without an `order`, only a date that needs none is read. The `formats` are tried first.
     pub fn parse(text: &[u8], order: Option<DateOrder>, formats: &Formats) -> Option<Self> {
         if !formats.is_given() {
-            return Cursor(text).date_time(order, 4);
+            return Self::iso(text).or_else(|| Cursor(text).date_time(order, 4));
         }
         let with = |format: &Option<String>| Self::formatted(text, format.as_deref()?);
         let timestamp = with(&formats.timestamp);
@@ -68,6 +68,26 @@ impl DateTime {
             .or_else(|| with(&formats.date))
             .or(timestamp.map(|it| Self { time: Some(0), ..it }))
             .or_else(|| Cursor(text).date_time(order.filter(|_| formats.date.is_none()), 4))
+    }
+
+    /// A fast path for `2024-04-25` and `2024-04-25 09:30:00`.
+    #[inline]
+    fn iso(text: &[u8]) -> Option<Self> {
+        let pair = |tens: u8, ones: u8| {
+            let [tens, ones] = [tens, ones].map(|digit| u32::from(digit.wrapping_sub(b'0')));
+            (tens.max(ones) < 10).then_some(tens * 10 + ones)
+        };
+        let [a, b, c, d, b'-', e, f, b'-', g, h, ref rest @ ..] = *text else { return None };
+        let time = match *rest {
+            [] => None,
+            [b' ' | b'T', a, b, b':', c, d, b':', e, f] => {
+                Some(nanoseconds(NaiveTime::from_hms_opt(pair(a, b)?, pair(c, d)?, pair(e, f)?)?))
+            }
+            _ => return None,
+        };
+        let year = pair(a, b)? * 100 + pair(c, d)?;
+        let days = NaiveDate::from_ymd_opt(year as i32, pair(e, f)?, pair(g, h)?)?.to_epoch_days();
+        Some(Self { days, time, has_zone: false, needs_order: false })
     }
 
     fn formatted(text: &[u8], format: &str) -> Option<Self> {

@@ -5,7 +5,7 @@ use super::cell::Cell;
 /// The most digits that a DECIMAL holds.
 pub const MAX_DIGITS: u32 = 38;
 /// Any decimal number of this many digits comes back from a DOUBLE unchanged.
-const SAFE_DIGITS: u32 = 15;
+pub const SAFE_DIGITS: u32 = 15;
 /// The greatest power of ten that a DOUBLE holds exactly.
 const EXACT_POWER: u32 = 22;
 const POWERS: [f64; EXACT_POWER as usize + 1] = [

@@ -119,7 +119,38 @@ impl NumberStats {
         self.beyond_decimal |= other.beyond_decimal;
     }
 
+    #[inline]
     pub fn of_cell(text: &[u8], style: NumberStyle) -> Option<Self> {
+        Self::of_short(text, style.decimal).or_else(|| Self::of_any(text, style))
+    }
+
+    /// A fast path for a few digits, with or without a decimal mark between them.
+    #[inline]
+    fn of_short(text: &[u8], decimal: u8) -> Option<Self> {
+        let text = text.strip_prefix(b"-").unwrap_or(text);
+        let whole = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let scale = match &text[whole..] {
+            [] => 0,
+            [mark, places @ ..] if *mark == decimal && !places.is_empty() => {
+                places.iter().all(u8::is_ascii_digit).then_some(places.len())?
+            }
+            _ => return None,
+        };
+        let is_zero = *text.first()? == b'0';
+        let is_short =
+            whole > 0 && text.len() <= number::SAFE_DIGITS as usize && !(is_zero && whole > 1);
+        is_short.then(|| Self {
+            whole_digits: (whole - usize::from(is_zero)) as u32,
+            scale: scale as u32,
+            has_digits: true,
+            has_decimal_mark: scale > 0,
+            has_amount: true,
+            beyond_integer: scale > 0,
+            ..Self::default()
+        })
+    }
+
+    fn of_any(text: &[u8], style: NumberStyle) -> Option<Self> {
         let special = Self { beyond_integer: true, beyond_decimal: true, ..Self::default() };
         let number = Number::parse(text, style).map(|number| Self::of(&number));
         number.or_else(|| number::special(text).map(|_| special))

@@ -17,6 +17,7 @@ use arrow::error::ArrowError;
 use arrow::util::display::{ArrayFormatter, DurationFormat, FormatOptions};
 
 use super::names::unique_names;
+use super::scalars::{ROOM, Scalars};
 use super::{far_times, zoned};
 use crate::formats::encoder::refusal;
 
@@ -215,7 +216,16 @@ fn arrow_formatter(array: &dyn Array) -> io::Result<Box<Formatter<'_>>> {
         other => refusal(other.to_string()),
     };
     let formatter = ArrayFormatter::try_new(array, &OPTIONS).map_err(unwritable)?;
-    Ok(Box::new(move |row, out| formatter.value(row).write(out).map_err(unwritable)))
+    let common = Scalars::of(array);
+    Ok(Box::new(move |row, out| {
+        let mut room = [0; ROOM];
+        let length = common.as_ref().and_then(|common| common.write(row, &mut room));
+        match length.and_then(|length| str::from_utf8(&room[..length]).ok()) {
+            Some(text) => out.push_str(text),
+            None => formatter.value(row).write(out).map_err(unwritable)?,
+        }
+        Ok(())
+    }))
 }
 
 fn spans<O: OffsetSizeTrait>(offsets: &[O]) -> PerRow<'_, Span> {

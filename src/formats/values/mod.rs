@@ -6,5 +6,6 @@ mod far_times;
 pub(crate) mod names;
 pub(crate) mod notation;
 pub(crate) mod printable;
+pub(super) mod scalars;
 pub(super) mod sizes;
 mod zoned;

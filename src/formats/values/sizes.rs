@@ -7,8 +7,15 @@ use arrow::datatypes::{ArrowNativeType, DataType};
 const OVERHEAD_BYTES: usize = 8;
 
 pub(crate) fn row_sizes(batch: &RecordBatch) -> Vec<usize> {
-    let mut sizes = vec![0; batch.num_rows()];
-    batch.columns().iter().for_each(|column| add_sizes(column, &mut sizes));
+    let (mut fixed, mut varying) = (0, vec![]);
+    for column in batch.columns() {
+        match column.data_type().primitive_width() {
+            Some(width) => fixed += width,
+            None => varying.push(column),
+        }
+    }
+    let mut sizes = vec![fixed; batch.num_rows()];
+    varying.into_iter().for_each(|column| add_sizes(column, &mut sizes));
     sizes
 }
 
@@ -71,7 +78,7 @@ fn add(array: &dyn Array, contents: impl Iterator<Item = usize>, sizes: &mut [us
     match array.nulls() {
         None => rows.for_each(|(size, bytes)| *size += OVERHEAD_BYTES + bytes),
         Some(nulls) => rows.zip(nulls).for_each(|((size, bytes), is_valid)| {
-            *size += OVERHEAD_BYTES + if is_valid { bytes } else { 0 };
+            *size += OVERHEAD_BYTES + bytes * usize::from(is_valid);
         }),
     }
 }

@@ -101,6 +101,15 @@ pub(super) fn restore(plan: LogicalPlan, schema: &DFSchema) -> Result<LogicalPla
     if plan.schema().columns() == schema.columns() {
         return Ok(plan);
     }
+    // Looking each column up takes time in the square of their number, and none of them changes.
+    if plan.schema().iter().take(schema.fields().len()).eq(schema.iter()) {
+        let (input, exprs) = (Arc::new(plan), columns_of(schema));
+        let kept = Vec::from_iter(0..exprs.len());
+        let dependencies = input.schema().functional_dependencies();
+        let dependencies = dependencies.project_functional_dependencies(&kept, kept.len());
+        let schema = Arc::new(schema.clone().with_functional_dependencies(dependencies)?);
+        return Projection::try_new_with_schema(exprs, input, schema).map(LogicalPlan::Projection);
+    }
     project(plan, columns_of(schema))
 }
 

@@ -12,6 +12,7 @@ mod relations;
 mod rewrite;
 mod table;
 mod unique;
+mod wide;
 mod window;
 
 use datafusion::common::config::{ConfigExtension, ConfigOptions};
@@ -21,6 +22,7 @@ use datafusion::optimizer::AnalyzerRule;
 
 pub(crate) use self::functions::hidden_function;
 use self::rewrite::Rewrite;
+pub(crate) use self::wide::FEW_COLUMNS;
 
 extensions_options! {
     /// The `tallyql.` settings.

@@ -12,6 +12,7 @@ use datafusion::logical_expr::{
 
 use super::keys::{HIDDEN, Key, Ordered, as_column, ends_in_position, extend, project, restore};
 use super::unique::has_no_ties;
+use super::wide;
 
 pub(super) struct Rewrite {
     /// Names that look hidden and are in the plan already.
@@ -62,6 +63,7 @@ impl Rewrite {
                 map_inputs(plan, |input| self.statement(input, preserve_order))
             }
             _ if ends_in_sort(&plan) => self.in_sort_order(plan, preserve_order),
+            _ if preserve_order && wide::is_wide_table(&plan) => wide::in_order(plan),
             _ if preserve_order || asks_for_order(&plan) => self.in_order(plan),
             _ => self.in_any_order(plan),
         }

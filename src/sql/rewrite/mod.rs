@@ -54,6 +54,7 @@ pub(super) mod types;
 pub(super) mod unpivot;
 mod variable;
 pub(super) mod whole_rows;
+pub(super) mod wide;
 pub(super) mod wildcard;
 pub(super) mod window_frame;
 pub(super) mod wrapper;

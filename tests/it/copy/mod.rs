@@ -2,6 +2,7 @@
 
 #[cfg(target_os = "linux")]
 mod access;
+mod encoder;
 mod external;
 mod files;
 mod folders;
@@ -9,6 +10,7 @@ mod from;
 mod options;
 mod round_trip;
 mod tables;
+mod text;
 
 use std::path::Path;
 

@@ -17,6 +17,7 @@ mod json;
 mod parquet;
 mod parquet_filters;
 mod parquet_types;
+mod parts;
 mod table_options;
 mod text_folders;
 

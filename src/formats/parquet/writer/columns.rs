@@ -10,13 +10,16 @@ use std::sync::Arc;
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::{Field, SchemaRef};
+use bytes::Bytes;
 use parking_lot::Mutex;
 use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_writer::{
     ArrowColumnChunk, ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves,
 };
+use parquet::column::writer::ColumnCloseResult;
 use parquet::file::writer::SerializedFileWriter;
 
+use super::flat::FlatEncoder;
 use super::types::stored_column;
 use crate::formats::chunk::Chunk;
 use crate::formats::encoder::{Parallelism, Sink};
@@ -29,6 +32,8 @@ pub(super) struct ParallelColumns {
     file: SerializedFileWriter<Vec<u8>>,
     factory: ArrowRowGroupWriterFactory,
     schema: SchemaRef,
+    /// Whether the options allow for the flat encoder.
+    may_be_flat: bool,
     /// Those of the present row group, or none if it has no rows yet.
     columns: Vec<Column>,
     groups_started: usize,
@@ -42,19 +47,31 @@ pub(super) struct ParallelColumns {
 struct Column {
     tasks: Sequence,
     /// One for each leaf of a nested column.
-    writers: Arc<Mutex<Vec<ArrowColumnWriter>>>,
+    writers: Arc<Mutex<Vec<LeafWriter>>>,
+}
+
+enum LeafWriter {
+    /// It is the column's only one.
+    Flat(Box<FlatEncoder>),
+    General(Box<ArrowColumnWriter>),
+}
+
+enum EncodedLeaf {
+    Flat(Bytes, ColumnCloseResult),
+    General(ArrowColumnChunk),
 }
 
 struct QueuedChunk {
     bytes: usize,
     /// One for each column. Those of a group's last chunk give the encoded columns.
-    tasks: Vec<Task<io::Result<Vec<ArrowColumnChunk>>>>,
+    tasks: Vec<Task<io::Result<Vec<EncodedLeaf>>>>,
 }
 
 impl ParallelColumns {
     pub fn new(
         writer: ArrowWriter<Vec<u8>>,
         schema: SchemaRef,
+        may_be_flat: bool,
         parallelism: Parallelism,
     ) -> io::Result<Self> {
         let (file, factory) = writer.into_serialized_writer()?;
@@ -63,6 +80,7 @@ impl ParallelColumns {
             file,
             factory,
             schema,
+            may_be_flat,
             columns,
             groups_started: 0,
             queue,
@@ -115,7 +133,15 @@ impl ParallelColumns {
         let writers = self.factory.create_column_writers(self.groups_started)?;
         for (leaf, writer) in writers.into_iter().enumerate() {
             let column = self.file.schema_descr().get_column_root_idx(leaf);
-            self.columns[column].writers.lock().push(writer);
+            let (stored, field) =
+                (self.file.schema_descr().column(leaf), self.schema.field(column));
+            let codec = self.file.properties().compression(stored.path());
+            let flat =
+                FlatEncoder::new(stored, field.data_type(), codec).filter(|_| self.may_be_flat);
+            self.columns[column].writers.lock().push(match flat {
+                Some(flat) => LeafWriter::Flat(flat.into()),
+                None => LeafWriter::General(writer.into()),
+            });
         }
         self.groups_started += 1;
         Ok(())
@@ -133,7 +159,10 @@ impl ParallelColumns {
             return Ok(());
         }
         let mut group = self.file.next_row_group()?;
-        encoded.into_iter().try_for_each(|column| column.append_to_row_group(&mut group))?;
+        encoded.into_iter().try_for_each(|leaf| match leaf {
+            EncodedLeaf::Flat(bytes, about) => group.append_column(&bytes, about),
+            EncodedLeaf::General(chunk) => chunk.append_to_row_group(&mut group),
+        })?;
         group.close()?;
         sink.append(&std::mem::take(self.file.inner_mut()))
     }
@@ -142,15 +171,29 @@ impl ParallelColumns {
 fn encode(
     field: &Field,
     slices: &[ArrayRef],
-    writers: &mut Vec<ArrowColumnWriter>,
+    writers: &mut Vec<LeafWriter>,
     ends_group: bool,
-) -> io::Result<Vec<ArrowColumnChunk>> {
+) -> io::Result<Vec<EncodedLeaf>> {
     if !slices.is_empty() {
-        let leaves = compute_leaves(field, &stored_column(slices, field)?)?;
-        writers.iter_mut().zip(&leaves).try_for_each(|(writer, leaf)| writer.write(leaf))?;
+        let column = stored_column(slices, field)?;
+        if let [LeafWriter::Flat(flat)] = &mut writers[..] {
+            flat.write(&column)?;
+        } else {
+            for (writer, leaf) in writers.iter_mut().zip(compute_leaves(field, &column)?) {
+                if let LeafWriter::General(writer) = writer {
+                    writer.write(&leaf)?;
+                }
+            }
+        }
     }
     if !ends_group {
         return Ok(Vec::new());
     }
-    writers.drain(..).map(|writer| Ok(writer.close()?)).collect()
+    let close = |writer| match writer {
+        LeafWriter::Flat(flat) => {
+            flat.close().map(|(bytes, about)| EncodedLeaf::Flat(bytes, about))
+        }
+        LeafWriter::General(writer) => Ok(EncodedLeaf::General(writer.close()?)),
+    };
+    writers.drain(..).map(close).collect()
 }

@@ -1,6 +1,7 @@
 //! Writing Parquet: the rows are cut into chunks and row groups, which go out as they are complete.
 
 mod columns;
+mod flat;
 mod properties;
 mod types;
 
@@ -32,6 +33,20 @@ pub(crate) fn group_bytes(options: &WriteOptions) -> usize {
     GROUP_BYTES.min(options.memory() / 2).max(CHUNK.bytes)
 }
 
+/// Whether an option is one that the `flat` encoder heeds, or that does not concern it.
+fn leaves_encoding_alone(option: &str) -> bool {
+    let name = option.split_once("::").map_or(option, |(name, _)| name);
+    matches!(
+        name,
+        "compression"
+            | "created_by"
+            | "metadata"
+            | "max_row_group_size"
+            | "max_row_group_bytes"
+            | "skip_arrow_metadata"
+    )
+}
+
 pub(crate) struct Parquet {
     chunk: Chunk,
     /// Of the present row group, without `chunk`.
@@ -61,6 +76,7 @@ impl Parquet {
             bytes: properties.max_row_group_bytes().unwrap_or(usual_bytes),
         };
         let is_serial = properties.content_defined_chunking().is_some();
+        let is_plain = options.parquet.iter().all(|(name, _)| leaves_encoding_alone(name));
         let settings = ArrowWriterOptions::new()
             .with_properties(properties)
             .with_parquet_schema(stored.parquet)
@@ -69,9 +85,9 @@ impl Parquet {
         let writer = ArrowWriter::try_new_with_options(Vec::new(), Arc::clone(&arrow), settings)?;
         let file = match is_serial {
             true => FileEncoder::Serial(Box::new(writer), arrow),
-            false => {
-                FileEncoder::Parallel(ParallelColumns::new(writer, arrow, parallelism)?.into())
-            }
+            false => FileEncoder::Parallel(
+                ParallelColumns::new(writer, arrow, is_plain, parallelism)?.into(),
+            ),
         };
         Ok(Self { chunk: Chunk::default(), group: Size::default(), group_limit, file })
     }
