@@ -38,7 +38,9 @@ pub(super) fn for_cluster(mut state: SessionState, tasks: usize) -> SessionState
         false => Arc::clone(rule),
     };
     let mut rules: Vec<_> = state.physical_optimizers().iter().map(replace).collect();
-    rules.retain(|rule| !["bucketed_windows", "parallel_sort"].contains(&rule.name()));
+    rules.retain(|rule| {
+        !["bucketed_windows", "window_filters", "parallel_sort"].contains(&rule.name())
+    });
     rules.push(Arc::new(Rule("whole_probe_side", whole_probe_side)));
     SessionStateBuilder::new_from_existing(state)
         .with_analyzer_rule(Arc::new(Portable))

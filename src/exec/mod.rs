@@ -9,3 +9,4 @@ pub(crate) mod sort;
 mod spawn;
 mod store;
 pub(crate) mod window;
+pub(crate) mod window_filter;

@@ -34,6 +34,7 @@ pub(crate) mod time;
 pub(crate) mod types;
 mod union_order;
 mod volatile;
+mod window_filter;
 mod windows;
 
 #[cfg(feature = "cluster")]

@@ -37,6 +37,7 @@ use super::subquery::Decorrelate;
 use super::time::IntervalsByLength;
 use super::types::{FaithfulCasts, ResultTypes};
 use super::union_order::UnionOrder;
+use super::window_filter::WindowFilters;
 use super::windows::{
     BucketedWindows, GeneralFrames, IgnoreNullsAsFilter, LimitPastWindows, NullPeers,
     RepeatedWindowCalls, WindowCalls,
@@ -107,6 +108,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (Before(&CommonSubexprEliminate {}, Arc::new(NestedTopN)), ENGINE),
         (Before(&CommonSubexprEliminate {}, Arc::new(RepeatedWindowCalls)), ENGINE),
         (Before(&OptimizeProjections {}, Arc::new(CorrectDependencies)), ENGINE),
+        (FirstPhysical(Arc::new(WindowFilters)), ENGINE),
         (FirstPhysical(Arc::new(OuterJoinConstants)), ENGINE),
         (FirstPhysical(Arc::new(BucketedAggregate)), ALL),
         (FirstPhysical(Arc::new(BucketedWindows)), ENGINE),

@@ -91,7 +91,8 @@ fn streams_from_scan(plan: &Plan) -> bool {
     let mut children = plan.children().into_iter().zip(plan.maintains_input_order());
     // A window of ours keeps the rows of each partition as they were, though it does not claim to.
     plan.is::<ScanExec>()
-        || plan.name() == "BucketedWindowExec" && streams_from_scan(plan.children()[0])
+        || matches!(plan.name(), "BucketedWindowExec" | "WindowFilterExec")
+            && streams_from_scan(plan.children()[0])
         || !plan.is::<RepartitionExec>()
             && children.any(|(child, keeps_order)| keeps_order && streams_from_scan(child))
 }

@@ -21,6 +21,11 @@ pub(super) fn sort_key(keys: Vec<SortExpr>) -> Expr {
     Kind::SortKey.udf().call(keys.into_iter().map(|key| key.expr).chain([options]).collect())
 }
 
+/// The order of each key of a [`sort_key`], from its last argument.
+pub(in crate::optimizer) fn sort_key_options(digits: &str) -> impl Iterator<Item = SortOptions> {
+    digits.bytes().map(|digit| SortOptions::new(digit & 2 != 0, digit & 1 != 0))
+}
+
 /// Lists of the same shape, `depth` levels down, whose elements rise within each row.
 pub(super) fn ordinals(list: Expr, depth: usize) -> Expr {
     Kind::Ordinals.udf().call(vec![list, lit(depth as u64)])
@@ -104,10 +109,8 @@ impl ScalarUDFImpl for OrderFunction {
                 number(&columns[0], depth)?
             }
             (Kind::SortKey, Some(ColumnarValue::Scalar(ScalarValue::Utf8(Some(options))))) => {
-                let key = |(column, digit): (&ArrayRef, u8)| {
-                    (column.data_type().clone(), SortOptions::new(digit & 2 != 0, digit & 1 != 0))
-                };
-                let keys: Vec<_> = columns.iter().zip(options.bytes()).map(key).collect();
+                let types = columns.iter().map(|column| column.data_type().clone());
+                let keys: Vec<_> = types.zip(sort_key_options(&options)).collect();
                 SortCodec::of_rows(&keys)?.encode(&columns)?
             }
             _ => return internal_err!("the last argument of {} is a constant", self.name()),

@@ -9,7 +9,7 @@ use datafusion::logical_expr::{Expr, LogicalPlan, Projection, Sort, SortExpr, li
 use super::functions;
 
 /// Part of the name of every hidden column.
-pub(super) const HIDDEN: &str = "__order_";
+pub(in crate::optimizer) const HIDDEN: &str = "__order_";
 
 /// One hidden column. Its name is unique in the whole plan, so it survives any alias.
 #[derive(Debug, Clone)]

@@ -1,6 +1,7 @@
 //! Windows, sorts and `ASOF` joins give what a plainer plan does, in the same order.
 
 mod asof;
+mod filter;
 mod frames;
 mod operator;
 mod sort;
