@@ -16,7 +16,7 @@ use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 
 use super::aggregate_clauses::AggregateClauses;
 use super::arithmetic::ExactArithmetic;
-use super::bucketed_aggregate::BucketedAggregate;
+use super::bucketed_aggregate::{BucketedAggregate, BucketedOwnAggregate};
 use super::dependencies::CorrectDependencies;
 use super::distinct_statistics::NoDistinctStatistics;
 use super::enums::EnumOrder;
@@ -110,7 +110,8 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (Before(&OptimizeProjections {}, Arc::new(CorrectDependencies)), ENGINE),
         (FirstPhysical(Arc::new(WindowFilters)), ENGINE),
         (FirstPhysical(Arc::new(OuterJoinConstants)), ENGINE),
-        (FirstPhysical(Arc::new(BucketedAggregate)), ALL),
+        (FirstPhysical(Arc::new(BucketedAggregate)), ENGINE),
+        (FirstPhysical(Arc::new(BucketedOwnAggregate)), &[Host::Foreign]),
         (FirstPhysical(Arc::new(BucketedWindows)), ENGINE),
         (InsteadPhysical(Arc::new(NoDistinctStatistics::default())), ENGINE),
         (InsteadPhysical(Arc::new(LimitPastWindows::default())), ENGINE),

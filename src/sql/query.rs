@@ -15,7 +15,8 @@ use super::rewrite::order_by::{keys_of, sorts_unnested_by_all};
 impl Planner<'_> {
     pub(super) fn query(&self, mut query: Box<Query>, scope: &Scope) -> Result<LogicalPlan> {
         self.bind_query(&mut query, scope)?;
-        self.context.types.query(self.plan_bound(query, scope)?)
+        let wide = self.wide_groups(&query, scope);
+        self.context.types.query(wide.map_or_else(|| self.plan_bound(query, scope), Ok)?)
     }
 
     /// Leaves `query` in a form that DataFusion can plan with no other context than `scope`.

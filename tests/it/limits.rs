@@ -73,7 +73,7 @@ fn what_cannot_fit_names_the_limit_and_the_flag() {
     let folder = Folder::new();
     let engine = small_engine(&folder);
     for sql in
-        ["CREATE TABLE t AS FROM range(9000000)", "SELECT median(x) FROM range(9000000) t(x)"]
+        ["CREATE TABLE t AS FROM range(9000000)", "SELECT group_list(x) FROM range(9000000) t(x)"]
     {
         let error = error(&engine, sql);
         assert_eq!(error.kind(), ErrorKind::Memory);

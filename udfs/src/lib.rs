@@ -91,10 +91,11 @@ pub fn array_functions() -> Vec<Arc<ScalarUDF>> {
 pub mod internal {
     pub use crate::aggregate::accumulator::Reducer;
     pub use crate::aggregate::adapter::{Adapter, built_in_name};
+    pub use crate::aggregate::arguments::each_ordered_float;
     pub use crate::aggregate::call::{Call, TopNSpec};
     pub use crate::aggregate::float_extreme::float_extreme;
     pub use crate::aggregate::interner::KeyInterner;
-    pub use crate::aggregate::percentile::exact_percentile;
+    pub use crate::aggregate::percentile::{exact_percentile, interpolate, locate};
     pub use crate::aggregate::regression::stable_regression;
     pub use crate::aggregate::state_rows::StateRows;
     pub use crate::aggregate::udaf::{
@@ -103,7 +104,8 @@ pub mod internal {
     pub use crate::arrays::canonical::{
         canonical_floats, canonical_intervals, canonical_nans, detach, has_floats, plain,
     };
-    pub use crate::arrays::key::{KeyCodec, SortCodec};
+    pub use crate::arrays::key::{KeyCodec, SortCodec, ordered_to_float};
+    pub use crate::arrays::memory::prefetch;
     pub use crate::arrays::selection::selection_vector;
     pub use crate::arrays::sortedness::Sortedness;
     pub use crate::arrays::view::{HEAD, INLINE, Texts, head, view};

@@ -1,24 +1,25 @@
 //! Rows sorted into buckets by the hash of their key, in memory or on disk.
 
 use std::collections::VecDeque;
-use std::hash::BuildHasher;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray, RecordBatch};
-use arrow::datatypes::UInt64Type;
+use arrow::array::{ArrayRef, AsArray, RecordBatch};
+use arrow::datatypes::{Schema, UInt64Type};
 use datafusion::common::utils::memory::get_record_batch_memory_size;
 use datafusion::common::{Result, internal_datafusion_err};
 use datafusion::execution::memory_pool::MemoryReservation;
 use foldhash::quality::RandomState;
-use tallyql_udfs::internal::Texts;
 
+use super::keys::hash_rows;
 use super::packed::{PackedRows, Packer, unpack};
 use super::resources::Resources;
-use super::spill::{Spill, Spilled};
+use super::spill::{Loaded, Spill, Spilled};
 
-/// The column that decides a row's bucket.
-pub(super) const KEY: &str = "key";
+/// The name of each column of a group's key. These decide a row's bucket.
+pub(super) const GROUP_KEY: &str = "group_key";
+/// The column that decides it in their absence: the value that a tally counts.
+const KEY: &str = "key";
 /// The column of order keys, if there is one, by which a bucket tries to give its rows back. No
 /// answer relies on that, but rows that arrive in order need no sorting later.
 pub(super) const ORDER_KEY: &str = "order_key";
@@ -30,7 +31,7 @@ const BLOCK_ROWS_PER_BUCKET: usize = 256;
 const BLOCK_BYTES: usize = 16 << 20;
 
 /// A bucket gives its rows back in batches of DataFusion's usual length.
-const BATCH_ROWS: usize = 8192;
+pub(super) const BATCH_ROWS: usize = 8192;
 /// Wide rows come in shorter batches, which fit a core's cache.
 const BATCH_BYTES: usize = 1 << 20;
 
@@ -42,6 +43,11 @@ const SLICE_ROWS: usize = 8192;
 const MAX_BLOCK_SHRINKAGE: usize = 4;
 /// Below this size, setting up a table for a bucket costs about as much as aggregating its rows.
 const SMALL_BYTES: usize = 64 << 10;
+
+/// What tells batches of states from those of input, and from each other.
+pub(super) fn kind_of(schema: &Schema) -> Option<&String> {
+    schema.metadata().values().next()
+}
 
 pub(super) fn bytes_of(batch: &RecordBatch) -> usize {
     get_record_batch_memory_size(batch)
@@ -136,31 +142,63 @@ impl Bucket {
         }
     }
 
-    /// Sorts the segments of all threads by their first order key.
+    /// Sorts the segments of all threads by their kind, and then by their first order key.
     pub fn put_in_order(&mut self) {
-        self.segments().make_contiguous().sort_by_key(|segment| match segment {
-            Segment::InMemory { first_order_key, .. } => *first_order_key,
-            Segment::OnDisk(_) => 0,
-        });
+        fn rank(segment: &Segment) -> (Option<&String>, u64) {
+            match segment {
+                Segment::InMemory { packed, first_order_key } => {
+                    (kind_of(packed.schema()), *first_order_key)
+                }
+                Segment::OnDisk(_) => (None, 0),
+            }
+        }
+        self.segments().make_contiguous().sort_by(|a, b| rank(a).cmp(&rank(b)));
     }
 
     /// Removes the first rows. Small neighbours of one schema come as one batch.
     pub fn pop(&mut self) -> Result<Option<RecordBatch>> {
-        let mut parts = match self.segments().pop_front() {
-            None => return Ok(None),
-            Some(Segment::OnDisk(spilled)) => return spilled.read().map(Some),
-            Some(Segment::InMemory { packed, .. }) => vec![packed],
+        if let Some(batch) = self.load_first(|_| true)? {
+            return Ok(Some(batch));
+        }
+        let parts = self.pop_packed()?;
+        if parts.is_empty() { Ok(None) } else { unpack(&parts).map(Some) }
+    }
+
+    /// Reads the first segment if it is on disk and is `wanted`. Packed rows take its place, and a
+    /// batch is returned.
+    fn load_first(&mut self, wanted: impl Fn(&Spilled) -> bool) -> Result<Option<RecordBatch>> {
+        let is_wanted = |first: &mut Segment| matches!(first, Segment::OnDisk(it) if wanted(it));
+        let Some(Segment::OnDisk(spilled)) = self.segments().pop_front_if(is_wanted) else {
+            return Ok(None);
         };
-        let (mut rows, mut bytes) = (parts[0].rows(), parts[0].size());
-        while let Some(Segment::InMemory { packed, .. }) = self.segments.pop_front_if(|next| {
-            matches!(next, Segment::InMemory { packed, .. }
-                if rows < BATCH_ROWS && bytes + packed.size() <= BATCH_BYTES && packed.is_like(&parts[0]))
-        }) {
+        match spilled.read()? {
+            Loaded::Batch(batch) => return Ok(Some(batch)),
+            Loaded::Packed(parts) => parts.into_iter().rev().for_each(|packed| {
+                self.bytes += packed.size();
+                self.segments.push_front(Segment::InMemory { packed, first_order_key: 0 });
+            }),
+        }
+        Ok(None)
+    }
+
+    /// Removes the first packed rows, as many as make one batch.
+    fn pop_packed(&mut self) -> Result<Vec<PackedRows>> {
+        let (mut parts, mut rows, mut bytes) = (Vec::<PackedRows>::new(), 0, 0);
+        while rows < BATCH_ROWS {
+            self.load_first(Spilled::is_packed)?;
+            let fits = |next: &mut Segment| {
+                matches!(next, Segment::InMemory { packed, .. } if parts.first().is_none_or(|first| {
+                    bytes + packed.size() <= BATCH_BYTES && packed.is_like(first)
+                }))
+            };
+            let Some(Segment::InMemory { packed, .. }) = self.segments.pop_front_if(fits) else {
+                break;
+            };
             (rows, bytes) = (rows + packed.rows(), bytes + packed.size());
             parts.push(packed);
         }
         self.bytes -= bytes;
-        unpack(&parts).map(Some)
+        Ok(parts)
     }
 }
 
@@ -217,8 +255,7 @@ impl Buckets {
         if batch.num_rows() > 2 * SLICE_ROWS {
             return slices(batch, SLICE_ROWS).try_for_each(|slice| self.add(slice?));
         }
-        let key = batch.column_by_name(KEY).ok_or_else(|| internal_datafusion_err!("no key"))?;
-        let bucket_of = hash_to_buckets(key, &self.hasher, self.resources.buckets);
+        let bucket_of = hash_rows(&keys_of(&batch)?, &self.hasher, self.resources.buckets.ilog2());
         let order_keys = order_keys_of(&batch);
         if self.is_gap_before(order_keys.as_ref()) || !self.packer.add(&batch, &bucket_of) {
             self.close_block()?;
@@ -276,11 +313,13 @@ impl Buckets {
         };
         self.on_disk.resize_with(self.resources.buckets, Bucket::default);
         for (from, to) in self.in_memory.iter_mut().zip(&mut self.on_disk) {
-            while let Some(batch) = from.pop()? {
-                to.segments().push_back(Segment::OnDisk(spill.write(&batch, &self.resources)?));
+            while !from.is_empty() {
+                let spilled = spill.write(&from.pop_packed()?, &self.resources)?;
+                to.segments().push_back(Segment::OnDisk(spilled));
                 to.has_spilled = true;
             }
         }
+        spill.flush()?;
         self.packer.release();
         self.reservation.free();
         Ok(())
@@ -301,22 +340,10 @@ impl Buckets {
     }
 }
 
-/// Each key's bucket, of a number of them that is a power of two.
-fn hash_to_buckets(keys: &ArrayRef, hasher: &RandomState, count: usize) -> Vec<u16> {
-    let bucket = |hash: u64| (hash as usize & (count - 1)) as u16;
-    let mut buckets: Vec<_> = match keys.as_primitive_opt::<UInt64Type>() {
-        Some(words) => words.values().iter().map(|word| bucket(hasher.hash_one(word))).collect(),
-        None => {
-            let texts = Texts::of(keys.as_binary_view());
-            let digests = (0..keys.len()).map(|row| texts.digest(row, hasher));
-            digests
-                .map(|([start, rest], length)| bucket(hasher.hash_one((start, rest, length))))
-                .collect()
-        }
-    };
-    // The value under a NULL is arbitrary, so all NULLs are sent to bucket 0.
-    for (bucket, is_valid) in buckets.iter_mut().zip(keys.nulls().into_iter().flatten()) {
-        *bucket *= u16::from(is_valid);
+fn keys_of(batch: &RecordBatch) -> Result<Vec<&ArrayRef>> {
+    let fields = batch.schema_ref().fields();
+    match fields.iter().take_while(|field| field.name() == GROUP_KEY).count() {
+        0 => Ok(vec![batch.column_by_name(KEY).ok_or_else(|| internal_datafusion_err!("no key"))?]),
+        count => Ok(batch.columns()[..count].iter().collect()),
     }
-    buckets
 }

@@ -34,6 +34,9 @@ impl Reduce for Tally {
     /// core's cache.
     const LOCAL_BYTES: usize = 6 << 20;
 
+    /// A tally goes on counting its common keys when it is full, so it gains even among many.
+    const MAX_NEW_KEYS_IN_8: usize = 7;
+
     fn fresh(&self) -> Result<Self> {
         Ok(Self::new(self.call()))
     }

@@ -77,6 +77,7 @@ impl BucketedAggregateExec {
         let statistics = StatisticsContext::new().compute(input.as_ref(), &StatisticsArgs::new());
         let rows = statistics.ok().and_then(|it| it.num_rows.get_value().copied()).unwrap_or(0);
         let resources = Resources::new(&context, self.threads.max(partitions), rows, &self.metrics);
+        let resources = resources.divided(self.aggregation.states());
         let may_share = self.aggregation.ignores_partitions();
         async move {
             let context = if may_share { sharing_morsels(&input, context) } else { context };
@@ -98,7 +99,8 @@ impl fmt::Debug for BucketedAggregateExec {
 impl DisplayAs for BucketedAggregateExec {
     fn fmt_as(&self, _: DisplayFormatType, f: &mut fmt::Formatter) -> fmt::Result {
         let keys: Vec<_> = self.aggregation.keys.iter().map(ToString::to_string).collect();
-        let calls: Vec<_> = self.aggregation.functions.iter().map(|call| call.name()).collect();
+        let calls: Vec<_> =
+            self.aggregation.aggregates.iter().map(|it| it.function.name()).collect();
         write!(f, "{}: gby=[{}], aggr=[{}]", self.name(), keys.join(", "), calls.join(", "))
     }
 }
@@ -120,10 +122,12 @@ impl ExecutionPlan for BucketedAggregateExec {
         &self,
         visit: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
     ) -> Result<TreeNodeRecursion> {
-        let Aggregation { keys, filters, .. } = self.aggregation.as_ref();
-        let inputs = (0..filters.len()).flat_map(|aggregate| self.aggregation.inputs(aggregate));
-        let others = keys.iter().chain(filters.iter().flatten()).cloned();
-        others.chain(inputs).apply_until_stop(|expr| visit(&expr))
+        let Aggregation { keys, aggregates, .. } = self.aggregation.as_ref();
+        let inputs = aggregates.iter().flat_map(|aggregate| {
+            let distinct = aggregate.distinct().map(|argument| Arc::clone(&argument.expr));
+            aggregate.inputs().into_iter().chain(distinct).chain(aggregate.filter.clone())
+        });
+        keys.iter().cloned().chain(inputs).apply_until_stop(|expr| visit(&expr))
     }
 
     fn with_new_children(

@@ -7,7 +7,7 @@ use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryReservation;
 use foldhash::quality::RandomState;
 
-use super::buckets::{Bucket, Buckets, bytes_of};
+use super::buckets::{Bucket, Buckets, bytes_of, kind_of};
 use super::probe::{AggregationProbe, Decision, SAMPLE_ROWS};
 use super::reduce::Reduce;
 use super::resources::Resources;
@@ -29,6 +29,9 @@ const MAX_MISSES_IN_4: usize = 3;
 /// Splitting a result this small would cost more than merging it on one thread.
 const SMALL_BYTES: usize = 256 << 10;
 
+/// This much of the table's flushed contents fills a block of each kind.
+const FLUSHED_BYTES: usize = 8 << 20;
+
 /// One thread's partial phase.
 pub(super) struct PartialAggregator<R> {
     local: R,
@@ -40,6 +43,9 @@ pub(super) struct PartialAggregator<R> {
     bypass_rows: usize,
     /// Whether the local table has stopped growing, and only counts the common keys that it has.
     is_full: bool,
+    /// What clustered input has left of the table, time after time. It waits to be sent by kind, since
+    /// the buckets close a block whenever the kind of batch changes.
+    flushed: Vec<RecordBatch>,
     compact_at: usize,
     buckets: Buckets,
     reservation: MemoryReservation,
@@ -67,6 +73,7 @@ impl<R: Reduce> PartialAggregator<R> {
             sample: Some(Sample::default()),
             bypass_rows: 0,
             is_full: false,
+            flushed: vec![],
             compact_at: FIRST_COMPACTION_BYTES,
             buckets: Buckets::new(hasher, Arc::clone(resources)),
             reservation: resources.reserve_spillable(),
@@ -100,7 +107,7 @@ impl<R: Reduce> PartialAggregator<R> {
     fn reduce(&mut self, batch: RecordBatch) -> Result<()> {
         self.local.add(&batch)?;
         let bytes = self.local.size();
-        let decision = self.probe.update(
+        let decision = self.probe.update::<R>(
             batch.num_rows(),
             self.local.distinct(),
             self.local.saw_earlier_keys(),
@@ -115,7 +122,15 @@ impl<R: Reduce> PartialAggregator<R> {
                 self.local = self.local.fresh()?;
                 self.restart(sample.batches)
             }
-            (Decision::Skip | Decision::Flush, _) => self.start_over(),
+            (Decision::Skip, None) => self.start_over(),
+            (Decision::Flush, _) => {
+                self.flushed.extend(self.local.flush()?);
+                let bytes: usize = self.flushed.iter().map(bytes_of).sum();
+                if bytes > FLUSHED_BYTES.min(self.table_bytes / 4) {
+                    self.send_flushed()?;
+                }
+                self.restart(vec![])
+            }
             _ if self.reservation.try_resize(bytes).is_err() => self.start_over(),
             _ if bytes > self.table_bytes.min(R::LOCAL_BYTES) => {
                 self.is_full = true;
@@ -140,6 +155,12 @@ impl<R: Reduce> PartialAggregator<R> {
         self.probe = AggregationProbe::default();
         (self.is_full, self.sample) = (false, Some(Sample::default()));
         self.reservation.free();
+        batches.into_iter().try_for_each(|batch| self.send(batch))
+    }
+
+    fn send_flushed(&mut self) -> Result<()> {
+        let mut batches = std::mem::take(&mut self.flushed);
+        batches.sort_by(|a, b| kind_of(a.schema_ref()).cmp(&kind_of(b.schema_ref())));
         batches.into_iter().try_for_each(|batch| self.send(batch))
     }
 
@@ -177,6 +198,7 @@ impl<R: Reduce> PartialAggregator<R> {
     }
 
     pub fn finish(mut self) -> Result<PartialOutput> {
+        self.send_flushed()?;
         let mut whole = if self.probe.rows > 0 { self.local.flush()? } else { vec![] };
         self.reservation.free();
         if !self.buckets.is_empty() || whole.iter().map(bytes_of).sum::<usize>() > SMALL_BYTES {

@@ -12,6 +12,10 @@ pub(super) trait Reduce: Send + Sized {
     /// Beyond this size, a table in the partial phase costs more in cache misses than it saves.
     const LOCAL_BYTES: usize;
 
+    /// Pre-aggregation is skipped when more than this many rows in 8 of a sample bring a new key. That
+    /// points to about 200,000 keys in all for 6, and 500,000 for 7.
+    const MAX_NEW_KEYS_IN_8: usize = 6;
+
     /// An empty state of the same kind.
     fn fresh(&self) -> Result<Self>;
 
@@ -27,7 +31,7 @@ pub(super) trait Reduce: Send + Sized {
         Ok(None)
     }
 
-    /// Empties the state into batches that `add` takes, in this order.
+    /// Empties the state into batches that `add` takes.
     fn flush(&mut self) -> Result<Vec<RecordBatch>>;
 
     /// How many keys each of the state's hash tables has.

@@ -4,6 +4,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use datafusion::common::{Result, resources_err};
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{
     MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation,
@@ -11,6 +12,7 @@ use datafusion::execution::memory_pool::{
 use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricBuilder};
 
 use crate::runtime::TempFolder;
+use crate::runtime::spill::TempFile;
 
 fn temp_folder(context: &TaskContext) -> Option<PathBuf> {
     if let Some(folder) = TempFolder::of(context.session_config()) {
@@ -31,7 +33,7 @@ pub(super) struct Resources {
     /// How large one thread's table may grow before it is split.
     pub table_bytes: usize,
     /// None if the session may not use the disk.
-    pub temp_folder: Option<PathBuf>,
+    temp_folder: Option<PathBuf>,
     pub spilled_bytes: Count,
     /// The rows that the top-n prefilter has dropped.
     pub prefiltered_rows: Count,
@@ -64,6 +66,21 @@ impl Resources {
             spilled_bytes: MetricBuilder::new(metrics).spilled_bytes(0),
             prefiltered_rows: MetricBuilder::new(metrics).counter("prefiltered_rows", 0),
             pool,
+        }
+    }
+
+    /// The share of each of so many states that fill at the same time.
+    pub fn divided(mut self, states: usize) -> Self {
+        (self.bucket_bytes, self.table_bytes) =
+            (self.bucket_bytes / states, self.table_bytes / states);
+        self
+    }
+
+    /// A new spill file.
+    pub fn temp_file(&self) -> Result<TempFile> {
+        match &self.temp_folder {
+            Some(folder) => Ok(TempFile::create(folder)?),
+            None => resources_err!("an aggregate has to spill, but the disk manager is disabled"),
         }
     }
 

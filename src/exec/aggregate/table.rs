@@ -1,177 +1,99 @@
 //! Groups and their accumulators: the state of an aggregate with `GROUP BY`.
 
-use std::cell::OnceCell;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, RecordBatch, UInt32Array};
+use arrow::array::{ArrayRef, AsArray, RecordBatch};
 use arrow::compute::take;
-use datafusion::common::{Result, internal_err};
-use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
-use datafusion::physical_expr::GroupsAccumulatorAdapter;
-use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
-use foldhash::quality::RandomState;
-use tallyql_udfs::internal::{KeyInterner, Reducer, StateRows};
+use datafusion::common::Result;
+use tallyql_udfs::internal::StateRows;
 
-use super::buckets::KEY;
-use super::by_value;
-use super::by_value::Tally;
-use super::partial_phase::PartialAggregator;
+use super::accumulator::{Accumulator, Groups};
+use super::aggregation::Kind;
+use super::buckets::{GROUP_KEY, ORDER_KEY};
+use super::keys::GroupKeys;
 use super::reduce::{FEW_GROUPS, Reduce};
 use super::run::AggregateRun;
 
-/// The metadata key that marks a batch of partial states. Its value is the index of one of our
-/// aggregates, or `built_in` for the states of all of DataFusion's. Batches without it hold input.
-const STATE: &str = "state";
+/// The key of a batch's metadata that tells its [`Content`]. Input has none.
+const CONTENT: &str = "content";
 
-fn state_batch<'a>(
-    of: impl ToString,
-    keys: ArrayRef,
-    columns: impl Iterator<Item = (&'a str, ArrayRef)>,
-) -> Result<RecordBatch> {
-    let columns = [(KEY, keys)].into_iter().chain(columns).map(|(name, it)| (name, it, true));
-    let mut batch = RecordBatch::try_from_iter_with_nullable(columns)?;
-    batch.schema_metadata_mut().insert(STATE.into(), of.to_string());
-    Ok(batch)
+/// What follows the codes of the group's key in a batch.
+#[derive(Clone, Copy)]
+pub(super) enum Content {
+    /// The columns that the aggregates read.
+    Input,
+    /// A row for each group, with the partial states of all but our own functions.
+    States,
+    /// For this aggregate alone: the rows of its state if it is ours, or else its distinct values.
+    Of(usize),
+}
+
+impl Content {
+    fn of(batch: &RecordBatch) -> Self {
+        let content = batch.schema_ref().metadata().get(CONTENT);
+        content.map_or(Self::Input, |content| content.parse().map_or(Self::States, Self::Of))
+    }
+
+    /// A batch with this content.
+    pub fn batch<'a>(
+        self,
+        keys: Vec<ArrayRef>,
+        columns: impl IntoIterator<Item = (&'a str, ArrayRef)>,
+    ) -> Result<RecordBatch> {
+        let columns = keys.into_iter().map(|key| (GROUP_KEY, key)).chain(columns);
+        let columns = columns.map(|(name, column)| (name, column, true));
+        let mut batch = RecordBatch::try_from_iter_with_nullable(columns)?;
+        let content = match self {
+            Self::Input => return Ok(batch),
+            Self::States => "states".to_owned(),
+            Self::Of(aggregate) => aggregate.to_string(),
+        };
+        batch.schema_metadata_mut().insert(CONTENT.into(), content);
+        Ok(batch)
+    }
 }
 
 pub(super) struct GroupTable {
     run: Arc<AggregateRun>,
-    keys: KeyInterner,
+    keys: GroupKeys,
     accumulators: Vec<Accumulator>,
-}
-
-enum Accumulator {
-    Ours(Reducer),
-    BuiltIn(Box<dyn GroupsAccumulator>),
-    /// A tally that has outgrown the table.
-    ByValue(Box<PartialAggregator<Tally>>),
-}
-
-impl Accumulator {
-    fn built_in(function: &Arc<AggregateFunctionExpr>) -> Result<Box<dyn GroupsAccumulator>> {
-        if function.groups_accumulator_supported() {
-            return function.create_groups_accumulator();
-        }
-        let function = Arc::clone(function);
-        Ok(Box::new(GroupsAccumulatorAdapter::new(move || function.create_accumulator())))
-    }
-
-    fn distinct(&self) -> usize {
-        if let Self::Ours(ours) = self { ours.distinct() } else { 0 }
-    }
-
-    fn tally(&mut self) -> Option<&mut Reducer> {
-        let Self::Ours(ours) = self else { return None };
-        ours.call().is_tally().then_some(ours)
-    }
-}
-
-/// The groups of one batch's rows.
-struct Groups {
-    of_row: UInt32Array,
-    widened: OnceCell<Vec<usize>>,
-    /// How many the table has.
-    count: usize,
-}
-
-impl Groups {
-    fn unless_one(&self) -> Option<&UInt32Array> {
-        (self.count > 1).then_some(&self.of_row)
-    }
-
-    fn for_built_in(&self) -> &[usize] {
-        self.widened
-            .get_or_init(|| self.of_row.values().iter().map(|&group| group as usize).collect())
-    }
+    rows: usize,
+    /// Whether accumulators have taken forms that spill, and cannot be flushed.
+    is_split_by_value: bool,
 }
 
 impl GroupTable {
     pub fn new(run: &Arc<AggregateRun>) -> Result<Self> {
-        let aggregation = &run.aggregation;
-        let accumulators =
-            aggregation.functions.iter().zip(&aggregation.calls).map(|(function, call)| {
-                Ok(match call {
-                    Some(call) => Accumulator::Ours(Reducer::new(Arc::clone(call))),
-                    None => Accumulator::BuiltIn(Accumulator::built_in(function)?),
-                })
-            });
+        let accumulators = run.aggregation.aggregates.iter().map(Accumulator::new);
         Ok(Self {
             run: Arc::clone(run),
-            keys: KeyInterner::new(&aggregation.key_codec.code_type()),
+            keys: GroupKeys::new(&run.key_types),
             accumulators: accumulators.collect::<Result<_>>()?,
+            rows: 0,
+            is_split_by_value: false,
         })
-    }
-
-    fn update(&mut self, batch: &RecordBatch, groups: &Groups) -> Result<()> {
-        for (accumulator, inputs) in self.accumulators.iter_mut().zip(&self.run.inputs) {
-            let values = inputs
-                .values
-                .iter()
-                .map(|input| input.evaluate(batch))
-                .collect::<Result<Vec<_>>>()?;
-            let filter = inputs.filter.as_ref().map(|input| input.evaluate(batch)).transpose()?;
-            let filter = filter.as_ref().map(AsArray::as_boolean);
-            match accumulator {
-                Accumulator::BuiltIn(built_in) => {
-                    built_in.update_batch(&values, groups.for_built_in(), filter, groups.count)?
-                }
-                Accumulator::Ours(ours) => {
-                    let of_row = groups.unless_one().cloned();
-                    ours.absorb(&ours.call().rows(&values, of_row, filter)?, groups.count)?
-                }
-                Accumulator::ByValue(tally) => {
-                    let rows =
-                        tally.local().call().rows(&values, Some(groups.of_row.clone()), filter)?;
-                    tally.add(rows.to_batch()?)?
-                }
-            }
-        }
-        Ok(())
-    }
-
-    fn merge_built_in(&mut self, batch: &RecordBatch, groups: &Groups) -> Result<()> {
-        let mut columns = &batch.columns()[1..];
-        for (accumulator, inputs) in self.accumulators.iter_mut().zip(&self.run.inputs) {
-            match accumulator {
-                Accumulator::BuiltIn(built_in) => {
-                    let state;
-                    (state, columns) = columns.split_at(inputs.state_columns);
-                    built_in.merge_batch(state, groups.for_built_in(), groups.count)?
-                }
-                Accumulator::Ours(ours) => ours.expect(groups.count),
-                Accumulator::ByValue(_) => {}
-            }
-        }
-        Ok(())
-    }
-
-    fn merge_ours(&mut self, aggregate: usize, batch: &RecordBatch, groups: Groups) -> Result<()> {
-        let mut rows = batch.clone();
-        rows.remove_column(0);
-        let rows = StateRows::from_batch(&rows)?.with_groups(groups.of_row);
-        match &mut self.accumulators[aggregate] {
-            Accumulator::Ours(ours) => ours.absorb(&rows, groups.count),
-            Accumulator::ByValue(tally) => tally.add(rows.to_batch()?),
-            Accumulator::BuiltIn(_) => internal_err!("only our own states are rows"),
-        }
     }
 
     /// The result rows of these groups.
     pub async fn finish(self) -> Result<RecordBatch> {
         let (aggregation, groups) = (&self.run.aggregation, self.keys.count());
-        let mut columns = aggregation.key_codec.decode(&self.keys.finish().0)?;
+        let mut columns = aggregation.key_codec.decode(&self.keys.finish()?)?;
         for accumulator in self.accumulators {
-            columns.push(match accumulator {
-                Accumulator::Ours(mut ours) => ours.evaluate(EmitTo::All)?,
-                Accumulator::BuiltIn(mut built_in) => built_in.evaluate(EmitTo::All)?,
-                Accumulator::ByValue(tally) => {
-                    let call = Arc::clone(tally.local().call());
-                    by_value::finish(&call, vec![tally.finish()?], groups, 1, &self.run.resources)
-                        .await?
-                }
-            });
+            let result = aggregation.schema.field(columns.len()).data_type();
+            columns.push(accumulator.finish(groups, result, &self.run.resources).await?);
         }
         Ok(RecordBatch::try_new(Arc::clone(&aggregation.schema), columns)?)
+    }
+
+    /// How many entries each accumulator has stored, where that is not one for each group.
+    fn entries(&self) -> impl Iterator<Item = usize> {
+        self.accumulators.iter().zip(&self.run.inputs).map(
+            |(accumulator, inputs)| match accumulator {
+                Accumulator::Ours(ours) => ours.distinct(),
+                _ if inputs.has_list_state => self.rows.min(accumulator.size() / size_of::<u64>()),
+                _ => 0,
+            },
+        )
     }
 }
 
@@ -185,51 +107,65 @@ impl Reduce for GroupTable {
     }
 
     fn add(&mut self, batch: &RecordBatch) -> Result<()> {
-        let interned = self.keys.intern(batch.column(0), None);
-        let of_row = interned.ids.into();
-        let groups = Groups { of_row, widened: OnceCell::new(), count: self.keys.count() };
-        match batch.schema_ref().metadata().get(STATE).map(|of| of.parse()) {
-            None => self.update(batch, &groups),
-            Some(Err(_)) => self.merge_built_in(batch, &groups),
-            Some(Ok(at)) if interned.firsts.is_empty() => self.merge_ours(at, batch, groups),
-            Some(Ok(_)) => internal_err!("the rows of a state came before their groups"),
-        }
-    }
-
-    /// One batch has a row for each group, with the states of built-in aggregates. Each of our states
-    /// follows as its own rows, which pack far better than a list for each group would.
-    fn flush(&mut self) -> Result<Vec<RecordBatch>> {
-        let fresh = self.fresh()?;
-        let Self { keys, accumulators, .. } = std::mem::replace(self, fresh);
-        let (keys, mut built_in_states, mut batches) = (keys.finish().0, vec![], vec![]);
-        for (at, accumulator) in accumulators.into_iter().enumerate() {
-            match accumulator {
-                Accumulator::BuiltIn(mut built_in) => {
-                    built_in_states.extend(built_in.state(EmitTo::All)?)
+        let AggregateRun { aggregation, resources, inputs, key_types, .. } = self.run.as_ref();
+        let (keys, mut rest) = batch.columns().split_at(key_types.len());
+        let groups = Groups::new(self.keys.intern(keys)?, self.keys.count());
+        self.rows += batch.num_rows();
+        let content = Content::of(batch);
+        for (at, (accumulator, inputs)) in self.accumulators.iter_mut().zip(inputs).enumerate() {
+            let kind = &aggregation.aggregates[at].kind;
+            let is_fed = match content {
+                Content::Input => !matches!(kind, Kind::Distinct(_)),
+                Content::States => true,
+                Content::Of(aggregate) => aggregate == at,
+            };
+            match (content, kind) {
+                _ if !is_fed => accumulator.skip(|| inputs.no_values(), &groups, resources)?,
+                (Content::States, _) => {
+                    let state;
+                    (state, rest) = rest.split_at(inputs.state_columns);
+                    accumulator.merge(state, &groups, resources)?
                 }
-                Accumulator::Ours(mut ours) => {
-                    let (rows, groups) = ours.drain()?.without_groups();
-                    let rows = rows.to_batch()?;
-                    let names =
-                        rows.schema_ref().fields().iter().map(|field| field.name().as_str());
-                    let columns = names.zip(rows.columns().iter().cloned());
-                    batches.push(state_batch(at, take(&keys, &groups, None)?, columns)?);
+                (Content::Of(_), Kind::Ours(_)) => {
+                    accumulator.merge_rows(StateRows::from_batch(batch)?, &groups)?
                 }
-                Accumulator::ByValue(_) => {
-                    return internal_err!("a table that is split by value is never flushed");
+                _ => {
+                    let values = inputs.values.iter().map(|input| input.evaluate(batch));
+                    let values = values.collect::<Result<Vec<_>>>()?;
+                    let filter = inputs.filter.as_ref().map(|it| it.evaluate(batch)).transpose()?;
+                    let filter = filter.as_ref().map(AsArray::as_boolean);
+                    accumulator.update(&values, filter, &groups, resources)?
                 }
             }
         }
-        let columns = built_in_states.into_iter().map(|column| (STATE, column));
-        batches.insert(0, state_batch("built_in", keys, columns)?);
+        Ok(())
+    }
+
+    /// Each of our own states goes as its rows, which pack far better than a list for each group
+    /// would.
+    fn flush(&mut self) -> Result<Vec<RecordBatch>> {
+        let fresh = self.fresh()?;
+        let Self { keys, accumulators, .. } = std::mem::replace(self, fresh);
+        let (keys, mut states, mut batches) = (keys.finish()?, vec![], vec![]);
+        for (at, mut accumulator) in accumulators.into_iter().enumerate() {
+            let is_position = matches!(accumulator, Accumulator::FirstPosition(_));
+            let name = if is_position { ORDER_KEY } else { "state" };
+            states.extend(accumulator.state()?.into_iter().map(|column| (name, column)));
+            if let Accumulator::Ours(mut ours) = accumulator {
+                let (rows, groups) = ours.drain()?.without_groups();
+                let rows = rows.to_batch()?;
+                let names = rows.schema_ref().fields().iter().map(|field| field.name().as_str());
+                let keys = keys.iter().map(|key| take(key, &groups, None));
+                let columns = names.zip(rows.columns().iter().cloned());
+                batches.push(Content::Of(at).batch(keys.collect::<Result<_, _>>()?, columns)?);
+            }
+        }
+        batches.insert(0, Content::States.batch(keys, states)?);
         Ok(batches)
     }
 
     fn key_counts(&self) -> Vec<usize> {
-        [self.keys.count()]
-            .into_iter()
-            .chain(self.accumulators.iter().map(Accumulator::distinct))
-            .collect()
+        [self.keys.count()].into_iter().chain(self.entries()).collect()
     }
 
     fn expect_keys(&mut self, counts: &[usize]) {
@@ -241,16 +177,11 @@ impl Reduce for GroupTable {
     }
 
     fn size(&self) -> usize {
-        let size = |accumulator: &Accumulator| match accumulator {
-            Accumulator::Ours(ours) => ours.size(),
-            Accumulator::BuiltIn(built_in) => built_in.size(),
-            Accumulator::ByValue(_) => 0, // It has a reservation of its own.
-        };
-        self.keys.size() + self.accumulators.iter().map(size).sum::<usize>()
+        self.keys.size() + self.accumulators.iter().map(Accumulator::size).sum::<usize>()
     }
 
     fn distinct(&self) -> usize {
-        self.accumulators.iter().map(Accumulator::distinct).fold(self.keys.count(), usize::max)
+        self.entries().fold(self.keys.count(), usize::max)
     }
 
     fn saw_earlier_keys(&self) -> bool {
@@ -258,22 +189,17 @@ impl Reduce for GroupTable {
     }
 
     fn should_split(&mut self) -> Result<bool> {
-        if self.accumulators.iter().any(|it| matches!(it, Accumulator::ByValue(_))) {
+        if self.is_split_by_value {
             return Ok(false);
         }
-        let has_tally =
-            self.accumulators.iter_mut().any(|accumulator| accumulator.tally().is_some());
-        if self.keys.count() > if has_tally { FEW_GROUPS } else { 1 } {
+        let aggregates = &self.run.aggregation.aggregates;
+        let can_spill = aggregates.iter().any(|it| it.spills_by_value() && it.distinct().is_none());
+        if self.keys.count() > if can_spill { FEW_GROUPS } else { 1 } {
             return Ok(true);
         }
-        for accumulator in &mut self.accumulators {
-            if let Some(reducer) = accumulator.tally() {
-                let tally = Tally::new(reducer.call());
-                let mut tally =
-                    PartialAggregator::new(tally, RandomState::default(), &self.run.resources);
-                tally.add(reducer.drain()?.to_batch()?)?;
-                *accumulator = Accumulator::ByValue(Box::new(tally));
-            }
+        self.is_split_by_value = can_spill;
+        for (accumulator, aggregate) in self.accumulators.iter_mut().zip(aggregates) {
+            accumulator.split_by_value(&aggregate.kind, &self.run.resources)?;
         }
         Ok(false)
     }

@@ -2,14 +2,14 @@
 //!
 //! DataFusion's `+`, `-`, `*`, `<<`, negation and `sum` wrap around. Once types are settled, a rule swaps
 //! each for a function that checks, under the same column name. Being named functions, they survive
-//! in a plan that is sent elsewhere. Floats are left alone, and so are decimals with digits to
-//! spare. DataFusion's integer division and `abs` check already.
+//! in a plan that is sent elsewhere. Floats are left alone. DataFusion's integer division and `abs` check already.
 //!
 //! Decimal quotients and averages are rounded, and `types` decides to how many places.
 
 pub(super) mod average;
 pub(super) mod cast;
 mod integer;
+pub(super) mod integer_average;
 mod operator;
 mod overflow;
 mod packed_interval;
@@ -51,8 +51,9 @@ pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
 
 /// The aggregate that a decoded plan means by this name.
 pub(crate) fn hidden_aggregate(name: &str) -> Option<Arc<AggregateUDF>> {
-    Some(sum::function())
-        .filter(|function| function.name() == name)
+    [sum::function(), integer_average::function()]
+        .into_iter()
+        .find(|function| function.name() == name)
         .or_else(|| average::named(name))
 }
 
@@ -100,7 +101,7 @@ pub(super) fn make_exact(expr: Expr, schema: &DFSchema) -> Result<Transformed<Ex
         if let Some(operation) = operation {
             let result = expr.get_type(schema)?;
             let operands = match expr {
-                _ if !operation.can_overflow(&result) => return Ok(Transformed::no(expr)),
+                _ if !operation.is_ours(&result) => return Ok(Transformed::no(expr)),
                 // The difference of two dates is an integer too.
                 Expr::BinaryExpr(ref binary) if !binary.right.get_type(schema)?.is_numeric() => {
                     return Ok(Transformed::no(expr));

@@ -44,17 +44,17 @@ impl Operation {
         }
     }
 
-    /// Whether DataFusion's own operator could give a wrong `result` in silence.
-    pub fn can_overflow(self, result: &DataType) -> bool {
+    /// Whether DataFusion's own operator could give a wrong `result` in silence, or is slower.
+    pub fn is_ours(self, result: &DataType) -> bool {
         // A decimal result gets all the digits that it may need, unless its type has no more.
-        let at_most_digits = match *result {
+        let gains = match *result {
             DataType::Decimal32(digits, _) => digits == Decimal32Type::MAX_PRECISION,
             DataType::Decimal64(digits, _) => digits == Decimal64Type::MAX_PRECISION,
-            DataType::Decimal128(digits, _) => digits == Decimal128Type::MAX_PRECISION,
+            DataType::Decimal128(..) => true,
             DataType::Decimal256(digits, _) => digits == Decimal256Type::MAX_PRECISION,
             _ => return result.is_integer(),
         };
-        at_most_digits && self != Self::Negate
+        gains && self != Self::Negate
     }
 
     pub fn function(self) -> ScalarUDF {
@@ -127,7 +127,10 @@ impl ScalarUDFImpl for Exact {
             result => (integers_of),
             DataType::Decimal32(..) => decimals::<Decimal32Type>(self.operation, &left, &right, result),
             DataType::Decimal64(..) => decimals::<Decimal64Type>(self.operation, &left, &right, result),
-            DataType::Decimal128(..) => decimals::<Decimal128Type>(self.operation, &left, &right, result),
+            DataType::Decimal128(..) => match short_decimals(self.operation, &left, &right, result) {
+                Some(values) => Ok(values),
+                None => decimals::<Decimal128Type>(self.operation, &left, &right, result),
+            },
             DataType::Decimal256(..) => decimals::<Decimal256Type>(self.operation, &left, &right, result),
             other => internal_err!("{} was planned for {other}", self.name()),
         }?;
@@ -171,13 +174,31 @@ where
     }
 }
 
-/// Computes every row without a branch, NULL or not, and looks closer only if one wrapped.
+/// Looks closer only if some row wrapped, which may be one that is NULL.
 fn combine<T: ArrowPrimitiveType<Native: Integer>>(
     left: &Operand,
     symbol: char,
     right: &Operand,
     operate: impl Fn(T::Native, T::Native) -> (T::Native, bool),
 ) -> Result<ArrayRef> {
+    let (values, wrapped) = every_row::<T>(left, right, &operate);
+    if wrapped {
+        let [a, b] = [left, right].map(|operand| operand.values.as_primitive::<T>().values());
+        let valid = (0..values.len()).filter(|&row| values.is_valid(row));
+        let mut pairs = valid.map(|row| (a[row % a.len()], b[row % b.len()]));
+        if let Some((a, b)) = pairs.find(|&(a, b)| operate(a, b).1) {
+            return Err(overflow(format_args!("{a} {symbol} {b}"), &T::DATA_TYPE));
+        }
+    }
+    Ok(Arc::new(values))
+}
+
+/// Computes every row without a branch, NULL or not, and tells whether `operate` flagged any.
+fn every_row<T: ArrowPrimitiveType>(
+    left: &Operand,
+    right: &Operand,
+    operate: impl Fn(T::Native, T::Native) -> (T::Native, bool),
+) -> (PrimitiveArray<T>, bool) {
     let rows = if left.is_constant { right.values.len() } else { left.values.len() };
     let nulls_of = |operand: &Operand| match operand.is_constant {
         true => operand.values.is_null(0).then(|| NullBuffer::new_null(rows)),
@@ -197,14 +218,35 @@ fn combine<T: ArrowPrimitiveType<Native: Integer>>(
         (a, &[b]) => slots.zip(a.iter().map(|&a| operate(a, b))).fold(false, store),
         (a, b) => slots.zip(a.iter().zip(b).map(|(&a, &b)| operate(a, b))).fold(false, store),
     };
-    if wrapped {
-        let valid = (0..rows).filter(|&row| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(row)));
-        let mut pairs = valid.map(|row| (a[row % a.len()], b[row % b.len()]));
-        if let Some((a, b)) = pairs.find(|&(a, b)| operate(a, b).1) {
-            return Err(overflow(format_args!("{a} {symbol} {b}"), &T::DATA_TYPE));
-        }
-    }
-    Ok(Arc::new(PrimitiveArray::<T>::new(values.into(), nulls)))
+    (PrimitiveArray::new(values.into(), nulls), wrapped)
+}
+
+/// The result if all operands fit 64 bits, as nearly all do. It then fits 38 digits with no check,
+/// and takes one multiplication of the processor's, where a checked one of 128 bits takes several.
+fn short_decimals(
+    operation: Operation,
+    left: &Operand,
+    right: &Operand,
+    result: &DataType,
+) -> Option<ArrayRef> {
+    let scales = [left.values.data_type(), right.values.data_type(), result].map(|of| match of {
+        DataType::Decimal128(_, scale) => Some(i32::from(*scale)),
+        _ => None,
+    });
+    let [Some(left_scale), Some(right_scale), Some(scale)] = scales else { return None };
+    let short = |value: i128| i128::from(value as i64);
+    let is_long = |a: i128, b: i128| (short(a) ^ a) | (short(b) ^ b) != 0;
+    let (values, any_long) = if operation == Operation::Multiply {
+        (scale == left_scale + right_scale).then_some(())?;
+        every_row::<Decimal128Type>(left, right, |a, b| (short(a) * short(b), is_long(a, b)))
+    } else {
+        let factor = |own: i32| 10_i64.checked_pow(u32::try_from(scale - own).ok()?);
+        let sign = if operation == Operation::Add { 1 } else { -1 };
+        let (x, y) = (factor(left_scale)?, factor(right_scale)? * sign);
+        let add = |a, b| (short(a) * i128::from(x) + short(b) * i128::from(y), is_long(a, b));
+        every_row::<Decimal128Type>(left, right, add)
+    };
+    (!any_long).then(|| Arc::new(values.with_data_type(result.clone())) as ArrayRef)
 }
 
 /// Arrow checks that a result fits its integer, but not that it fits its precision.

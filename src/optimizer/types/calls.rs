@@ -18,7 +18,7 @@ use super::common::{common_type, decimal_type, most_digits};
 use super::series::steps_by_days;
 use super::typer::{Operand, Typer};
 use crate::optimizer::arithmetic::cast::TO_EXACT_DOUBLE;
-use crate::optimizer::arithmetic::{average, digits, round};
+use crate::optimizer::arithmetic::{average, digits, integer_average, round};
 use crate::optimizer::kernel::is_kernel;
 use crate::optimizer::time::convert::{self, INTERVAL};
 use crate::optimizer::time::ticks::{MICROSECOND, is_point, is_span, is_zoned, tick};
@@ -241,16 +241,25 @@ impl Typer<'_> {
         }))
     }
 
-    /// Swaps `avg` of decimals, `avg` of Durations, and `sum` of spans for ours.
+    /// Swaps `avg` of integers, decimals and Durations, and `sum` of spans for ours.
     pub fn aggregate_call(
         &self,
         function: &mut Arc<AggregateUDF>,
         args: &mut [Expr],
+        is_window: bool,
     ) -> Result<()> {
         let (is_average, is_sum) = (function.inner().is::<Avg>(), function.inner().is::<Sum>());
         let ([arg], true) = (args, is_average || is_sum) else { return Ok(()) };
         let value = self.operand(arg.clone());
-        if is_sum && value.data_type == INTERVAL {
+        let plain = match &value.data_type {
+            DataType::Dictionary(_, values) => values.as_ref().clone(),
+            other => other.clone(),
+        };
+        // Doubles add millions of smaller integers exactly, and windows have a quick way with them.
+        let is_long = matches!(plain, DataType::Int64 | DataType::UInt64);
+        if is_average && plain.is_integer() && (is_long || !is_window) {
+            (*function, *arg) = (integer_average::function(), self.cast(value, &plain)?);
+        } else if is_sum && value.data_type == INTERVAL {
             (*function, *arg) = (average::duration_sum(), value.expr);
         } else if let DataType::Duration(_) = value.data_type {
             *arg = value.expr.clone();

@@ -107,13 +107,13 @@ impl Typer<'_> {
             },
             Expr::ScalarFunction(call) => self.scalar_call(call)?,
             Expr::AggregateFunction(mut call) => {
-                self.aggregate_call(&mut call.func, &mut call.params.args)?;
+                self.aggregate_call(&mut call.func, &mut call.params.args, false)?;
                 Expr::AggregateFunction(call)
             }
             Expr::WindowFunction(mut call) => {
                 let window = &mut *call;
                 if let WindowFunctionDefinition::AggregateUDF(function) = &mut window.fun {
-                    self.aggregate_call(function, &mut window.params.args)?;
+                    self.aggregate_call(function, &mut window.params.args, true)?;
                 }
                 if ["lag", "lead"].contains(&window.fun.name()) {
                     self.default_of_shift(&mut window.params.args)?;

@@ -55,6 +55,7 @@ pub(super) mod unpivot;
 mod variable;
 pub(super) mod whole_rows;
 pub(super) mod wide;
+mod wide_groups;
 pub(super) mod wildcard;
 pub(super) mod window_frame;
 pub(super) mod wrapper;

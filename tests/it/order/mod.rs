@@ -2,6 +2,7 @@
 
 pub mod differential;
 pub mod generator;
+mod groups;
 mod plans;
 mod session;
 mod spilling;

@@ -104,6 +104,26 @@ fn keys_may_be_floats_or_times() {
 }
 
 #[test]
+fn groups_may_be_text_or_composite_or_far_apart() {
+    let input =
+        "(SELECT i, nullif(i * 31 % 53, 7) g, nullif(i * 7919 % 1009, 3) k FROM range(12000) r(i))";
+    for threads in [1, 3] {
+        let engine = Engine::builder().threads(threads).batch_size(500).build().unwrap();
+        for keys in ["'customer number ' || g", "g % 5, 'c' || g / 5", "g * 1000000007"] {
+            let sql = |having: &str| {
+                format!(
+                    "SELECT min_all(i, k), min_by(i, k, 3) FROM {input} GROUP BY {keys} {having}"
+                )
+            };
+            let (filtered, plain) = (sql(""), sql("HAVING count(*) > 0"));
+            assert_eq!(rows(&engine, &filtered), rows(&engine, &plain), "{filtered}");
+            assert!(prefilter_drops_rows(&engine, &filtered), "{filtered}");
+            assert!(!prefilter_drops_rows(&engine, &plain), "{plain}");
+        }
+    }
+}
+
+#[test]
 fn other_aggregates_of_the_query_see_every_row() {
     let engine = Engine::builder().threads(2).batch_size(500).build().unwrap();
     let of = |calls: &str| {

@@ -133,18 +133,35 @@ fn a_prepared_statement_takes_its_arguments() {
 #[test]
 fn describe_and_summarize_take_any_source() {
     let (engine, folder) = (engine(), Folder::new());
-    let path = folder.write("t.csv", "n\n2\n10\n2\n");
+    let path = folder.write("t.csv", "n\n2\n14\n2\n2\n");
     engine.register_path("T", &path).unwrap();
     for source in
         ["t", &format!("'{path}'"), &format!("read_csv('{path}')"), "FROM t", "SELECT N FROM t"]
     {
         assert_eq!(rows(&engine, &format!("DESCRIBE {source}")), json!([["n", "Int64", "YES"]]));
-        let summary = json!([["n", "Int64", 0, 2, "2", "10", "2"]]);
+        let summary =
+            json!([["n", "Int64", 0, 2, "2", "14", "2", "5.0", "6.0", "2.0", "2.0", "5.0"]]);
         assert_eq!(rows(&engine, &format!("SUMMARIZE {source}")), summary);
     }
     let odd = rows(&engine, "SUMMARIZE SELECT NULL a, [1] b, true c, DATE '2024-01-31' d");
-    assert_eq!(odd[0], json!(["a", "Null", 1, 0, null, null, null]));
-    assert_eq!(odd[3], json!(["d", "Date32", 0, 1, "2024-01-31", "2024-01-31", "2024-01-31"]));
+    assert_eq!(odd[0], json!(["a", "Null", 1, 0, null, null, null, null, null, null, null, null]));
+    assert_eq!(
+        odd[3],
+        json!([
+            "d",
+            "Date32",
+            0,
+            1,
+            "2024-01-31",
+            "2024-01-31",
+            "2024-01-31",
+            null,
+            null,
+            null,
+            null,
+            null
+        ])
+    );
 }
 
 #[test]

@@ -29,7 +29,7 @@ pub(super) fn constant(expr: &Arc<dyn PhysicalExpr>) -> Option<ScalarValue> {
 /// Calls `visit` for each row that passes and is not NULL, with its index and an integer that sorts
 /// as its float does.
 #[inline]
-pub(super) fn each_ordered_float(
+pub fn each_ordered_float(
     values: &ArrayRef,
     filter: Option<&BooleanArray>,
     mut visit: impl FnMut(usize, i64),

@@ -9,7 +9,7 @@
 
 pub(crate) mod accumulator;
 pub(crate) mod adapter;
-mod arguments;
+pub(crate) mod arguments;
 pub(crate) mod call;
 pub(crate) mod catalog;
 #[cfg(test)]

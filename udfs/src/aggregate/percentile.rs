@@ -37,13 +37,13 @@ pub(crate) fn fraction(args: &AccumulatorArgs) -> Result<f64> {
 }
 
 /// Where a quantile lies among `len` sorted values: at or after an index, and how far to the next.
-pub(crate) fn locate(fraction: f64, len: usize) -> (usize, f64) {
+pub fn locate(fraction: f64, len: usize) -> (usize, f64) {
     let position = fraction * len.saturating_sub(1) as f64;
     (position as usize, position.fract())
 }
 
 /// The value that is `weight` of the way from `low` to `high`.
-pub(crate) fn interpolate(low: f64, high: f64, weight: f64) -> f64 {
+pub fn interpolate(low: f64, high: f64, weight: f64) -> f64 {
     if weight == 0.0 || low == high {
         low
     } else if weight == 0.5 {

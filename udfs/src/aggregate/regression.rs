@@ -20,7 +20,10 @@ use super::call::passing;
 use super::frame::interface::Frame;
 use super::frame::two_stacks::TwoStacks;
 use super::summary::{Moments, Summary};
-use crate::arrays::memory::bytes_of;
+use crate::arrays::memory::{bytes_of, prefetch};
+
+/// A group's state is prefetched this many rows before it is updated.
+const ROWS_AHEAD: usize = 16;
 
 const PREFIX: &str = "stable_";
 
@@ -104,11 +107,13 @@ fn each_row(
     mut visit: impl FnMut(usize, Moments),
 ) {
     let (y, x) = (floats(&values[0]), floats(&values[1]));
-    let visit = |row: usize| visit(row, Moments::of_row(y[row], x[row]));
     let valid = NullBuffer::union(values[0].nulls(), values[1].nulls());
-    match NullBuffer::union(valid.as_ref(), filter.map(passing).as_ref()) {
-        None => (0..y.len()).for_each(visit),
-        Some(valid) => valid.valid_indices().for_each(visit),
+    let valid = NullBuffer::union(valid.as_ref(), filter.map(passing).as_ref());
+    // With one loop for both cases, `visit` is inlined.
+    for (row, (&y, &x)) in y.iter().zip(x).enumerate() {
+        if valid.as_ref().is_none_or(|valid| valid.is_valid(row)) {
+            visit(row, Moments::of_row(y, x));
+        }
     }
 }
 
@@ -162,7 +167,11 @@ impl GroupsAccumulator for GroupMoments {
         total: usize,
     ) -> Result<()> {
         self.groups.resize(total, Moments::default());
-        each_row(values, filter, |row, state| self.add(groups[row], state));
+        let all = self.groups.as_mut_slice();
+        each_row(values, filter, |row, state| {
+            prefetch(all, groups.get(row + ROWS_AHEAD).copied().unwrap_or(0));
+            all[groups[row]] = all[groups[row]].followed_by(state);
+        });
         Ok(())
     }
 

@@ -10,7 +10,14 @@ use arrow::datatypes::{DataType, UInt64Type};
 use datafusion::common::{Result, exec_err, internal_datafusion_err};
 
 use crate::arrays::canonical::detach;
+use crate::arrays::selection::selection_vector;
 use crate::arrays::sort::sort_by_order_key;
+use crate::arrays::sortedness::is_ascending;
+
+/// Finding runs of equal keys pays if they are longer than this on average.
+const MIN_RUN: usize = 3;
+/// One row in this many tells whether they are. It is prime, so as to fall in step with few patterns.
+const RUN_SAMPLE_STEP: usize = 61;
 
 /// A column is kept without a copy if its buffer is larger than its values by at most one part in
 /// this many, where copying would cost more than the memory is worth.
@@ -83,6 +90,28 @@ impl StateRows {
             Some(words) => words.value(a) == words.value(b),
             None => key.as_binary_view().value(a) == key.as_binary_view().value(b),
         }
+    }
+
+    /// For a tally, the first row of each run of equal keys with the run's length as its count, if
+    /// a sample shows long runs. Sorted keys then need no look-up for each row.
+    pub(crate) fn runs(&self) -> Result<Option<Self>> {
+        let key = self.key.as_ref().filter(|key| key.null_count() == 0 && self.count.is_none());
+        let Some((key, order_keys)) = key.zip(self.order_key.as_primitive_opt::<UInt64Type>())
+        else {
+            return Ok(None);
+        };
+        // Texts with equal views are equal. Others that are equal only make more runs.
+        let starts = match key.as_primitive_opt::<UInt64Type>() {
+            Some(words) => run_starts(&words.values()[..], self.groups()),
+            None => run_starts(&key.as_binary_view().views()[..], self.groups()),
+        };
+        let Some(starts) = starts.filter(|_| is_ascending(order_keys.values())) else {
+            return Ok(None);
+        };
+        let ends = starts[1..].iter().copied().chain([self.len() as u32]);
+        let lengths = starts.iter().zip(ends).map(|(start, end)| u64::from(end - start));
+        let count = Some(UInt64Array::from_iter_values(lengths));
+        Ok(Some(Self { count, ..self.take(starts)? }))
     }
 
     fn columns(&self) -> impl Iterator<Item = (&'static str, ArrayRef)> {
@@ -209,6 +238,20 @@ impl StateRows {
             count: count.map(|count| count.as_primitive().clone()),
         })
     }
+}
+
+/// The rows at which the key or the group changes, if a sample shows that few do.
+fn run_starts<T: Eq>(keys: &[T], groups: Option<&[u32]>) -> Option<Vec<u32>> {
+    let differs = |row: usize| {
+        (keys[row] != keys[row - 1]) | groups.is_some_and(|groups| groups[row] != groups[row - 1])
+    };
+    let sample = (1..keys.len()).step_by(RUN_SAMPLE_STEP);
+    if sample.clone().filter(|&row| differs(row)).count() * MIN_RUN >= sample.len() {
+        return None;
+    }
+    let is_one_run = groups.is_none() && keys.iter().all(|key| *key == keys[0]);
+    let rows = if is_one_run { 0..1 } else { 0..keys.len() };
+    Some(selection_vector(rows.map(|row| row == 0 || differs(row))))
 }
 
 /// Which columns a call's rows have, and their types.

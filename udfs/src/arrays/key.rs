@@ -154,8 +154,8 @@ pub(crate) fn float_to_ordered(float: f64) -> i64 {
     flip_if_negative(if float.is_nan() { f64::NAN } else { float }.to_bits() as i64)
 }
 
-/// The reverse of [`float_to_ordered`].
-pub(crate) fn ordered_to_float(ordered: i64) -> f64 {
+/// The float that an integer of `each_ordered_float` stands for.
+pub fn ordered_to_float(ordered: i64) -> f64 {
     f64::from_bits(flip_if_negative(ordered) as u64)
 }
 

@@ -2,7 +2,7 @@
 
 use arrow::array::{Array, ArrayRef, AsArray};
 use arrow::buffer::{NullBuffer, ScalarBuffer};
-use arrow::datatypes::{DataType, SchemaRef};
+use arrow::datatypes::{DataType, Decimal128Type, SchemaRef};
 use tallyql_udfs::internal::{Texts, fits_word, widen};
 
 /// More text than this stays in its array, since a view's offset has 31 bits.
@@ -46,7 +46,20 @@ impl<'a> Column<'a> {
         let nulls = column.nulls().filter(|nulls| nulls.null_count() > 0);
         let texts = match column.data_type() {
             word if fits_word(word) => {
-                return Self::Word { values: words_of(column, nulls), nulls };
+                return Self::Word { values: without_nulls(widen(column), nulls), nulls };
+            }
+            DataType::Boolean => {
+                let values = column.as_boolean().values().iter().map(u64::from).collect();
+                return Self::Word { values, nulls };
+            }
+            DataType::Decimal128(..) => {
+                let decimals = column.as_primitive::<Decimal128Type>().values().iter();
+                let excess = |&value: &i128| i128::from(value as i64) ^ value;
+                if decimals.clone().fold(0, |all, value| all | excess(value)) != 0 {
+                    return Self::Whole(column);
+                }
+                let words = decimals.map(|&value| value as u64).collect();
+                return Self::Word { values: without_nulls(words, nulls), nulls };
             }
             DataType::Utf8View => Texts::of(column.as_string_view()),
             DataType::BinaryView => Texts::of(column.as_binary_view()),
@@ -64,8 +77,7 @@ impl<'a> Column<'a> {
 }
 
 /// A NULL takes the word of a value, so that it widens no range.
-fn words_of(column: &ArrayRef, nulls: Option<&NullBuffer>) -> ScalarBuffer<u64> {
-    let words = widen(column);
+fn without_nulls(words: ScalarBuffer<u64>, nulls: Option<&NullBuffer>) -> ScalarBuffer<u64> {
     let Some(nulls) = nulls else { return words };
     let any = nulls.valid_indices().next().map_or(0, |row| words[row]);
     words.iter().zip(nulls).map(|(&word, is_valid)| if is_valid { word } else { any }).collect()

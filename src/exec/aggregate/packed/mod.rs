@@ -28,7 +28,8 @@
 //!      lane 0              lane 1           text of name       padding
 //! ```
 //!
-//! Columns of any other type stay Arrow arrays beside these bytes.
+//! Booleans and decimals that fit 64 bits count as numbers. Columns of any other type stay
+//! Arrow arrays beside these bytes.
 
 mod arena;
 mod layout;
@@ -37,7 +38,7 @@ mod rows;
 mod write;
 
 pub(super) use self::read::unpack;
-pub(super) use self::rows::PackedRows;
+pub(super) use self::rows::{PackedRows, PackedShape};
 pub(super) use self::write::Packer;
 
 #[cfg(test)]

@@ -1,14 +1,13 @@
 //! Packed rows back into a batch.
 
-use std::hint::black_box;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, BinaryViewArray, RecordBatch};
+use arrow::array::{ArrayRef, BinaryViewArray, BooleanArray, Decimal128Array, RecordBatch};
 use arrow::buffer::{Buffer, NullBuffer};
 use arrow::compute::concat;
 use arrow::datatypes::DataType;
 use datafusion::common::Result;
-use tallyql_udfs::internal::{head, narrow, view};
+use tallyql_udfs::internal::{head, narrow, prefetch, view};
 
 use super::layout::{BitField, Encoding};
 use super::rows::PackedRows;
@@ -17,9 +16,10 @@ const CACHE_LINE: usize = 64;
 
 /// The parts end to end. They are all [alike](Packed::is_like).
 pub(in crate::exec::aggregate) fn unpack(parts: &[PackedRows]) -> Result<RecordBatch> {
-    // The parts have long left the cache. This loop is short, so their cache misses overlap.
-    let lines = parts.iter().flat_map(|part| part.bytes.iter().step_by(CACHE_LINE));
-    black_box(lines.fold(0, |all, byte| all ^ byte));
+    // The parts have long left the cache.
+    for part in parts {
+        (0..part.bytes.len()).step_by(CACHE_LINE).for_each(|at| prefetch(&part.bytes[..], at));
+    }
 
     let layout = &parts[0].layout;
     let lanes_end = |part: &PackedRows| part.rows * part.layout.strides().sum::<usize>();
@@ -28,9 +28,7 @@ pub(in crate::exec::aggregate) fn unpack(parts: &[PackedRows]) -> Result<RecordB
     for (at, field) in layout.schema.fields().iter().enumerate() {
         let data_type = field.data_type();
         columns.push(match layout.columns[at] {
-            Encoding::Word { .. } => {
-                narrow(values(parts, at).into(), nulls(parts, at), data_type.clone())?
-            }
+            Encoding::Word { .. } => numbers(values(parts, at), nulls(parts, at), data_type)?,
             Encoding::Text { .. } => texts(parts, at, &mut text_starts, data_type),
             Encoding::Whole => {
                 whole += 1;
@@ -107,6 +105,19 @@ fn nulls(parts: &[PackedRows], column: usize) -> Option<NullBuffer> {
         }
     }
     Some(words.iter().map(|&word| word != 0).collect())
+}
+
+fn numbers(words: Vec<u64>, nulls: Option<NullBuffer>, data_type: &DataType) -> Result<ArrayRef> {
+    Ok(match data_type {
+        DataType::Boolean => {
+            Arc::new(BooleanArray::new(words.iter().map(|&it| it != 0).collect(), nulls))
+        }
+        DataType::Decimal128(..) => {
+            let values = words.iter().map(|&word| i128::from(word as i64)).collect();
+            Arc::new(Decimal128Array::new(values, nulls).with_data_type(data_type.clone()))
+        }
+        other => narrow(words.into(), nulls, other.clone())?,
+    })
 }
 
 /// Reads a column whose text begins at `starts` in each part, and moves those on to its end.

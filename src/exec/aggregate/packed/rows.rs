@@ -4,6 +4,7 @@ use std::mem::discriminant;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef};
+use arrow::datatypes::Schema;
 use bytes::Bytes;
 use tallyql_udfs::internal::HEAD;
 
@@ -20,9 +21,38 @@ pub(in crate::exec::aggregate) struct PackedRows {
     pub(super) whole: Vec<ArrayRef>,
 }
 
+/// All that it takes to read packed rows, but for their bytes.
+pub(in crate::exec::aggregate) struct PackedShape {
+    layout: Arc<BitLayout>,
+    rows: usize,
+    bytes: usize,
+}
+
+impl PackedShape {
+    /// The rows, whose bytes are cut from the front of these.
+    pub fn take_from(self, bytes: &mut Bytes) -> PackedRows {
+        let bytes = bytes.split_to(self.bytes);
+        PackedRows { layout: self.layout, rows: self.rows, bytes, whole: vec![] }
+    }
+}
+
 impl PackedRows {
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// None if some columns are not in the bytes.
+    pub fn shape(&self) -> Option<PackedShape> {
+        let (layout, bytes) = (Arc::clone(&self.layout), self.bytes.len());
+        self.whole.is_empty().then_some(PackedShape { layout, rows: self.rows, bytes })
+    }
+
     pub fn rows(&self) -> usize {
         self.rows
+    }
+
+    pub fn schema(&self) -> &Schema {
+        &self.layout.schema
     }
 
     pub fn size(&self) -> usize {

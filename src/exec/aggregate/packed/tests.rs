@@ -29,6 +29,7 @@ fn batch(random: &mut StdRng) -> RecordBatch {
         column!(BinaryViewArray, |it| it.to_string()),
         column!(Float32Array, |it| it as f32),
         column!(Decimal128Array, i128::from),
+        column!(IntervalYearMonthArray, |it| it as i32),
     ];
     RecordBatch::try_from_iter_with_nullable(columns.map(|column| ("x", column, true))).unwrap()
 }

@@ -10,7 +10,7 @@ use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow::compute::{concat, take};
 use arrow::datatypes::SchemaRef;
 use datafusion::common::{Result, internal_err};
-use tallyql_udfs::internal::{HEAD, Texts, detach, head};
+use tallyql_udfs::internal::{HEAD, Texts, detach, head, prefetch};
 
 use super::arena::{Arena, RANGES};
 use super::layout::{BitLayout, Column};
@@ -19,6 +19,8 @@ use super::rows::{PackedRows, SLACK};
 /// A partition buffer grows by a quarter, since there are thousands of them, and by at least this
 /// many bytes.
 const MIN_GROWTH: usize = 256;
+/// The processor cannot follow so many buffers, so each prefetches this far beyond its end.
+const BYTES_AHEAD: usize = 96;
 /// Partition buffers are reused from one block to the next, up to this size in all, which saves
 /// growing them again.
 const KEPT_BYTES: usize = 8 << 20;
@@ -57,6 +59,7 @@ impl PartitionBuffer {
     fn add(&mut self, bytes: &[u8], length: usize) {
         let at = self.used;
         self.used += length;
+        prefetch(&self.space, self.used + BYTES_AHEAD);
         match self.space.get_mut(at..at + bytes.len()) {
             Some(place) => place.copy_from_slice(bytes),
             None => self.grow(at + bytes.len())[at..][..bytes.len()].copy_from_slice(bytes),

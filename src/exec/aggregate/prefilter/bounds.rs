@@ -1,14 +1,13 @@
-//! Each group's top-n boundary value, for groups that are integers in a narrow range.
+//! Each group's top-n boundary value, for groups that are numbered within a narrow range.
 //!
 //! Keys are quantized to two bytes, so the bounds of a million groups still fit the cache, and all
 //! threads can share them.
 
-use std::hint::black_box;
 use std::sync::atomic::{AtomicU16, AtomicU64, Ordering::Relaxed};
 
 use arrow::buffer::NullBuffer;
 use datafusion::execution::memory_pool::MemoryReservation;
-use tallyql_udfs::internal::selection_vector;
+use tallyql_udfs::internal::{prefetch, selection_vector};
 
 use crate::exec::aggregate::resources::Resources;
 
@@ -16,7 +15,7 @@ use crate::exec::aggregate::resources::Resources;
 const MIN_ROWS_PER_RESULT: usize = 8;
 /// Beyond this many groups (16 MB of bounds), reading a bound misses the cache as a hash table
 /// would.
-const MAX_GROUPS: u64 = 1 << 23;
+const MAX_GROUPS: usize = 1 << 23;
 /// One sampled value in this many is ignored at each end, so that outliers do not widen a range.
 const OUTLIER_SHARE: usize = 64;
 /// A range is widened at each end by one part in this many, for values that the sample missed.
@@ -55,6 +54,11 @@ pub(super) struct GroupBounds {
     _reservation: MemoryReservation,
 }
 
+/// The most groups among `rows` rows for which it pays to keep the bounds of the best `n`.
+pub(super) fn most_groups(rows: usize, n: usize) -> usize {
+    (rows.max(MIN_ASSUMED_ROWS) / (n * MIN_ROWS_PER_RESULT)).min(MAX_GROUPS)
+}
+
 /// The start and the width of a range that covers nearly all of the population behind a sample.
 fn range_of<T: Ord + Copy + Into<i128>>(mut sample: Vec<T>) -> (i128, u128) {
     let (outliers, last) = (sample.len() / OUTLIER_SHARE, sample.len() - 1);
@@ -65,7 +69,8 @@ fn range_of<T: Ord + Copy + Into<i128>>(mut sample: Vec<T>) -> (i128, u128) {
 }
 
 impl GroupBounds {
-    /// From a sample, unless it shows too many groups for the memory or for the rows.
+    /// For groups that are integers. From a sample of them and of the keys, unless it shows too
+    /// many groups for the memory or for the rows.
     pub fn new(
         (groups, keys): (Vec<u64>, Vec<u64>),
         n: usize,
@@ -76,18 +81,28 @@ impl GroupBounds {
         }
         // Groups count as signed, so that small negative ones are near zero.
         let (first_group, width) = range_of(groups.into_iter().map(|it| it as i64).collect());
-        let width = (width <= MAX_GROUPS.into()).then_some(width as usize)?;
+        let width = (width <= most_groups(resources.expected_rows, n) as u128).then_some(width)?;
+        Self::of_range(first_group as u64, width as usize, keys, n, resources)
+    }
+
+    /// For `width` groups from the first on, if there is memory for them. `keys` is a sample.
+    pub fn of_range(
+        first_group: u64,
+        width: usize,
+        keys: Vec<u64>,
+        n: usize,
+        resources: &Resources,
+    ) -> Option<Self> {
         let words = if n == 1 { 0 } else { n.div_ceil(KEYS_PER_WORD) };
         let bytes = width * (size_of::<QuantizedKey>() + words * size_of::<u64>());
-        let rows = resources.expected_rows.max(MIN_ASSUMED_ROWS);
-        if width * n * MIN_ROWS_PER_RESULT > rows || bytes > resources.table_bytes {
+        if keys.is_empty() || bytes > resources.table_bytes {
             return None;
         }
         let reservation = resources.reserve_result();
         reservation.try_grow(bytes).ok()?;
         let (least_key, span) = range_of(keys);
         Some(Self {
-            first_group: first_group as u64,
+            first_group,
             least_key: least_key.max(0) as u64,
             shift: span.ilog2().saturating_sub(QuantizedKey::BITS - 2),
             bounds: (0..=width).map(|_| WORST.into()).collect(),
@@ -131,8 +146,7 @@ impl GroupBounds {
         for block in rows.chunks(BLOCK) {
             let block = block.iter().map(|&row| (row as usize, slots[row as usize] as usize));
             if words > 0 {
-                let lists = block.clone().map(|(_, slot)| top_keys[slot * words].load(Relaxed));
-                black_box(lists.fold(0, |all, list| all ^ list));
+                block.clone().for_each(|(_, slot)| prefetch(top_keys, slot * words));
             }
             for (row, slot) in block {
                 let quantized = i16::try_from(scaled(keys[row]))

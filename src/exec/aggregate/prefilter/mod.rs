@@ -3,8 +3,12 @@
 //!
 //! Which rows get through varies from run to run, but the answer does not: a row is dropped only
 //! when enough strictly better ones were kept.
+//!
+//! A group that is an integer in a narrow range is the place of its own bound, so all threads share
+//! the bounds. Text, composite and scattered groups are [`numbered`] by each thread for itself.
 
 mod bounds;
+mod numbered;
 
 use std::sync::{Arc, OnceLock};
 
@@ -13,12 +17,11 @@ use arrow::buffer::NullBuffer;
 use arrow::compute::take_record_batch;
 use arrow::datatypes::UInt64Type;
 use datafusion::common::Result;
-use datafusion::functions_aggregate::min_max::Min;
 use tallyql_udfs::internal::{Sortedness, TopNSpec};
 
 use self::bounds::{GroupBounds, Passed};
-use super::aggregation::Aggregation;
-use super::resources::Resources;
+use self::numbered::Numbered;
+use super::aggregation::Kind;
 use super::run::{AggregateRun, Input};
 
 /// It takes a batch of this many rows to tell the range of the groups and of the keys.
@@ -30,13 +33,14 @@ const MAX_WASTED_FOR_BYPASS: usize = 8;
 const MAX_N: usize = 16;
 
 /// One thread's prefilter.
-#[derive(Clone)]
 pub(super) struct TopNPrefilter {
     top_n: TopNSpec,
     /// Where a batch has the key.
     column: usize,
     /// All threads share it. It is made for the first batch, if that suits it.
     bounds: Arc<OnceLock<Option<GroupBounds>>>,
+    /// This thread's own bounds, for groups that those do not suit.
+    numbered: Numbered,
     firsts: Option<Firsts>,
     /// How many batches to let through unfiltered. When over half of a batch passes without
     /// improving a bound, the filter pauses, each time for twice as long.
@@ -64,18 +68,17 @@ impl TopNPrefilter {
     /// A prefilter for the run, if all of its aggregates want the best rows by the same key.
     pub fn of(run: &AggregateRun) -> Option<Self> {
         let (mut wanted, mut least_of) = (None::<(TopNSpec, usize)>, None);
-        let Aggregation { functions, calls, .. } = run.aggregation.as_ref();
-        for ((function, call), inputs) in functions.iter().zip(calls).zip(&run.inputs) {
+        for (aggregate, inputs) in run.aggregation.aggregates.iter().zip(&run.inputs) {
             let column = |at: usize| match (&inputs.values[at], &inputs.filter) {
                 (Input::Column(column), None) => Some(*column),
                 _ => None,
             };
-            if function.fun().inner().is::<Min>() {
+            if let Kind::FirstPosition = aggregate.kind {
                 let column = column(0)?;
                 (*least_of.get_or_insert(column) == column).then_some(())?;
                 continue;
             }
-            let top_n = call.as_ref()?.top_n()?;
+            let top_n = aggregate.call()?.top_n()?;
             let column = column(top_n.argument)?;
             let (all, key) = wanted.get_or_insert((top_n, column));
             (*key == column && all.greatest == top_n.greatest).then_some(())?;
@@ -87,17 +90,24 @@ impl TopNPrefilter {
             sortedness: Sortedness::default(),
             met: vec![],
         });
-        Some(Self { top_n, column, bounds: Arc::default(), firsts, paused_for: 0, last_pause: 0 })
+        let (bounds, numbered) = (Arc::default(), Numbered::default());
+        Some(Self { top_n, column, bounds, numbered, firsts, paused_for: 0, last_pause: 0 })
+    }
+
+    /// The same for another thread. Neither has been used.
+    pub fn for_thread(&self) -> Self {
+        let (bounds, firsts) = (Arc::clone(&self.bounds), self.firsts.clone());
+        Self { bounds, numbered: Numbered::default(), firsts, ..*self }
     }
 
     /// The rows that may still matter. Each group keeps at least one.
-    pub fn filter(&mut self, batch: RecordBatch, resources: &Resources) -> Result<Filtered> {
+    pub fn filter(&mut self, batch: RecordBatch, run: &AggregateRun) -> Result<Filtered> {
         let rows = batch.num_rows();
-        let Some(Passed { rows: passed, wasted }) = self.passing(&batch, resources)? else {
+        let Some(Passed { rows: passed, wasted }) = self.passing(&batch, run)? else {
             self.paused_for = self.paused_for.saturating_sub(1);
             return Ok(Filtered::Mixed(batch));
         };
-        resources.prefiltered_rows.add(rows - passed.len());
+        run.resources.prefiltered_rows.add(rows - passed.len());
         if wasted * 2 > rows {
             self.last_pause = 2 * self.last_pause + 1;
             self.paused_for = self.last_pause;
@@ -115,12 +125,14 @@ impl TopNPrefilter {
         Ok(filtered(take_record_batch(&batch, &UInt32Array::from(passed))?))
     }
 
-    fn passing(&mut self, batch: &RecordBatch, resources: &Resources) -> Result<Option<Passed>> {
-        let is_off = self.bounds.get().map_or(batch.num_rows() < SAMPLE_ROWS, Option::is_none);
-        let groups = batch.column(0).as_primitive_opt::<UInt64Type>();
-        let Some(groups) = groups.filter(|_| !is_off && self.paused_for == 0) else {
-            return Ok(None);
+    fn passing(&mut self, batch: &RecordBatch, run: &AggregateRun) -> Result<Option<Passed>> {
+        let is_off = match self.bounds.get() {
+            None => batch.num_rows() < SAMPLE_ROWS,
+            Some(shared) => shared.is_none() && self.numbered.is_off(),
         };
+        if is_off || self.paused_for > 0 {
+            return Ok(None);
+        }
         if let Some(Firsts { column, sortedness, .. }) = &mut self.firsts {
             let column = batch.column(*column);
             if column.null_count() > 0 || !sortedness.stays_sorted(column) {
@@ -129,14 +141,26 @@ impl TopNPrefilter {
         }
         let column = batch.column(self.column);
         let keys = self.top_n.keys(column)?;
-        let nulls = NullBuffer::union(groups.nulls(), column.logical_nulls().as_ref());
-        let bounds = self.bounds.get_or_init(|| {
-            let valid = |row: &usize| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(*row));
+        let (n, key_nulls) = (self.top_n.n, column.logical_nulls());
+        let codes = &batch.columns()[..run.key_types.len()];
+        let groups = codes[0].as_primitive_opt::<UInt64Type>().filter(|_| codes.len() == 1);
+        let nulls = NullBuffer::union(groups.and_then(Array::nulls), key_nulls.as_ref());
+        let valid = |row: &usize| nulls.as_ref().is_none_or(|nulls| nulls.is_valid(*row));
+        let shared = self.bounds.get_or_init(|| {
+            let groups = groups?;
             let sample = (0..keys.len()).filter(valid).map(|row| (groups.value(row), keys[row]));
-            GroupBounds::new(sample.unzip(), self.top_n.n, resources)
+            GroupBounds::new(sample.unzip(), n, &run.resources)
         });
-        let Some(bounds) = bounds else { return Ok(None) };
-        let slots = bounds.slots(groups.values(), nulls.as_ref());
+        let (bounds, slots) = match shared.as_ref().zip(groups) {
+            Some((bounds, groups)) => (bounds, bounds.slots(groups.values(), nulls.as_ref())),
+            None => {
+                let sample = || (0..keys.len()).filter(valid).map(|row| keys[row]).collect();
+                let Some((bounds, ids)) = self.numbered.number(codes, sample, n, run)? else {
+                    return Ok(None);
+                };
+                (bounds, bounds.slots(&ids, key_nulls.as_ref()))
+            }
+        };
         let Some(Firsts { met, .. }) = &mut self.firsts else {
             return Ok(Some(bounds.filter(&slots, &keys, |_| false)));
         };

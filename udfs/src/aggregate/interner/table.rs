@@ -6,7 +6,7 @@ use std::hint::{black_box, select_unpredictable};
 use foldhash::quality::RandomState;
 
 use super::batch::{ABSENT, BLOCK};
-use crate::arrays::memory::bytes_of;
+use crate::arrays::memory::{bytes_of, prefetch};
 
 /// From this many keys on, the slots no longer fit the cache, and their size costs more than
 /// collisions do.
@@ -128,12 +128,17 @@ impl<const N: usize> Table<N> {
 
     /// Looks in each key's first slot only. Common keys come early, so most of them are there.
     ///
-    /// Neither loop branches, so their cache misses overlap.
+    /// No loop branches, so their cache misses overlap.
     pub fn look_up(&mut self, block: &[[u64; N]], ids: &mut [u32]) {
         self.reserve(0);
         let (keys, slots) = (self.keys.as_slice(), self.slots.as_slice());
         for (index, key) in ids.iter_mut().zip(block) {
-            *index = slots[self.hash(key) & (slots.len() - 1)];
+            *index = (self.hash(key) & (slots.len() - 1)) as u32;
+            prefetch(slots, *index as usize);
+        }
+        for index in &mut ids[..block.len()] {
+            *index = slots[*index as usize];
+            prefetch(keys, *index as usize);
         }
         for (index, key) in ids.iter_mut().zip(block) {
             let is_it = equal(&keys[*index as usize], key);

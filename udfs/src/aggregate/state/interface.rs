@@ -28,8 +28,8 @@ pub(crate) trait State: Send + Sync {
     fn drain(self: Box<Self>) -> Result<StateRows>;
 
     /// A fast path for plain lists: the values of all groups in order, and the offset of each
-    /// group.
-    fn lists(&self, _groups: usize) -> Result<Option<(ArrayRef, Vec<i32>)>> {
+    /// group. If it gives them, the state is not to be used again.
+    fn lists(&mut self, _groups: usize) -> Result<Option<(ArrayRef, Vec<i32>)>> {
         Ok(None)
     }
 

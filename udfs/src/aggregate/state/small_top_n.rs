@@ -1,7 +1,7 @@
 //! A top-n for a small `n`, with words for keys and order keys. Each group has a sorted array of
 //! `n` entries, into which a row is inserted without a branch.
 
-use std::hint::{black_box, select_unpredictable};
+use std::hint::select_unpredictable;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, UInt64Array};
@@ -11,7 +11,7 @@ use super::interface::{BLOCK, CACHE_BYTES, State, is_mostly_dead, within_bounds}
 use super::values::{NO_ROW, Values};
 use crate::aggregate::state_rows::{StateRows, StateSchema};
 use crate::arrays::code::{Code, Words};
-use crate::arrays::memory::bytes_of;
+use crate::arrays::memory::{bytes_of, prefetch};
 
 /// Beyond this, a heap moves fewer rows and wastes less on small groups.
 pub(super) const MAX_N: usize = 10;
@@ -79,11 +79,10 @@ impl State for SmallTopN {
         for block in within_bounds(rows, &Words, keys, &self.worst).chunks(BLOCK) {
             let block = block.iter().map(|&row| (row as usize, rows.group(row as usize)));
             if bytes_of(&self.entries) > CACHE_BYTES {
-                // This loop is short, so its cache misses overlap.
-                let ends = |first: usize| {
-                    self.entries[first].key as u32 ^ self.entries[first + limit - 1].value
-                };
-                black_box(block.clone().fold(0, |all, (_, group)| all ^ ends(group * limit)));
+                for (_, group) in block.clone() {
+                    prefetch(&self.entries, group * limit);
+                    prefetch(&self.entries, (group + 1) * limit - 1);
+                }
             }
             for (row, group) in block {
                 let entries = &mut self.entries[group * limit..][..limit];

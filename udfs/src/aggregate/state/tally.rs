@@ -99,6 +99,8 @@ impl<R: Code> Tally<R> {
 impl<R: Code> State for Tally<R> {
     fn absorb(&mut self, rows: &StateRows, _: usize) -> Result<()> {
         check_capacity(self.first.len() + rows.len())?;
+        let runs = rows.runs()?;
+        let rows = runs.as_ref().unwrap_or(rows);
         let (key, groups) = key_and_groups(rows)?;
         let Interned { ids, firsts } = self.keys.intern(key, groups);
         let order_keys = R::column(&rows.order_key);

@@ -1,14 +1,12 @@
 //! Each group's `n` least rows by key and then order key. Descending keys are encoded in reverse.
 
-use std::hint::black_box;
-
 use datafusion::common::Result;
 
 use super::interface::{BLOCK, CACHE_BYTES, State, is_mostly_dead, within_bounds};
 use super::values::Values;
 use crate::aggregate::state_rows::{StateRows, StateSchema, check_capacity};
 use crate::arrays::code::Code;
-use crate::arrays::memory::bytes_of;
+use crate::arrays::memory::{bytes_of, prefetch};
 
 /// A heap starts small and doubles, so that a large `n` costs small groups nothing.
 const FIRST_CAPACITY: usize = 4;
@@ -89,14 +87,12 @@ impl<K: Code, R: Code> TopN<K, R> {
         }
     }
 
-    /// Reads both ends of the rows' heaps to bring them into cache. The loop does not branch, so
-    /// its cache misses overlap.
+    /// Brings both ends of the rows' heaps into cache.
     fn prefetch(&self, rows: &StateRows, block: &[u32]) {
-        let value_at = |at: u32| self.arena[(at as usize).min(self.arena.len() - 1)].value;
-        let heaps = block.iter().map(|&row| self.heaps[rows.group(row as usize)]);
-        black_box(
-            heaps.fold(0, |all, heap| all ^ value_at(heap.start) ^ value_at(heap.start + heap.len)),
-        );
+        for heap in block.iter().map(|&row| self.heaps[rows.group(row as usize)]) {
+            prefetch(&self.arena, heap.start as usize);
+            prefetch(&self.arena, (heap.start + heap.len) as usize);
+        }
     }
 
     #[inline]
