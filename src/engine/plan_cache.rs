@@ -12,6 +12,7 @@ use datafusion::logical_expr::{DmlStatement, Expr, LogicalPlan, TableScan, Volat
 use parking_lot::Mutex;
 
 use super::lookup::Lookup;
+use crate::optimizer::shared_ctes;
 use crate::optimizer::types::Attempt;
 use crate::runtime::block_on;
 use crate::sql::{Action, Environment, Parameters, Planner};
@@ -107,7 +108,8 @@ impl Reusable {
             Action::Replace(table, rows) => (rows, Effect::Replace(table)),
             _ => return Ok(None),
         };
-        if !stays_valid(&rows, state)? {
+        // A shared CTE keeps its rows in the plan.
+        if !stays_valid(&rows, state)? || shared_ctes::has_marks(&rows)? {
             return Ok(None);
         }
         let lookup = matches!(effect, Effect::Return).then(|| Lookup::new(&rows, state));

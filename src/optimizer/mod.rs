@@ -13,6 +13,7 @@ mod filter_pushdown;
 mod floats;
 #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
 mod hidden;
+mod joins;
 mod kernel;
 pub(crate) mod list_aggregate;
 mod nested;
@@ -25,6 +26,7 @@ pub(crate) mod plans;
 mod rules;
 pub(crate) mod sample;
 mod scans;
+pub(crate) mod shared_ctes;
 mod short_circuit;
 mod simplifier_guard;
 mod sort_keys;

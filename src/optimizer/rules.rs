@@ -22,6 +22,7 @@ use super::distinct_statistics::NoDistinctStatistics;
 use super::enums::EnumOrder;
 use super::filter_pushdown::SafeFilterPushdown;
 use super::floats::{FloatComparisons, FloatGrouping};
+use super::joins::JoinOrder;
 use super::list_aggregate::ListAggregates;
 use super::nested::{NestedTopN, NestedValues, NoListsAsText};
 use super::null_safe_join::NullSafeJoinKeys;
@@ -108,6 +109,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (Before(&CommonSubexprEliminate {}, Arc::new(NestedTopN)), ENGINE),
         (Before(&CommonSubexprEliminate {}, Arc::new(RepeatedWindowCalls)), ENGINE),
         (Before(&OptimizeProjections {}, Arc::new(CorrectDependencies)), ENGINE),
+        (FirstPhysical(Arc::new(JoinOrder)), ENGINE),
         (FirstPhysical(Arc::new(WindowFilters)), ENGINE),
         (FirstPhysical(Arc::new(OuterJoinConstants)), ENGINE),
         (FirstPhysical(Arc::new(BucketedAggregate)), ENGINE),

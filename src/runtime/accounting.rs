@@ -6,7 +6,7 @@
 
 use datafusion::execution::memory_pool::MemoryConsumer;
 
-pub(super) const HASH_JOIN: &str = "HashJoinInput";
+pub(crate) const HASH_JOIN: &str = "HashJoinInput";
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Accounting {

@@ -14,6 +14,7 @@ pub(crate) mod task_pool;
 mod temp_folder;
 mod workers;
 
+pub(crate) use accounting::HASH_JOIN;
 pub use handle::QueryHandle;
 pub(crate) use machine::default_memory_limit;
 pub(crate) use report::Report;

@@ -26,7 +26,7 @@ impl Planner<'_> {
         }
         let (depth, most) = (scope.outer().count(), limits::MAX_SUBQUERY_DEPTH);
         limits::check(depth, most, "levels of subqueries in expressions", Span::empty())?;
-        let scope = &self.with_ctes(query.with.take(), scope)?;
+        let scope = &self.with_ctes(query.with.take(), query, scope)?;
         let pipes = std::mem::take(&mut query.pipe_operators);
         self.compute_limit(query, scope)?;
         let sorts = query.order_by.is_some() || RankClauses::has_keys(query);

@@ -8,6 +8,7 @@ mod cluster;
 mod cookbook;
 mod copy;
 mod files;
+mod joins;
 mod layers;
 mod library;
 mod limits;

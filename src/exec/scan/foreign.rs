@@ -13,12 +13,12 @@ use datafusion::datasource::source::{DataSource, DataSourceExec};
 use datafusion::execution::TaskContext;
 use datafusion::logical_expr::Expr;
 use datafusion::physical_plan::execution_plan::reset_plan_states;
-use datafusion::physical_plan::statistics::{StatisticsArgs, StatisticsContext};
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::{StreamExt, stream};
 
 use super::exec::ScanExec;
 use super::morsels::{Batches, Morsels};
+use super::statistics::statistics_of;
 use crate::runtime::Report;
 
 /// The same rows as a table's scan gives, with each one's position as a last column.
@@ -34,7 +34,7 @@ pub(crate) fn numbered(
         return Ok(Arc::new(ScanExec::new(Arc::clone(scan.morsels()), partitions, position)));
     }
     let schema = plan.schema();
-    let statistics = StatisticsContext::new().compute(plan.as_ref(), &StatisticsArgs::new())?;
+    let statistics = statistics_of(&plan)?;
     let source = plan.downcast_ref::<DataSourceExec>().map(DataSourceExec::data_source);
     let parts = if let Some(memory) = source.and_then(|source| source.downcast_ref()) {
         batches(memory, session.config().batch_size())?

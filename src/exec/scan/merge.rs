@@ -89,9 +89,9 @@ impl PositionMergeExec {
 
 fn streams_from_scan(plan: &Plan) -> bool {
     let mut children = plan.children().into_iter().zip(plan.maintains_input_order());
-    // A window of ours keeps the rows of each partition as they were, though it does not claim to.
+    // A window or a join of ours keeps the order of each partition, though it does not claim to.
     plan.is::<ScanExec>()
-        || matches!(plan.name(), "BucketedWindowExec" | "WindowFilterExec")
+        || matches!(plan.name(), "BucketedWindowExec" | "JoinExec" | "WindowFilterExec")
             && streams_from_scan(plan.children()[0])
         || !plan.is::<RepartitionExec>()
             && children.any(|(child, keeps_order)| keeps_order && streams_from_scan(child))

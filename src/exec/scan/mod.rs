@@ -37,6 +37,7 @@ mod queue;
 mod request;
 mod row_filter;
 mod share;
+mod statistics;
 #[cfg(test)]
 mod tests;
 mod whole;
@@ -50,8 +51,9 @@ pub(crate) use exec::ScanExec;
 pub(crate) use foreign::as_partitions;
 pub(crate) use foreign::numbered;
 pub(crate) use merge::{PositionMergeExec, in_order};
-#[cfg(feature = "cluster")]
 pub(crate) use morsels::{Batches, Morsels};
 pub(crate) use positions::Positions;
-pub(crate) use pushdown::{filtering_scan, push_dynamic_filter};
+pub(crate) use pushdown::{filtering_scan, input_column, push_dynamic_filter};
+pub(crate) use request::cannot_fail;
 pub(crate) use share::sharing_morsels;
+pub(crate) use statistics::statistics_of;

@@ -42,7 +42,8 @@ pub(crate) fn push_dynamic_filter(
     replace_children_if_necessary(Arc::clone(plan), children).map(Some)
 }
 
-fn input_column(plan: &Plan, column: usize) -> Option<usize> {
+/// The column of its input that an operator passes on as `column`, whatever other rows there are.
+pub(crate) fn input_column(plan: &Plan, column: usize) -> Option<usize> {
     if plan.fetch().is_some() {
         None
     } else if let Some(projection) = plan.downcast_ref::<ProjectionExec>() {

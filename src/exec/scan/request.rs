@@ -180,7 +180,7 @@ pub(super) fn may_fail(predicate: &Expr) -> Result<bool> {
 }
 
 /// Whether this part of an expression gives a value for any values of its own parts.
-fn cannot_fail(part: &Expr) -> bool {
+pub(crate) fn cannot_fail(part: &Expr) -> bool {
     use Operator::*;
     if let Some(binary) = part.downcast_ref::<BinaryExpr>() {
         return matches!(

@@ -16,7 +16,7 @@ pub(crate) fn sharing_morsels(
     context: Arc<TaskContext>,
 ) -> Arc<TaskContext> {
     // By name, since the check for cancellation hides their types.
-    if matches!(plan.name(), "ProjectionExec" | "FilterExec") {
+    if matches!(plan.name(), "ProjectionExec" | "FilterExec" | "JoinExec") {
         return sharing_morsels(plan.children()[0], context);
     }
     if !plan.is::<ScanExec>() {

@@ -27,12 +27,17 @@ pub(crate) struct Cte {
     plan: LogicalPlan,
     /// Where the query first names it. The planner may come by one place twice.
     first_use: OnceCell<Span>,
+    /// Whether its rows are shared by all uses, or the query has asked for each to have its own.
+    is_repeatable: bool,
 }
 
 impl Cte {
-    /// Each use computes the rows anew, so those that depend on `random()` can be read only once.
+    /// Rows that depend on `random()` can be read only once if each use would compute them anew.
     pub fn read_at(&self, place: Span) -> Result<LogicalPlan> {
-        if *self.first_use.get_or_init(|| place) != place && is_volatile(&self.plan)? {
+        if *self.first_use.get_or_init(|| place) != place
+            && !self.is_repeatable
+            && is_volatile(&self.plan)?
+        {
             let message = format!(
                 "'{}' depends on random() or uuid() and is read twice: save it with CREATE TABLE first",
                 self.name
@@ -45,7 +50,21 @@ impl Cte {
 
 impl Scope {
     pub fn add_cte(&mut self, name: String, plan: LogicalPlan) {
-        self.ctes.push(Rc::new(Cte { name, plan, first_use: OnceCell::new() }));
+        self.ctes.push(Rc::new(Cte {
+            name,
+            plan,
+            first_use: OnceCell::new(),
+            is_repeatable: false,
+        }));
+    }
+
+    pub fn add_repeatable_cte(&mut self, name: String, plan: LogicalPlan) {
+        self.ctes.push(Rc::new(Cte {
+            name,
+            plan,
+            first_use: OnceCell::new(),
+            is_repeatable: true,
+        }));
     }
 
     pub fn cte(&self, name: &Ident) -> Option<&Cte> {

@@ -1,27 +1,43 @@
 //! `WITH` and `WITH RECURSIVE`.
 
+use std::collections::HashMap;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, TableReference};
 use datafusion::logical_expr::planner::ContextProvider;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
-use sqlparser::ast::{Cte, SetExpr, SetOperator, SetQuantifier, With};
+use sqlparser::ast::{
+    Cte, CteAsMaterialized, Query, SetExpr, SetOperator, SetQuantifier, Visit, With,
+    visit_relations,
+};
 
 use crate::error::{ErrorKind, refusal};
+use crate::optimizer::shared_ctes::{Sharing, marked};
 use crate::sql::names::relation::{aliased, renamed};
 use crate::sql::names::scope::Scope;
+use crate::sql::parser::lower::materialized;
 use crate::sql::parser::tree::{blank, query_of};
 use crate::sql::planner::Planner;
 use crate::sql::schema::nullable;
 
 impl Planner<'_> {
-    pub(crate) fn with_ctes(&self, with: Option<With>, scope: &Scope) -> Result<Scope> {
+    /// `scope` with the CTEs of `with`, which stood before `rest`.
+    pub(crate) fn with_ctes(
+        &self,
+        with: Option<With>,
+        rest: &Query,
+        scope: &Scope,
+    ) -> Result<Scope> {
         let mut scope = scope.clone();
         let Some(With { recursive, cte_tables, .. }) = with else { return Ok(scope) };
         let inherited = scope.cte_names().count();
+        let mut mentions = HashMap::new();
+        count_tables(rest, &mut mentions);
+        count_tables(&cte_tables, &mut mentions);
         for mut cte in cte_tables {
-            let name = cte.alias.name.clone();
+            let (name, hint) = (cte.alias.name.clone(), materialized::take(&mut cte));
             if scope.cte_names().skip(inherited).any(|own| own == name.value) {
                 let message = format!("the WITH clause defines '{}' twice", name.value);
                 return Err(refusal(ErrorKind::Plan, message, name.span));
@@ -31,7 +47,23 @@ impl Planner<'_> {
                 false => None,
             };
             let plan = plan.map_or_else(|| self.query(cte.query, &scope), Ok)?;
-            scope.add_cte(name.value, aliased(plan, cte.alias)?);
+            let plan = aliased(plan, cte.alias)?;
+            let is_repeated = mentions.get(&name.value.to_lowercase()).is_some_and(|&it| it > 1);
+            let sharing = match hint {
+                Some(CteAsMaterialized::Materialized) => Some(Sharing::Always),
+                None if is_repeated && Sharing::is_wanted(&plan)? => Some(Sharing::IfRepeated),
+                _ => None,
+            };
+            match sharing {
+                Some(sharing) if Sharing::is_possible(&plan)? => {
+                    let plan = marked(plan, &name.value, sharing)?;
+                    scope.add_repeatable_cte(name.value, plan);
+                }
+                _ if hint == Some(CteAsMaterialized::NotMaterialized) => {
+                    scope.add_repeatable_cte(name.value, plan);
+                }
+                _ => scope.add_cte(name.value, plan),
+            }
         }
         Ok(scope)
     }
@@ -44,7 +76,7 @@ impl Planner<'_> {
             return Ok(None);
         };
         let name = &cte.alias.name.value;
-        let mut scope = self.with_ctes(cte.query.with.clone(), scope)?;
+        let mut scope = self.with_ctes(cte.query.with.clone(), &cte.query, scope)?;
         let start = self.query(query_of((**left).clone()), &scope)?;
         let start = renamed(start, cte.alias.columns.iter().map(|column| &column.name))?;
         let schema = nullable(start.schema().fields());
@@ -69,4 +101,14 @@ impl Planner<'_> {
         (rest.with, rest.body) = (None, self.placeholder(plan?.build()?).body);
         self.query(rest, &scope).map(Some)
     }
+}
+
+/// Counts how often each name stands for a table in `tree`, whatever its case.
+fn count_tables(tree: &impl Visit, counts: &mut HashMap<String, usize>) {
+    let _: ControlFlow<()> = visit_relations(tree, |name| {
+        if let Some(name) = name.0.first().and_then(|part| part.as_ident()) {
+            *counts.entry(name.value.to_lowercase()).or_default() += 1;
+        }
+        ControlFlow::Continue(())
+    });
 }

@@ -18,6 +18,7 @@ pub(crate) mod describe;
 mod edits;
 mod in_subqueries;
 pub(crate) mod limit_by_ties;
+pub(crate) mod materialized;
 mod method_call;
 mod nested_join;
 mod null_tests;
@@ -64,6 +65,7 @@ type Infix = fn(&mut Parser, &Expr, u8) -> Result<Option<Expr>, ParserError>;
 const PASSES: &[Pass] = &[
     text_calls::lower,
     limit_by_ties::lower,
+    materialized::lower,
     trailing_comma::lower,
     bare_table::lower,
     describe::lower,
