@@ -55,7 +55,7 @@ use self::aggregation::{Aggregate, Aggregation};
 use self::exec::BucketedAggregateExec;
 #[cfg(feature = "cluster")]
 pub(crate) use self::final_tally::FinalTally;
-use self::keys::GroupCodec;
+pub(super) use self::keys::{GroupCodec, GroupKeys};
 
 /// Which aggregates the operator takes over.
 #[derive(Clone, Copy, PartialEq)]

@@ -12,6 +12,7 @@ use tallyql_udfs::internal::KeyCodec;
 
 use super::entry::{Entry, OrderCodec};
 use super::screening::digests;
+use crate::exec::aggregate::GroupCodec;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Ranking {
@@ -39,14 +40,27 @@ impl Condition {
     }
 }
 
-/// How a row's keys become one code.
+/// How a row's keys become codes.
 #[derive(Debug)]
 enum Grouping {
     /// There are no keys.
     One,
-    Exact(KeyCodec),
+    Exact {
+        each: GroupCodec,
+        joined: KeyCodec,
+    },
     /// Unequal keys may share a group.
     Digest,
+}
+
+impl Grouping {
+    fn new(types: Vec<DataType>) -> Result<Self> {
+        if types.is_empty() {
+            return Ok(Self::One);
+        }
+        let each = GroupCodec::new(types)?;
+        Ok(Self::Exact { joined: KeyCodec::new(each.code_types())?, each })
+    }
 }
 
 #[derive(Debug)]
@@ -72,11 +86,7 @@ impl WindowFilter {
         schema: &Schema,
     ) -> Result<Option<Self>> {
         let types = keys.iter().map(|key| key.data_type(schema)).collect::<Result<Vec<_>>>()?;
-        let grouping = if keys.is_empty() {
-            Ok(Grouping::One)
-        } else {
-            KeyCodec::new(types).map(Grouping::Exact)
-        };
+        let grouping = Grouping::new(types);
         let describe = |key: &PhysicalSortExpr| {
             let is_nullable = !key.expr.is::<Column>() || key.expr.nullable(schema)?;
             Ok((key.expr.data_type(schema)?, is_nullable, key.options))
@@ -115,20 +125,28 @@ impl WindowFilter {
         self.keys.iter().chain(self.order.iter().map(|key| &key.expr)).chain(&self.position)
     }
 
-    pub(super) fn key_type(&self) -> DataType {
+    pub(super) fn code_types(&self) -> Vec<DataType> {
         match &self.grouping {
-            Grouping::Exact(codec) => codec.code_type(),
-            Grouping::One | Grouping::Digest => DataType::UInt64,
+            Grouping::Exact { each, .. } => each.code_types(),
+            Grouping::One | Grouping::Digest => vec![DataType::UInt64],
         }
     }
 
-    /// The code of each row's group.
-    pub(super) fn keys_of(&self, batch: &RecordBatch) -> Result<ArrayRef> {
+    /// The columns of codes that tell each row's group.
+    pub(super) fn codes_of(&self, batch: &RecordBatch) -> Result<Vec<ArrayRef>> {
         let keys = evaluate(self.keys.iter(), batch)?;
         match &self.grouping {
-            Grouping::Exact(codec) => codec.encode(&keys),
-            Grouping::Digest => Ok(Arc::new(digests(&keys)?)),
-            Grouping::One => Ok(Arc::new(UInt64Array::from_value(0, batch.num_rows()))),
+            Grouping::Exact { each, .. } => each.encode(&keys),
+            Grouping::Digest => Ok(vec![Arc::new(digests(&keys)?)]),
+            Grouping::One => Ok(vec![Arc::new(UInt64Array::from_value(0, batch.num_rows()))]),
+        }
+    }
+
+    /// Those columns as one, for the buckets.
+    pub(super) fn joined(&self, codes: &[ArrayRef]) -> Result<ArrayRef> {
+        match &self.grouping {
+            Grouping::Exact { joined, .. } if codes.len() > 1 => joined.encode(codes),
+            _ => Ok(Arc::clone(&codes[0])),
         }
     }
 

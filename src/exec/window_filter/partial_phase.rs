@@ -9,7 +9,6 @@ use datafusion::common::Result;
 use datafusion::execution::SendableRecordBatchStream;
 use foldhash::HashSet;
 use futures::TryStreamExt;
-use tallyql_udfs::internal::KeyInterner;
 
 use super::buckets::Buckets;
 use super::entry::id_of;
@@ -19,6 +18,7 @@ use super::run::Run;
 use super::screening::telling_keys;
 use super::spool::Spool;
 use super::state::State;
+use crate::exec::aggregate::GroupKeys;
 use crate::exec::store::Stored;
 
 /// Rows without positions are numbered from their partition's number, shifted by this much.
@@ -75,7 +75,7 @@ struct Thread<'a, const N: usize> {
 }
 
 struct Table<const N: usize> {
-    groups: KeyInterner,
+    groups: GroupKeys,
     state: State<N>,
     rows: usize,
 }
@@ -94,13 +94,13 @@ impl<const N: usize> Thread<'_, N> {
             None => UInt64Array::from_iter_values(self.next_id..self.next_id + rows as u64),
         };
         self.next_id += rows as u64;
-        let (keys, entries) = (filter.keys_of(batch)?, filter.entries_of(batch, ids.values())?);
+        let (codes, entries) = (filter.codes_of(batch)?, filter.entries_of(batch, ids.values())?);
         if self.spool.as_ref().is_some_and(|spool| spool.bytes > self.run.spool_bytes) {
             self.run.is_spooling.store(false, Relaxed);
         }
         self.spool.take_if(|_| !self.run.is_spooling.load(Relaxed));
         if self.table.is_none() && self.bypass_rows == 0 {
-            let groups = KeyInterner::new(&filter.key_type());
+            let groups = GroupKeys::new(&filter.code_types());
             self.table =
                 State::partial(filter.condition).map(|state| Table { groups, state, rows: 0 });
         }
@@ -110,11 +110,11 @@ impl<const N: usize> Thread<'_, N> {
                 spool.add(batch, ids, None)?;
                 spool.settle();
             }
-            return self.buckets.add(&keys, &entries);
+            return self.buckets.add(&filter.joined(&codes)?, &entries);
         };
 
         let known = table.groups.count();
-        let groups = table.groups.intern(&keys, None).ids;
+        let groups = table.groups.intern(&codes)?.ids;
         table.state.add(&groups, table.groups.count(), &entries);
         table.rows += rows;
         if let Some(spool) = &mut self.spool {
@@ -152,7 +152,7 @@ impl<const N: usize> Thread<'_, N> {
     /// Moves the table's entries to the buckets.
     fn flush(&mut self) -> Result<()> {
         let Some(Table { groups, mut state, rows }) = self.table.take() else { return Ok(()) };
-        let (mut keys, _) = groups.finish();
+        let mut keys = self.run.filter.joined(&groups.finish()?)?;
         if let Some(groups) = state.compact() {
             keys = take(&keys, &UInt32Array::from(groups), None)?;
         }

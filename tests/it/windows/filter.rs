@@ -237,20 +237,20 @@ fn rows_that_one_key_shows_to_be_alone_are_not_compared_in_full() {
     let (engine, path) = (engine.build().unwrap(), folder.path("t.parquet"));
     // The last 20 rows repeat an earlier `id`, and half of them the whole row.
     let columns =
-        "i % 40000 AS id, 'note ' || (i + i / 40010) % 8 AS note, nullif(i % 2, 0) / 2.0 AS half";
-    batches(&engine, &format!("COPY (SELECT {columns} FROM range(40020) r(i)) TO '{path}'"));
+        "i % 80000 AS id, 'note ' || (i + i / 80010) % 8 AS note, nullif(i % 2, 0) / 2.0 AS half";
+    batches(&engine, &format!("COPY (SELECT {columns} FROM range(80020) r(i)) TO '{path}'"));
     engine.register_path("t", path).unwrap();
     for (rows_of, count) in [
-        ("SELECT DISTINCT * FROM t", 40_010),
+        ("SELECT DISTINCT * FROM t", 80_010),
         ("FROM duplicates(t)", 20),
-        ("FROM singles(t, id::TEXT, note)", 40_000),
-        ("FROM odd_count(t, id % 200, id / 200, note)", 40_000),
+        ("FROM singles(t, id::TEXT, note)", 80_000),
+        ("FROM odd_count(t, id % 200, id / 200, note)", 80_000),
         ("FROM t OFFSET 1 LIMIT 1 BY id, note", 10),
     ] {
         let found = batches(&engine, rows_of).iter().map(|batch| batch.num_rows()).sum::<usize>();
         assert_eq!(found, count, "{rows_of}");
         let operator = operators(&engine, &format!("EXPLAIN ANALYZE {rows_of}"), OPERATOR);
-        assert!(operator[0].contains("screened_rows=39.98 K"), "{operator:?}");
+        assert!(operator[0].contains("screened_rows=79.98 K"), "{operator:?}");
     }
 }
 

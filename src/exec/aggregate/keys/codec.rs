@@ -12,7 +12,7 @@ use tallyql_udfs::internal::{KeyCodec, canonical_floats, narrow, widen};
 const MAX_SEPARATE_KEYS: usize = 16;
 
 #[derive(Debug)]
-pub(in crate::exec::aggregate) struct GroupCodec {
+pub(in crate::exec) struct GroupCodec {
     parts: Vec<Part>,
 }
 

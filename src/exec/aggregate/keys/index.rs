@@ -31,7 +31,7 @@ const MAX_DIRECT_BITS: u32 = 22;
 
 /// The rows of a batch, by group.
 #[derive(Default)]
-pub(in crate::exec::aggregate) struct GroupIds {
+pub(in crate::exec) struct GroupIds {
     /// The id of each row's key.
     pub ids: Vec<u32>,
     /// The first row of each key that was new, in the order of their ids.

@@ -4,7 +4,7 @@ use arrow::array::{Array, ArrayRef, new_empty_array};
 use arrow::datatypes::DataType;
 use datafusion::common::Result;
 
-pub(in crate::exec::aggregate) use super::index::GroupIds;
+pub(in crate::exec) use super::index::GroupIds;
 use super::index::KeyIndex;
 use super::layout::KeyLayout;
 use super::words::{Form, Words};
@@ -15,7 +15,7 @@ const SAMPLE_STEP: usize = 16;
 
 /// Maps each distinct row of codes to an id, as DataFusion's `GroupValues` does. Ids count from 0 in
 /// order of first appearance, so accumulators can keep their states in plain vectors.
-pub(in crate::exec::aggregate) struct GroupKeys {
+pub(in crate::exec) struct GroupKeys {
     types: Vec<DataType>,
     forms: Vec<Form>,
     /// Made for the first batch.

@@ -20,6 +20,6 @@ mod interner;
 mod layout;
 mod words;
 
-pub(super) use self::codec::GroupCodec;
+pub(in crate::exec) use self::codec::GroupCodec;
 pub(super) use self::hash::hash_rows;
-pub(super) use self::interner::{GroupIds, GroupKeys};
+pub(in crate::exec) use self::interner::{GroupIds, GroupKeys};
