@@ -7,7 +7,6 @@ pub(crate) mod filtered;
 pub(crate) mod join;
 pub(crate) mod scan;
 pub(crate) mod shared_rows;
-mod sizes;
 pub(crate) mod sort;
 mod spawn;
 mod store;

@@ -5,42 +5,36 @@
 //! a spill file.
 
 use std::fmt;
-use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
-use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::array::RecordBatch;
 use arrow::datatypes::{Schema, SchemaRef};
-use arrow::ipc::reader::StreamReader;
-use arrow::ipc::writer::StreamWriter;
 use datafusion::common::stats::Precision;
-use datafusion::common::{DataFusionError, Result, Statistics, internal_datafusion_err};
+use datafusion::common::{DataFusionError, Result, Statistics};
 use datafusion::execution::TaskContext;
-use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
+use datafusion::physical_plan::metrics::ExecutionPlanMetricsSet;
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties, displayable};
 use futures::{StreamExt, TryStreamExt, stream};
 use tallyql_udfs::internal::detach;
 use tokio::sync::Mutex;
 
 use super::scan::{Batches, Morsels};
-use super::sizes::kept_bytes;
-use crate::runtime::TempFolder;
-use crate::runtime::spill::TempFile;
+use super::store::{Store, Stored, batch_of};
 
 pub(crate) struct SharedRows {
     name: String,
     plan: Arc<dyn ExecutionPlan>,
     estimated_rows: Precision<usize>,
     partitions: Vec<Mutex<Partition>>,
+    store: OnceLock<Store>,
     has_reader: AtomicBool,
 }
 
 #[derive(Default)]
 struct Partition {
-    batches: Vec<Kept>,
+    batches: Vec<Arc<Stored>>,
     progress: Progress,
-    memory: Option<MemoryReservation>,
-    file: Option<TempFile>,
 }
 
 #[derive(Default)]
@@ -50,12 +44,6 @@ enum Progress {
     Running(Batches),
     Done,
     Failed(Arc<DataFusionError>),
-}
-
-#[derive(Clone)]
-enum Kept {
-    InMemory(RecordBatch),
-    Spilled(TempFile, Range<u64>),
 }
 
 impl SharedRows {
@@ -71,6 +59,7 @@ impl SharedRows {
             plan,
             estimated_rows: estimated_rows.to_inexact(),
             partitions,
+            store: OnceLock::new(),
             has_reader: false.into(),
         }
     }
@@ -108,69 +97,24 @@ impl SharedRows {
                 Progress::Done => return Ok(None),
                 Progress::Failed(error) => return Err(DataFusionError::Shared(Arc::clone(error))),
             };
-            match next.and_then(|batch| batch.map(|batch| own.keep(&batch, context)).transpose()) {
+            match next.and_then(|batch| batch.map(|batch| self.keep(&batch, context)).transpose()) {
                 Ok(Some(kept)) => own.batches.push(kept),
                 Ok(None) => own.progress = Progress::Done,
                 Err(error) => own.progress = Progress::Failed(Arc::new(error)),
             }
         }
-        let kept = own.batches[number].clone();
+        let kept = Arc::clone(&own.batches[number]);
         drop(own);
         kept.read().map(Some)
     }
-}
 
-impl Partition {
-    fn keep(&mut self, batch: &RecordBatch, context: &TaskContext) -> Result<Kept> {
-        let batch = with_columns(
-            batch,
-            batch.schema(),
-            batch.columns().iter().map(detach).collect::<Result<_>>()?,
-        )?;
-        let memory = self.memory.get_or_insert_with(|| {
-            MemoryConsumer::new("the rows of a WITH query")
-                .with_can_spill(true)
-                .register(context.memory_pool())
+    fn keep(&self, batch: &RecordBatch, context: &TaskContext) -> Result<Arc<Stored>> {
+        let store = self.store.get_or_init(|| {
+            Store::new("the rows of a CTE", context, &ExecutionPlanMetricsSet::new())
         });
-        if memory.try_grow(batch.columns().iter().map(kept_bytes).sum()).is_ok() {
-            return Ok(Kept::InMemory(batch));
-        }
-        let file = match &self.file {
-            Some(file) => file,
-            None => {
-                let folder =
-                    TempFolder::of(context.session_config()).unwrap_or_else(std::env::temp_dir);
-                self.file.insert(TempFile::create(&folder)?)
-            }
-        };
-        let mut writer = StreamWriter::try_new(vec![], &batch.schema())?;
-        writer.write(&batch)?;
-        Ok(Kept::Spilled(file.clone(), file.append(&writer.into_inner()?)?))
+        let columns = batch.columns().iter().map(detach).collect::<Result<_>>()?;
+        store.keep(batch_of(batch.schema(), columns, batch.num_rows())?).map(Arc::new)
     }
-}
-
-impl Kept {
-    fn read(self) -> Result<RecordBatch> {
-        match self {
-            Self::InMemory(batch) => Ok(batch),
-            Self::Spilled(file, range) => {
-                let read = file.read_range(range, |bytes| {
-                    Ok(StreamReader::try_new(bytes, None).map(|mut it| it.next()))
-                })?;
-                Ok(read?
-                    .ok_or_else(|| internal_datafusion_err!("a spilled batch is missing"))??)
-            }
-        }
-    }
-}
-
-fn with_columns(
-    batch: &RecordBatch,
-    schema: SchemaRef,
-    columns: Vec<ArrayRef>,
-) -> Result<RecordBatch> {
-    let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows()));
-    Ok(RecordBatch::try_new_with_options(schema, columns, &options)?)
 }
 
 impl fmt::Debug for SharedRows {
@@ -213,7 +157,7 @@ impl Morsels for Reader {
             };
             let columns = reader.columns.iter().map(|&at| Arc::clone(batch.column(at))).collect();
             Ok(Some((
-                with_columns(&batch, reader.schema(), columns)?,
+                batch_of(reader.schema(), columns, batch.num_rows())?,
                 (reader, context, number + 1),
             )))
         };

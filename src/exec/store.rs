@@ -1,4 +1,4 @@
-//! Where a sort or a window holds its batches: in memory while there is room, and then on disk.
+//! Where a sort, a window or a shared CTE holds its batches: in memory while there is room, and then on disk.
 
 use std::io;
 use std::ops::Range;
@@ -172,7 +172,7 @@ pub(super) fn size_of_batch(batch: &RecordBatch) -> usize {
     batch.columns().iter().map(|column| size_of_column(column)).sum()
 }
 
-fn size_of_column(column: &dyn Array) -> usize {
+pub(super) fn size_of_column(column: &dyn Array) -> usize {
     let views = column.len() * size_of::<u128>();
     let elements = |values: &ArrayRef, first: i32, last: i32| {
         column.len() * size_of::<i32>()

@@ -2,9 +2,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{
-    Array, ArrayRef, BooleanArray, RecordBatch, RecordBatchOptions, UInt32Array, new_null_array,
-};
+use arrow::array::{Array, ArrayRef, BooleanArray, RecordBatch, UInt32Array, new_null_array};
 use arrow::compute::take;
 use arrow::datatypes::{FieldRef, SchemaRef};
 use datafusion::common::Result;
@@ -12,6 +10,7 @@ use tallyql_udfs::internal::detach;
 
 use super::spec::Source;
 use super::table::Table;
+use crate::exec::store::batch_of;
 
 /// Text that is taken from the build side points into all of that side's text, and an operator that
 /// keeps the batch would count it all each time. So beyond this much for each row, it is copied.
@@ -39,8 +38,7 @@ impl Selection<'_> {
             Ok(values.unwrap_or_else(|| new_null_array(field.data_type(), self.len)))
         };
         let columns = sources.iter().zip(schema.fields()).map(column).collect::<Result<_>>()?;
-        let options = RecordBatchOptions::new().with_row_count(Some(self.len));
-        Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
+        batch_of(Arc::clone(schema), columns, self.len)
     }
 
     fn values(&self, table: &Table, source: Source) -> Result<Option<ArrayRef>> {

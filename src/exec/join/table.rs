@@ -8,7 +8,6 @@ use std::sync::atomic::{AtomicBool, AtomicUsize};
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, new_empty_array};
 use arrow::compute::{SortColumn, cast, concat, lexsort_to_indices};
 use arrow::datatypes::{DataType, UInt64Type};
-use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::{DataFusionError, JoinSide, JoinType, Result};
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
@@ -21,7 +20,8 @@ use super::index::{Entry, Index};
 use super::keys::{Keys, Packing};
 use super::spec::{JoinSpec, KeyFilter};
 use crate::exec::scan::{Condition, sharing_morsels};
-use crate::exec::sizes::{copied_bytes, kept_bytes};
+use crate::exec::spawn::spawn;
+use crate::exec::store::size_of_column;
 use crate::runtime::HASH_JOIN;
 
 /// Indexing yields after this many rows, so that a cancelled query stops.
@@ -192,13 +192,6 @@ impl Table {
     }
 }
 
-async fn join_all<T: Send + 'static>(tasks: Vec<SpawnedTask<Result<T>>>) -> Result<Vec<T>> {
-    let joined = |task: SpawnedTask<Result<T>>| async move {
-        task.join_unwind().await.map_err(|error| DataFusionError::ExecutionJoin(Box::new(error)))?
-    };
-    try_join_all(tasks.into_iter().map(joined)).await
-}
-
 /// Reads all partitions at once.
 async fn read(
     input: Arc<dyn ExecutionPlan>,
@@ -211,19 +204,19 @@ async fn read(
     for partition in 0..input.output_partitioning().partition_count() {
         let mut batches = input.execute(partition, Arc::clone(&context))?;
         let (spec, kept, memory) = (Arc::clone(spec), kept.to_vec(), Arc::clone(memory));
-        tasks.push(SpawnedTask::spawn(async move {
+        tasks.push(spawn(async move {
             let mut chunks = vec![];
             while let Some(batch) = batches.try_next().await? {
                 if batch.num_rows() > 0 {
                     let chunk = chunk_of(&batch, &spec, &kept)?;
-                    memory.try_grow(chunk.arrays.iter().map(kept_bytes).sum())?;
+                    memory.try_grow(chunk.arrays.iter().map(|it| size_of_column(it)).sum())?;
                     chunks.push(chunk);
                 }
             }
             Ok(chunks)
         }));
     }
-    Ok(join_all(tasks).await?.into_iter().flatten().collect())
+    Ok(try_join_all(tasks).await?.into_iter().flatten().collect())
 }
 
 fn chunk_of(batch: &RecordBatch, spec: &JoinSpec, kept: &[usize]) -> Result<Chunk> {
@@ -243,17 +236,19 @@ async fn concatenated(
         let empty = || types.iter().map(new_empty_array).collect();
         return Ok(chunks.into_iter().next().map_or_else(empty, |only| only.arrays));
     }
+    // A copy shares the text that views point to, which this size leaves out.
+    let copied_bytes = |array: &ArrayRef| array.to_data().get_slice_memory_size().unwrap_or(0);
     let copies = chunks.iter().flat_map(|chunk| &chunk.arrays).map(copied_bytes).sum();
     memory.try_grow(copies)?;
     let task = |at: usize| {
         let parts: Vec<_> = chunks.iter().map(|chunk| Arc::clone(&chunk.arrays[at])).collect();
-        SpawnedTask::spawn(async move {
-            Ok(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?)
-        })
+        spawn(
+            async move { Ok(concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<&dyn Array>>())?) },
+        )
     };
-    let tasks = (0..types.len()).map(task).collect();
+    let tasks: Vec<_> = (0..types.len()).map(task).collect();
     drop(chunks);
-    let arrays = join_all(tasks).await?;
+    let arrays = try_join_all(tasks).await?;
     memory.shrink(copies);
     Ok(arrays)
 }
