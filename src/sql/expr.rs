@@ -22,7 +22,7 @@ use super::parameters::parse_text;
 use super::parser::tree::{cast, field_access, separate_fields};
 use super::parser::{limits, tree};
 use super::planner::Planner;
-use super::rewrite::{call_clauses, named_window, operators, window_frame, wrapper};
+use super::rewrite::{call_clauses, collation, named_window, operators, window_frame, wrapper};
 use crate::error::{ErrorKind, refusal, unknown};
 
 /// Counts that DataFusion gives unsigned. Their difference would overflow as soon as it is negative.
@@ -102,6 +102,7 @@ impl Binder<'_> {
             self.expansions += 1;
         }
         planner.bind_variable(expr)?;
+        collation::apply(expr)?;
         if self.preferred.is_empty() && self.lambda_parameters.is_empty() {
             planner.defer_operands(expr, self.columns, self.scope);
         }
@@ -155,6 +156,7 @@ impl Binder<'_> {
         let is_bracketed = matches!(expr, Expr::Nested(_));
         let wrapper = self.planner.wrapper_for(expr);
         wrapper::at_time_zone(expr);
+        self.planner.bind_struct_cast(expr, self.columns, self.scope);
         if open.aggregate && !self.planner.bind_outer_aggregate(expr, self.columns, self.scope)? {
             self.aggregates += 1;
         }

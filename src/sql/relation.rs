@@ -11,7 +11,7 @@ use sqlparser::ast::{
 };
 
 use super::names::columns::Columns;
-use super::names::identifier::{bind_name, idents};
+use super::names::identifier::{bind_name, idents, matches};
 use super::names::relation::{Relation, aliased};
 use super::names::scope::Scope;
 use super::parser::tree::select_all;
@@ -268,7 +268,11 @@ impl Planner<'_> {
         if let [.., schema, _] = &mut parts[..] {
             let names = state.catalog_list().catalog(&catalog).map(|own| own.schema_names());
             let names = names.iter().flatten().map(String::as_str);
-            bind_name(schema, names.chain(["information_schema"]))?;
+            let exists = bind_name(schema, names.chain(["information_schema"]))?;
+            // DuckDB's name for the default schema.
+            if !exists && matches(schema, "main") && parts.len() == 2 {
+                parts.remove(0);
+            }
         }
         let tables = self.table_names(reference(&parts)?);
         if let Some(table) = parts.last_mut() {

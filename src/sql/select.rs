@@ -15,7 +15,6 @@ use super::names::repeats::TakenNames;
 use super::names::scope::Scope;
 use super::planner::Planner;
 use super::rewrite::alias_reuse::names_read;
-use super::rewrite::file_columns;
 use super::rewrite::group_by::{
     complete_grouping, flatten_keys, grouped_columns, with_usable_dependencies,
 };
@@ -24,6 +23,7 @@ use super::rewrite::order_by::{
     sort_distinct_by_place,
 };
 use super::rewrite::subquery;
+use super::rewrite::{collation, file_columns};
 use crate::optimizer::types::without_time_zone;
 
 impl Planner<'_> {
@@ -66,6 +66,7 @@ impl Planner<'_> {
         self.expand_recursive_unnests(&mut select.projection, &columns, scope)?;
         self.expand_columns(select, order_by, &columns)?;
         self.prepare_items(&mut select.projection, &columns)?;
+        collation::apply_to_keys(order_by);
         sort_by_places(select, order_by, &columns);
         sort_distinct_by_place(select, order_by);
         let grouped_columns = grouped_columns(select);

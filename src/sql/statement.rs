@@ -2,27 +2,25 @@
 
 use std::sync::Arc;
 
-use datafusion::common::{DFSchema, Result, TableReference, internal_err, plan_err};
+use datafusion::common::{Result, TableReference, internal_err, plan_err};
 use datafusion::logical_expr::{DdlStatement, DescribeTable, LogicalPlan};
 use datafusion::sql::parser::{CreateExternalTable, Statement as Extended};
 use datafusion::sql::planner::object_name_to_table_reference;
-use sqlparser::ast::{
-    Expr, Ident, ObjectName, ObjectType, Set, SetExpr, Spanned, Statement, TableObject,
-};
+use sqlparser::ast::{Expr, Ident, ObjectName, ObjectType, Set, SetExpr, Spanned, Statement};
 use sqlparser::tokenizer::Span;
 
 use super::action::Action;
-use super::names::identifier::{bind_column_name, column_names, idents, last_ident, matches};
+use super::names::identifier::{idents, last_ident, matches};
 use super::names::repeats::with_distinct_names;
 use super::names::scope::Scope;
 use super::parser::copy::Copy;
 use super::parser::limits;
-use super::parser::lower::by_name::BY_NAME;
-use super::parser::lower::tokens::is_marker;
 use super::parser::parse::{Parsed, parse};
 use super::planner::Planner;
+use super::rewrite::setting_names::respell_setting;
 use super::rewrite::show::users_tables;
 use super::rewrite::summarize::summarize;
+use super::rewrite::upsert::Conflict;
 use crate::error::Error;
 
 impl Planner<'_> {
@@ -84,6 +82,15 @@ impl Planner<'_> {
             Extended::CreateExternalTable(table) => return self.create_external(table),
             _ => return Ok(None),
         };
+        if let Statement::Insert(insert) = statement
+            && let Some(conflict) = Conflict::take(insert)
+        {
+            self.bind_insert(insert, &Scope::default())?;
+            let listed: Vec<_> = insert.columns.iter().flat_map(idents).collect();
+            let insert = self.datafusion().sql_statement_to_plan(statement.clone())?;
+            limits::check_plan(&insert)?;
+            return self.upsert(insert, &listed, conflict).map(Some);
+        }
         Ok(Some(match statement {
             Statement::CreateView(view) => {
                 match self.new_name(&mut view.name, view.or_replace, view.if_not_exists)? {
@@ -169,6 +176,7 @@ impl Planner<'_> {
                 plan_err!("COPY cannot be explained: explain its query")
             }
             Extended::Reset(datafusion::sql::parser::ResetStatement::Variable(name)) => {
+                respell_setting(name, &mut []);
                 self.check_setting(name)
             }
         }
@@ -208,22 +216,7 @@ impl Planner<'_> {
                     }
                 }
             }
-            Statement::Insert(insert) => {
-                let is_by_name =
-                    insert.columns.iter().flat_map(idents).any(|it| is_marker(&it, BY_NAME));
-                if let Some(source) = insert.source.as_mut().filter(|_| is_by_name) {
-                    let rows = self.query(source.clone(), scope)?;
-                    insert.columns =
-                        column_names(rows.schema()).map(|it| Ident::new(it).into()).collect();
-                    *source = self.placeholder(rows);
-                }
-                if let TableObject::TableName(name) = &mut insert.table {
-                    let columns = DFSchema::try_from(self.existing_table(name)?.1.schema())?;
-                    let mut names = insert.columns.iter_mut().filter_map(last_ident);
-                    names.try_for_each(|name| bind_column_name(name, &columns))?;
-                }
-                insert.source.iter_mut().try_for_each(|query| self.bind_query(query, scope))?;
-            }
+            Statement::Insert(insert) => self.bind_insert(insert, scope)?,
             Statement::Update(_) | Statement::Delete(_) | Statement::Truncate(_) => {
                 return plan_err!("UPDATE, DELETE and TRUNCATE cannot be explained");
             }
@@ -255,6 +248,7 @@ impl Planner<'_> {
                 variable.retain(|part| !matches(part, "tallyql"))
             }
             Statement::Set(Set::SingleAssignment { variable, values, .. }) => {
+                respell_setting(variable, values);
                 self.check_setting(variable)?;
                 values.iter_mut().try_for_each(|value| self.bind_as_literal(value))?;
             }

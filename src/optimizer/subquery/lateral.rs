@@ -1,5 +1,6 @@
 //! A join whose right side reads the columns of its left.
 
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{JoinType, Result};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 
@@ -16,13 +17,14 @@ pub(crate) fn lateral_join(
     conditions: Vec<Expr>,
     depth: usize,
 ) -> Result<LogicalPlan> {
-    dependent_join(
-        left,
-        kind,
-        right,
-        conditions,
-        &NameGenerator::new(format!("__lateral_{depth}_")),
-    )
+    // A join within `right` is at the same depth, but has fewer steps on its own right.
+    let mut steps = 0;
+    right.apply(|_| {
+        steps += 1;
+        Ok(TreeNodeRecursion::Continue)
+    })?;
+    let names = NameGenerator::new(format!("__lateral_{depth}_{steps}_"));
+    dependent_join(left, kind, right, conditions, &names)
 }
 
 pub(super) fn dependent_join(

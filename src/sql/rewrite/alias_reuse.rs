@@ -44,7 +44,7 @@ impl Planner<'_> {
         if !column_names(columns).any(|column| matches(alias, column)) {
             let context = &mut scope.planner_context();
             let value = self.datafusion().sql_to_expr(value.clone(), columns, context)?;
-            columns.aliases.add(&alias.value, value.unalias());
+            columns.aliases.add(&alias.value, value);
         }
         Ok(())
     }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use arrow::array::AsArray;
 use arrow::compute::cast;
 use arrow::datatypes::DataType;
-use datafusion::common::{Result, ScalarValue};
+use datafusion::common::{Column, Result, ScalarValue};
 use regex::Regex;
 use sqlparser::ast::{
     BinaryOperator, Expr, FunctionArg, FunctionArgExpr, FunctionArgOperator, FunctionArguments,
@@ -28,8 +28,21 @@ use crate::sql::planner::Planner;
 pub(crate) struct Chosen {
     pub name: String,
     pub value: Expr,
+    /// The column itself, unless `value` is computed from it.
+    column: Option<Column>,
     /// What `\1` and so on stand for in an alias.
     groups: Vec<String>,
+}
+
+impl Chosen {
+    /// By name, so that `ORDER BY` can tell the column from an alias with that name.
+    fn path(&self) -> Expr {
+        let Some(Column { relation: Some(table), name, .. }) = &self.column else {
+            return self.value.clone();
+        };
+        let parts = table.to_vec().into_iter().chain([name.clone()]);
+        Expr::CompoundIdentifier(parts.map(|part| Ident::with_quote('"', part)).collect())
+    }
 }
 
 pub(crate) fn is_columns(expr: &Expr) -> bool {
@@ -52,7 +65,7 @@ impl Planner<'_> {
             return Ok(());
         };
         for mut key in std::mem::take(keys) {
-            match self.repeated(&mut key.expr, columns)? {
+            match self.repeated_with(&mut key.expr, columns, Chosen::path)? {
                 Some(all) => keys.extend(
                     all.into_iter().map(|it| OrderByExpr { expr: it.value, ..key.clone() }),
                 ),
@@ -108,6 +121,15 @@ impl Planner<'_> {
 
     /// `expr` for each of its columns. `None` if it has no `COLUMNS`, or only ones that it unpacks.
     fn repeated(&self, expr: &mut Expr, columns: &Columns) -> Result<Option<Vec<Chosen>>> {
+        self.repeated_with(expr, columns, |chosen| chosen.value.clone())
+    }
+
+    fn repeated_with(
+        &self,
+        expr: &mut Expr,
+        columns: &Columns,
+        value: fn(&Chosen) -> Expr,
+    ) -> Result<Option<Vec<Chosen>>> {
         if !has_part(expr, is_columns) {
             return Ok(None);
         }
@@ -128,7 +150,7 @@ impl Planner<'_> {
             let mut copy = expr.clone();
             visit_own(&mut copy, |part| {
                 if is_columns(part) {
-                    part.clone_from(&chosen.value);
+                    *part = value(chosen);
                 }
                 Ok(())
             })?;
@@ -226,21 +248,21 @@ impl Planner<'_> {
         items.pop();
         let mut all = Vec::new();
         for item in items {
-            let (name, value) = match item {
+            let (name, column, value) = match item {
                 SelectItem::ExprWithAlias { expr, alias } => {
-                    (alias.value, Expr::Nested(expr.into()))
+                    (alias.value, None, Expr::Nested(expr.into()))
                 }
                 SelectItem::UnnamedExpr(expr) => {
                     let planned = self.datafusion().sql_to_expr(
                         expr.clone(),
                         columns,
                         &mut Default::default(),
-                    );
-                    (planned?.qualified_name().1, expr)
+                    )?;
+                    (planned.qualified_name().1, planned.try_as_col().cloned(), expr)
                 }
                 _ => continue,
             };
-            all.push(Chosen { name, value, groups: Vec::new() });
+            all.push(Chosen { name, value, column, groups: Vec::new() });
         }
         Ok(all)
     }

@@ -20,7 +20,7 @@ use super::columns_expression::is_columns;
 use crate::error::{ErrorKind, refusal};
 use crate::sql::parser::lower::limit_by_ties::WITH_TIES;
 use crate::sql::parser::lower::tokens::is_marker;
-use crate::sql::parser::tree::has_part;
+use crate::sql::parser::tree::{call, has_part};
 use crate::sql::planner::Planner;
 
 /// Rows to pass over, and then to keep.
@@ -107,9 +107,9 @@ impl RankClauses {
         }
         let distinct_keys = keys.len();
         keys.extend(limit_keys);
-        if let Some(key) = keys.iter().find(|key| has_part(*key, is_columns)) {
-            let message = "DISTINCT ON and LIMIT … BY take no COLUMNS";
-            return Err(refusal(ErrorKind::Plan, message, key.span()));
+        // As one struct, the columns of a key do not change the number of keys.
+        for key in keys.iter_mut().filter(|key| has_part(&**key, is_columns)) {
+            *key = call("struct", vec![call("unpack", vec![key.clone()])]);
         }
         if keys.is_empty() && !with_ties {
             query.limit_clause = overall.into_clause(planner);

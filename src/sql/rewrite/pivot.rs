@@ -83,6 +83,7 @@ impl Planner<'_> {
                 }
                 groups
             }
+            _ if keys.is_empty() => Vec::new(),
             _ => {
                 let used = keys.iter().chain(measures.iter().map(|it| &it.value));
                 let used: HashSet<&Column> = used.flat_map(Expr::column_refs).collect();

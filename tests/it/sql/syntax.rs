@@ -44,6 +44,7 @@ fn an_error_points_at_the_users_own_text() {
         ("UNPIVOT t ON a, nope INTO NAME n VALUE v", "nope"),
         ("FROM t PIVOT (sum(nope) FOR a IN (1))", "nope"),
         ("FROM t POSITIONAL JOIN nope", "nope"),
+        ("SELECT * LIKE 'a' FROM t USING SAMPLE 200%", "200"),
         ("SELECT a, f(a) FROM t", "f(a)"),
     ] {
         let place = error(&engine, sql).sql_place().map(|place| (place.line(), place.column()));
@@ -160,6 +161,7 @@ fn without_file_access_no_new_syntax_reaches_a_path() {
         format!("FROM (DESCRIBE '{path}')"),
         format!("FROM (SUMMARIZE '{path}')"),
         format!("TABLE '{path}'"),
+        format!("FROM t: '{path}' TABLESAMPLE 1"),
         format!("FROM range(1) POSITIONAL JOIN '{path}'"),
         format!("FROM query_table('{path}')"),
         format!("SELECT 1 LIMIT (FROM '{path}')"),
@@ -170,5 +172,16 @@ fn without_file_access_no_new_syntax_reaches_a_path() {
     ] {
         assert_ne!(rows(&engine(), &sql), json!([]), "{sql}");
         assert_eq!(error(&denying, &sql).kind(), ErrorKind::Denied, "{sql}");
+    }
+}
+
+#[test]
+fn settings_go_by_duckdbs_names_too() {
+    let engine = engine();
+    batches(&engine, "SET threads = 3; SET memory_limit = '200 MiB'; RESET memory_limit");
+    assert_eq!(rows(&engine, "SHOW datafusion.execution.target_partitions")[0][1], json!("3"));
+    let denying = Engine::builder().file_access(false).build().unwrap();
+    for sql in ["SET temp_directory = '.'", "SET memory_limit = '100GB'", "RESET memory_limit"] {
+        assert_eq!(error(&denying, sql).kind(), ErrorKind::Denied, "{sql}");
     }
 }

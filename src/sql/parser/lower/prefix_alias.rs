@@ -21,7 +21,18 @@ pub(super) fn lower(tokens: &Tokens, edits: &mut Edits) -> Result<()> {
             _ => continue,
         };
         for start in tables.into_iter().filter(|start| *tokens.token(start + 1) == Token::Colon) {
-            move_alias(tokens, start..tokens.table_end(start), edits);
+            let end = tokens.table_end(start);
+            let follows_alias = |at| {
+                matches!(
+                    tokens.keyword(at),
+                    Keyword::TABLESAMPLE | Keyword::PIVOT | Keyword::UNPIVOT
+                )
+            };
+            move_alias(
+                tokens,
+                start..tokens.find_end(start, |at| at >= end || follows_alias(at)),
+                edits,
+            );
         }
     }
     Ok(())

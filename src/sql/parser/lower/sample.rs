@@ -20,20 +20,19 @@ pub(super) fn lower(tokens: &Tokens, edits: &mut Edits) -> Result<()> {
     let is_from = |at| tokens.keyword(at) == FROM && tokens.starts_clause(at);
     for at in tokens.positions() {
         if tokens.keyword(at) == TABLESAMPLE
-            && let Some((pieces, end)) = sample(tokens, at + 1)?
+            && let Some(pieces) = sample(tokens, at + 1, edits)?
         {
-            edits.remove(at + 1..end);
-            pieces.into_iter().for_each(|piece| edits.after(at + 1, piece));
+            pieces.into_iter().for_each(|piece| edits.after(at, piece));
         } else if is_from(at) {
             let is_clause = |next| tokens.has_words(next, &["USING", "SAMPLE"]);
             let clause = tokens.find_end(at + 1, |next| is_clause(next) || is_from(next));
             if is_clause(clause) {
-                let Some((pieces, end)) = sample(tokens, clause + 2)? else {
+                let Some(pieces) = sample(tokens, clause + 2, edits)? else {
                     let message =
                         "syntax error: expected the size of the sample, such as 10% or 100 ROWS";
                     return Err(refusal(ErrorKind::Syntax, message, tokens.span(clause + 2)));
                 };
-                edits.remove(clause..end);
+                edits.remove(clause..clause + 2);
                 let last = tokens.clause_end(at + 1) - 1;
                 edits.after(last, ", `all tables` TABLESAMPLE");
                 pieces.into_iter().for_each(|piece| edits.after(last, piece));
@@ -43,8 +42,8 @@ pub(super) fn lower(tokens: &Tokens, edits: &mut Edits) -> Result<()> {
     Ok(())
 }
 
-/// What to write for the sample that starts at `start`, and where it ends.
-fn sample(tokens: &Tokens, start: usize) -> Result<Option<(Vec<Piece>, usize)>> {
+/// Removes the sample that starts at `start`, and returns what to write for it.
+fn sample(tokens: &Tokens, start: usize, edits: &mut Edits) -> Result<Option<Vec<Piece>>> {
     let is = |at, token| *tokens.token(at) == token;
     let is_word = |at| matches!(tokens.token(at), Token::Word(_));
     let mut method = (is_word(start) && is(start + 1, Token::LParen)).then_some(start);
@@ -90,9 +89,11 @@ fn sample(tokens: &Tokens, start: usize) -> Result<Option<(Vec<Piece>, usize)>> 
             return Err(unknown("method of sampling", other, METHODS.into_iter(), span));
         }
     };
-    let mut pieces = vec![before.into(), tokens.token(size).clone().into(), after.into()];
+    let mut pieces = vec![before.into(), (size..size + 1).into(), after.into()];
     if let Some(seed) = seed {
         pieces.extend(["REPEATABLE (".into(), tokens.token(seed).clone().into(), ")".into()]);
     }
-    Ok(Some((pieces, at)))
+    edits.remove(start..size);
+    edits.remove(size + 1..at);
+    Ok(Some(pieces))
 }

@@ -1,4 +1,5 @@
-//! `(VALUES (…), …)` as an argument. The parser would take it for a call of a function `values`.
+//! `(VALUES (…), …)` and `(FROM t SELECT …)` as values. The parser would take the first for a call of a
+//! function `values`, and refuse the second.
 
 use sqlparser::ast::Expr;
 use sqlparser::keywords::Keyword;
@@ -9,7 +10,8 @@ use super::tokens::keyword;
 
 pub(super) fn parse(parser: &mut Parser) -> Result<Option<Expr>, ParserError> {
     let [open, word, row] = parser.peek_tokens_ref().map(|it| &it.token);
-    if [open, row] != [&Token::LParen; 2] || keyword(word) != Keyword::VALUES {
+    let is_values = keyword(word) == Keyword::VALUES && *row == Token::LParen;
+    if *open != Token::LParen || !is_values && keyword(word) != Keyword::FROM {
         return Ok(None);
     }
     parser.advance_token();
