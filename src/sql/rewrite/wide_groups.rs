@@ -1,7 +1,7 @@
 //! A `SELECT` of very many aggregates or keys.
 //!
 //! DataFusion's planner hashes every aggregate and key again for each item of the list, which takes
-//! seconds for a few thousand. So the plain forms are planned here, into the same plan. Anything
+//! seconds for a few thousand. So the plain forms are planned here, with the same result. Anything
 //! else, and every error, is left to it.
 
 use std::collections::HashMap;
@@ -158,6 +158,13 @@ fn aggregate(input: LogicalPlan, keys: Vec<Expr>, items: Vec<Expr>) -> Result<Op
     };
     let items = items.into_iter().map(|item| Ok(item.transform_down(&mut replace)?.data));
     let items = items.collect::<Result<Vec<_>>>()?;
-    let projection = Projection::try_new(items, Arc::new(LogicalPlan::Aggregate(groups)))?;
-    Ok((!reads_input).then_some(LogicalPlan::Projection(projection)))
+    let groups = LogicalPlan::Aggregate(groups);
+    if reads_input {
+        return Ok(None);
+    }
+    // Each rule looks up each column of a projection among all the others.
+    if items.iter().map(Expr::try_as_col).eq(columns.iter().map(Some)) {
+        return Ok(Some(groups));
+    }
+    Ok(Some(LogicalPlan::Projection(Projection::try_new(items, Arc::new(groups))?)))
 }
