@@ -23,7 +23,7 @@ use datafusion::physical_plan::sorts::sort::SortExec;
 
 use self::picker::{MAX_RANK, Picker};
 use crate::exec::window_filter::Ranking;
-use crate::exec::window_filter::pipeline::Plan;
+use crate::exec::window_filter::pipeline::{Plan, scan_of};
 
 /// It runs before DataFusion adds sorts, and before any rule replaces windows or aggregates.
 /// `repartition_windows = false` turns it off.
@@ -55,10 +55,13 @@ impl PhysicalOptimizerRule for WindowFilters {
     }
 }
 
-/// A sort with a limit is quick enough as it is, unless most columns need not be read for most rows.
+/// A sort with a limit is quick enough as it is, unless most columns need not be decoded for most rows.
 fn top_n(plan: &Plan) -> Result<Option<Plan>> {
     let Some(sort) = plan.downcast_ref::<SortExec>() else { return Ok(None) };
     let Some(count @ 1..=MAX_RANK) = sort.fetch() else { return Ok(None) };
+    if !scan_of(sort.input()).is_some_and(|scan| scan.morsels().skips_values()) {
+        return Ok(None);
+    }
     let Some(picker) = Picker::new(sort.input(), &[], sort.expr())? else { return Ok(None) };
     if !picker.has_order() || !picker.reads_keys_first() {
         return Ok(None);

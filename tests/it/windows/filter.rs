@@ -15,14 +15,14 @@ use crate::support::{Folder, batches, error, rows};
 
 const OPERATOR: &str = "WindowFilterExec";
 
-/// Inputs with the columns of `t`, and whether they can be read twice. The last three have no
+/// Inputs with the columns of `t`, and whether they can be read twice. The last two have no
 /// positions of their own.
 const INPUTS: [(&str, bool); 7] = [
     ("parquet", true),
     ("(SELECT * REPLACE (many % 50 AS many) FROM parquet WHERE i % 7 <> 2)", true),
     ("t", true),
+    ("(FROM t ORDER BY day DESC)", true),
     ("(FROM parquet WHERE random() < 2)", false),
-    ("(FROM t ORDER BY day DESC)", false),
     ("(FROM t WHERE i % 2 = 0 UNION ALL FROM t WHERE i % 3 = 0)", false),
     ("(SELECT t.* FROM t JOIN (VALUES (0), (1), (1), (2)) v(few) USING (few))", false),
 ];
