@@ -55,6 +55,16 @@ fn register_adds_only_the_aggregates_and_their_array_forms() {
     assert!(names.contains("singles") && names.contains("list_singles") && !names.contains("if"));
 }
 
+#[tokio::test]
+async fn register_all_serves_a_plain_datafusion_session() {
+    let mut context = SessionContext::new();
+    tallyql_udfs::register_all(&mut context).unwrap();
+    let sql = "SELECT if(x > 0, year(d), 0.5), strftime(d, '%b'), try(1 / x) \
+               FROM (VALUES (0, DATE '2024-03-05'), (1, DATE '1999-12-31')) t(x, d)";
+    let batches = context.sql(sql).await.unwrap().collect().await.unwrap();
+    assert_eq!(to_json(&batches), json!([[0.5, "Mar", null], [1999.0, "Dec", 1]]));
+}
+
 #[test]
 fn every_example_gives_its_answer() {
     let (engine, mut faults) = (engine(), String::new());

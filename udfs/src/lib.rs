@@ -1,6 +1,7 @@
 //! DataFusion aggregates for the everyday questions about a collection: which values occur once
 //! (`singles`), which rows tie for the minimum (`min_all`), what is each group's list
-//! (`group_list`), and their family.
+//! (`group_list`), and their family. [`register_all`] also adds the everyday functions that have
+//! DuckDB's names, such as `strftime`.
 //!
 //! ```
 //! use datafusion::prelude::SessionContext;

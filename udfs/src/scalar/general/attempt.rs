@@ -97,6 +97,11 @@ impl HigherOrderUDFImpl for Try {
         Ok(Arc::new(Field::new(NAME, field.data_type().clone(), true)))
     }
 
+    /// Or a part that two calls share would be computed before them, where it can fail.
+    fn short_circuits(&self) -> bool {
+        true
+    }
+
     fn invoke_with_args(&self, call: HigherOrderFunctionArgs) -> Result<ColumnarValue> {
         let body = match &call.args[..] {
             [ValueOrLambda::Lambda(body)] => body,
