@@ -16,6 +16,7 @@ use super::names::scope::Scope;
 use super::parser::copy::Copy;
 use super::parser::limits;
 use super::parser::parse::{Parsed, parse};
+use super::parser::tree::blank;
 use super::planner::Planner;
 use super::rewrite::setting_names::respell_setting;
 use super::rewrite::show::users_tables;
@@ -67,6 +68,15 @@ impl Planner<'_> {
                     return Ok(action);
                 }
                 self.bind_extended(&mut statement)?;
+                if let Extended::Statement(plain) = &mut *statement
+                    && let Statement::Query(query) = &mut **plain
+                {
+                    let query = std::mem::replace(query, blank());
+                    let wide = self.wide_groups(&query, scope);
+                    return wide
+                        .map_or_else(|| self.plan_bound(query, scope), Ok)
+                        .map(Action::Plan);
+                }
                 let plan = self.datafusion().statement_to_plan(*statement)?;
                 limits::check_plan(&plan)?;
                 plan
