@@ -33,6 +33,7 @@ pub(crate) fn hidden_aggregate(name: &str) -> Option<Arc<AggregateUDF>> {
         aggregate_clauses::hidden_aggregate,
         floats::hidden_aggregate,
         arithmetic::hidden_aggregate,
+        tallyql_udfs::internal::general_aggregate,
     ];
     lookups.into_iter().find_map(|lookup| lookup(name))
 }

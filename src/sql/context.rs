@@ -27,6 +27,7 @@ use sqlparser::tokenizer::Span;
 
 use super::names::identifier::resolve_name;
 use super::rewrite::custom_operators::CustomOperators;
+use super::rewrite::nested::NestedPlanner;
 use super::rewrite::operators::Hooks;
 use super::rewrite::serde_fields::SerdeForms;
 use super::rewrite::type_names::TypeNames;
@@ -167,6 +168,7 @@ impl<'a> Context<'a> {
         let mut expr_planners: Vec<Arc<dyn ExprPlanner>> = vec![
             planned.clone(),
             Arc::new(Hooks),
+            Arc::new(NestedPlanner),
             Arc::new(CustomOperators),
             Arc::new(OperatorPlanner(types.clone())),
             Arc::new(FieldNames),

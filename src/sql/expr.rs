@@ -22,7 +22,10 @@ use super::parameters::parse_text;
 use super::parser::tree::{cast, field_access, separate_fields};
 use super::parser::{limits, tree};
 use super::planner::Planner;
-use super::rewrite::{call_clauses, collation, named_window, operators, window_frame, wrapper};
+use super::rewrite::{
+    call_clauses, collation, named_window, nested, nested_arguments, operators, window_frame,
+    wrapper,
+};
 use crate::error::{ErrorKind, refusal, unknown};
 
 /// Counts that DataFusion gives unsigned. Their difference would overflow as soon as it is negative.
@@ -154,6 +157,8 @@ impl Binder<'_> {
             self.lambda_parameters.truncate(self.lambda_parameters.len() - lambda.params.len());
         }
         let is_bracketed = matches!(expr, Expr::Nested(_));
+        nested::json_cast(expr);
+        let may_overload = self.planner.may_overload(expr);
         let wrapper = self.planner.wrapper_for(expr);
         wrapper::at_time_zone(expr);
         self.planner.bind_struct_cast(expr, self.columns, self.scope);
@@ -173,6 +178,9 @@ impl Binder<'_> {
         if matches!(expr, Expr::Function(call) if open.aggregate || call.over.is_some() || function_name(call) == "unnest")
         {
             self.name_apart(expr)?;
+        }
+        if may_overload {
+            nested::mark_overloaded(expr);
         }
         if is_count {
             let count = std::mem::replace(expr, Expr::value(Value::Null));
@@ -264,6 +272,7 @@ impl Binder<'_> {
     /// Checks a call's name and inlines its window. Tells whether it is an aggregate.
     fn call(&self, call: &mut Function) -> Result<bool> {
         let (context, span) = (&self.planner.context, call.name.span());
+        nested_arguments::respell(call, context)?;
         let name = function_name(call);
         let aggregate = context.get_aggregate_meta(&name);
         let plain = context.get_function_meta(&name).is_some()

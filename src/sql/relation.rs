@@ -148,6 +148,9 @@ impl Planner<'_> {
         }
         let builtin = self.context.state.table_functions();
         if !builtin.contains_key(&function) {
+            if let Some(plan) = self.json_table(&function, args, scope, span)? {
+                return Ok(Some(plan));
+            }
             let names = builtin.keys().map(String::as_str).chain(READERS.iter().map(|r| r.name));
             let names = names.chain(ROW_FUNCTIONS.iter().map(|function| function.name));
             return Err(unknown("table function", &function, names, span));

@@ -7,12 +7,17 @@ use crate::scalar;
 
 pub(crate) static FAMILIES: &[&Family] = &[
     // One line for each, in the order of their labels.
+    &scalar::json::FAMILY,
     &scalar::time::FAMILY,
     &scalar::general::FAMILY,
     &scalar::text::encoding::FAMILY,
+    &scalar::list::FAMILY,
+    &scalar::map::FAMILY,
     &scalar::number::FAMILY,
     &scalar::text::path::FAMILY,
     &scalar::text::regex::FAMILY,
+    &crate::aggregate::general::FAMILY,
+    &scalar::structs::FAMILY,
     &scalar::text::FAMILY,
 ];
 

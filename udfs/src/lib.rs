@@ -64,7 +64,7 @@ pub fn register(registry: &mut dyn FunctionRegistry) -> Result<()> {
 
 /// Adds what [`register`] does, and the functions that have DuckDB's names and meanings, such as
 /// `strftime`, `string_split` and `if`. They too replace any of the same name, and a later version
-/// may add more.
+/// may add more. The aggregates among them, such as `first`, run only in a tallyql engine.
 ///
 /// # Errors
 ///
@@ -74,6 +74,7 @@ pub fn register_all(registry: &mut dyn FunctionRegistry) -> Result<()> {
     for family in families::FAMILIES {
         family.register(registry)?;
     }
+    registry.register_function_rewrite(Arc::new(scalar::json::NestedCasts))?;
     registry.register_function_rewrite(Arc::new(define::Expansion))
 }
 
@@ -95,6 +96,7 @@ pub mod internal {
     pub use crate::aggregate::arguments::each_ordered_float;
     pub use crate::aggregate::call::{Call, TopNSpec};
     pub use crate::aggregate::float_extreme::float_extreme;
+    pub use crate::aggregate::general::{expand_aggregate, general_aggregate, is_derived};
     pub use crate::aggregate::interner::KeyInterner;
     pub use crate::aggregate::percentile::{exact_percentile, interpolate, locate};
     pub use crate::aggregate::regression::stable_regression;
@@ -105,6 +107,7 @@ pub mod internal {
     pub use crate::arrays::canonical::{
         canonical_floats, canonical_intervals, canonical_nans, detach, has_floats, plain,
     };
+    pub use crate::arrays::json_field::as_json;
     pub use crate::arrays::key::{KeyCodec, SortCodec, ordered_to_float};
     pub use crate::arrays::memory::prefetch;
     pub use crate::arrays::selection::selection_vector;
@@ -113,6 +116,8 @@ pub mod internal {
     pub use crate::arrays::words::{fits as fits_word, narrow, widen};
     pub use crate::define::{expand, is_defined, is_expression, is_fallible, sql_name};
     pub use crate::families::{hidden_function, is_added_name};
+    pub use crate::scalar::json::{cast_to_json, json_extract, json_rows, with_json_marked};
+    pub use crate::scalar::overloads::{may_be_overloaded, overload, subscript};
     pub use crate::scalar::text::with_backslashes;
     pub use crate::scalar::time::{Period, calendar, zone};
 }

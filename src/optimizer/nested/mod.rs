@@ -5,6 +5,7 @@
 //!   greatest in others. It is the greatest everywhere, as it is outside them.
 //! - DataFusion finds NULL in common between two lists, and turns `array_has` of a list that is
 //!   written out into `IN`, which is NULL where the list has one.
+//! - `array_has_any` and `array_has_all` overlook a NULL list if its batch has no elements at all.
 //! - It turns a list into text for any function that takes text.
 
 mod functions;

@@ -10,14 +10,14 @@ use datafusion::functions::core::get_field;
 use datafusion::functions::core::getfield::GetFieldFunc;
 use datafusion::functions::core::greatest::GreatestFunc;
 use datafusion::functions::core::least::LeastFunc;
-use datafusion::functions_nested::array_has::{ArrayHas, ArrayHasAny};
+use datafusion::functions_nested::array_has::{ArrayHas, ArrayHasAll, ArrayHasAny};
 use datafusion::functions_nested::expr_fn::array_compact;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::type_coercion::functions::fields_with_udf;
 use datafusion::logical_expr::utils::merge_schema;
 use datafusion::logical_expr::{
     Between, BinaryExpr, Expr, ExprSchemable, LogicalPlan, Operator, Projection, SortExpr,
-    binary_expr, lit,
+    binary_expr, lit, when,
 };
 use datafusion::optimizer::AnalyzerRule;
 
@@ -86,6 +86,7 @@ fn may_be_nested(expr: &Expr) -> bool {
             it.is::<GetFieldFunc>()
                 || it.is::<LeastFunc>()
                 || it.is::<GreatestFunc>()
+                || it.is::<ArrayHasAll>()
                 || it.is::<ArrayHasAny>()
                 || it.is::<ArrayHas>() && !matches!(call.args.first(), Some(Expr::Column(_)))
         }
@@ -130,9 +131,14 @@ fn rewrite(expr: Expr, schema: &DFSchema) -> Result<Expr> {
                 return Ok(Function::Greatest.call(call.args));
             }
             let first = call.args.remove(0);
-            if function.is::<ArrayHasAny>() || function.is::<ArrayHas>() {
+            if function.is::<ArrayHas>() {
                 call.args.insert(0, array_compact(first));
                 return Ok(Expr::ScalarFunction(call));
+            } else if function.is::<ArrayHasAny>() || function.is::<ArrayHasAll>() {
+                let are_given = first.clone().is_not_null().and(call.args[0].clone().is_not_null());
+                let is_any = function.is::<ArrayHasAny>();
+                call.args.insert(0, if is_any { array_compact(first) } else { first });
+                return when(are_given, Expr::ScalarFunction(call)).end();
             }
             let field =
                 |value, name| Ok(get_field().call(vec![with_null_fields(value, schema)?, name]));

@@ -11,3 +11,4 @@ pub(super) mod placeholders;
 pub(super) mod split;
 pub(super) mod tree;
 pub(super) mod unsupported;
+pub(super) use lower::json_arrow::JSON_ARROW;

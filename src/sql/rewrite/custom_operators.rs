@@ -95,7 +95,7 @@ impl ExprPlanner for CustomOperators {
     }
 }
 
-fn is_text(value: &Expr, schema: &DFSchema) -> bool {
+pub(super) fn is_text(value: &Expr, schema: &DFSchema) -> bool {
     match value.get_type(schema) {
         Ok(DataType::Dictionary(_, values)) => values.is_string(),
         other => other.is_ok_and(|it| it.is_string()),

@@ -6,6 +6,7 @@ use arrow::datatypes::{DataType, Field, FieldRef, TimeUnit};
 use datafusion::common::Result;
 use datafusion::logical_expr::planner::TypePlanner;
 use sqlparser::ast::{self, ExactNumberInfo};
+use tallyql_udfs::internal::as_json;
 
 use crate::formats::text::value_type::ValueType;
 use crate::sql::names::columns::Columns;
@@ -48,7 +49,8 @@ pub(crate) struct TypeNames {
 
 impl TypePlanner for TypeNames {
     fn plan_type_field(&self, name: &ast::DataType) -> Result<Option<FieldRef>> {
-        Ok(self.type_of(name).map(|data_type| Arc::new(Field::new("", data_type, true))))
+        let field = self.type_of(name).map(|data_type| Field::new("", data_type, true));
+        Ok(field.map(|it| Arc::new(if *name == ast::DataType::JSON { as_json(it) } else { it })))
     }
 }
 

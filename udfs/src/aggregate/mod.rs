@@ -21,6 +21,7 @@ mod finalizers;
 pub(crate) mod float_extreme;
 mod frame;
 pub(crate) mod function;
+pub(crate) mod general;
 mod grouped;
 pub(crate) mod interner;
 pub(crate) mod list_form;

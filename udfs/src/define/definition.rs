@@ -146,7 +146,7 @@ impl Definition {
         self.name().contains(':')
     }
 
-    pub(super) fn takes_count(&self, count: usize) -> bool {
+    pub fn takes_count(&self, count: usize) -> bool {
         self.syntax.split(" or ").any(|form| {
             let list = form.split_once('(').map_or("", |(_, list)| list.trim_end_matches(')'));
             let named = |list: &str| {

@@ -20,7 +20,9 @@ use datafusion::logical_expr::{
 use super::arguments::{Arguments, builtin, builtin_function};
 use super::call::Call;
 use super::definition::{Body, Definition};
+use super::types::Type;
 use crate::arrays::canonical::cast;
+use crate::arrays::json_field::{as_json, is_json};
 
 /// The definitions that share a page of the reference.
 pub(crate) struct Family {
@@ -155,6 +157,24 @@ impl Function {
         }
     }
 
+    /// Runs the kernel on no rows. It sees the value of a literal that is no list or struct.
+    fn inferred_type(
+        &self,
+        run: fn(&Call) -> Result<ArrayRef>,
+        call: &ReturnFieldArgs,
+        types: &[DataType],
+    ) -> Result<DataType> {
+        let wanted = self.wanted(types).ok_or_else(|| self.arguments(&[], types).mismatch())?;
+        let argument = |(at, wanted): (usize, &DataType)| match call.scalar_arguments.get(at) {
+            Some(Some(value)) if !wanted.is_nested() => cast(&value.to_array()?, wanted),
+            _ => Ok(arrow::array::new_empty_array(wanted)),
+        };
+        let args = wanted.iter().enumerate().map(argument).collect::<Result<_>>()?;
+        let (name, fields) = (self.definition.public_name(), call.arg_fields);
+        let call = Call { name, args, fields, rows: 0, result: &DataType::Null, nulls: None };
+        Ok(run(&call)?.data_type().clone())
+    }
+
     /// The types that the kernel takes these as.
     fn wanted(&self, given: &[DataType]) -> Option<Vec<DataType>> {
         let Definition { takes, coerce, .. } = self.definition;
@@ -238,7 +258,9 @@ impl ScalarUDFImpl for Function {
             };
             (0..types.len()).map(stand_in).collect::<Vec<_>>()
         };
+        let mut gives_json = matches!(self.definition.body, Body::Kernel(Type::Json, _));
         let data_type = match (self.definition.body, self.definition.returns) {
+            (Body::Kernel(Type::Inferred, run), _) => self.inferred_type(run, &args, &types)?,
             (Body::Kernel(gives, _), returns) => match (self.wanted(&types), returns) {
                 (None, _) => return Err(self.arguments(&[], &types).mismatch()),
                 (Some(types), Some(returns)) => returns(&self.arguments(&stand_ins(), &types))?,
@@ -250,10 +272,14 @@ impl ScalarUDFImpl for Function {
                 let columns: Vec<_> = args.arg_fields.iter().enumerate().map(named).collect();
                 let schema = DFSchema::try_from(Schema::new(columns))?;
                 let expanded = self.expand(&stand_ins(), types.clone())?;
-                expanded.get_type(&schema).map_err(|_| self.arguments(&[], &types).mismatch())?
+                let field = expanded.to_field(&schema);
+                let (_, field) = field.map_err(|_| self.arguments(&[], &types).mismatch())?;
+                gives_json = is_json(&field);
+                field.data_type().clone()
             }
         };
-        Ok(Arc::new(Field::new(self.name, data_type, true)))
+        let field = Field::new(self.name, data_type, true);
+        Ok(Arc::new(if gives_json { as_json(field) } else { field }))
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
@@ -282,7 +308,8 @@ impl ScalarUDFImpl for Function {
             }
             args.push(values);
         }
-        let values = run(&Call { name: self.definition.public_name(), args, rows, result, nulls })?;
+        let (name, fields) = (self.definition.public_name(), &call.arg_fields);
+        let values = run(&Call { name, args, fields, rows, result, nulls })?;
         Ok(match is_constant {
             true => ColumnarValue::Scalar(ScalarValue::try_from_array(&values, 0)?),
             false => ColumnarValue::Array(values),

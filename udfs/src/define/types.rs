@@ -26,14 +26,18 @@ pub(crate) enum Type {
     Interval,
     /// A `List`, from any kind of list. As a result, a list of text.
     List,
+    /// As a result, text whose field says that it is JSON.
+    Json,
+    /// As a result, whatever type the kernel gives for no rows.
+    Inferred,
 }
 
 impl Type {
     /// The type of a result, or of an argument that is a bare NULL.
     pub fn data_type(self) -> DataType {
         match self {
-            Self::Any => DataType::Null,
-            Self::Text => DataType::Utf8View,
+            Self::Any | Self::Inferred => DataType::Null,
+            Self::Text | Self::Json => DataType::Utf8View,
             Self::Bytes => DataType::BinaryView,
             Self::Integer => DataType::Int64,
             Self::Double => DataType::Float64,

@@ -14,9 +14,11 @@ mod bare_table;
 mod blob;
 pub(crate) mod by_name;
 mod clauses;
+mod comprehension;
 pub(crate) mod describe;
 mod edits;
 mod in_subqueries;
+pub(super) mod json_arrow;
 pub(crate) mod limit_by_ties;
 pub(crate) mod materialized;
 mod method_call;
@@ -64,6 +66,7 @@ type Infix = fn(&mut Parser, &Expr, u8) -> Result<Option<Expr>, ParserError>;
 #[rustfmt::skip]
 const PASSES: &[Pass] = &[
     text_calls::lower,
+    json_arrow::lower,
     limit_by_ties::lower,
     materialized::lower,
     trailing_comma::lower,
@@ -88,6 +91,7 @@ const PASSES: &[Pass] = &[
 #[rustfmt::skip]
 const PREFIXES: &[Prefix] = &[
     operators::parse_prefix,
+    comprehension::parse,
     set_subquery::parse,
     values_subquery::parse,
 ];
