@@ -55,7 +55,11 @@ impl Aggregate {
             Some((Adapter::Frames, inner)) => inner,
             _ => function,
         };
-        let name = built_in_name(function).or((function.name() == "exact_sum").then_some("sum"))?;
+        let name = match function.name() {
+            "exact_sum" => "sum",
+            "exact_avg" => "avg",
+            _ => built_in_name(function)?,
+        };
         Some(match (name, second) {
             ("count", None) => Self::Count,
             ("sum", None) => Self::Sum,
@@ -71,7 +75,7 @@ impl Aggregate {
 
     /// The answer for each row, whose frame is its range in each of `parts`, one after another.
     ///
-    /// `None` leaves the call to its accumulator: for another type, or to report an overflow.
+    /// `None` leaves the call to its accumulator: for another type, or a sum that is too great.
     pub fn over(
         self,
         values: &ArrayRef,
@@ -102,6 +106,15 @@ impl Aggregate {
                     sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum /= f64::from(count));
                 }
                 Some(Arc::new(Float64Array::new(sums.into(), any)))
+            }
+            (Self::Average, DataType::Int64, DataType::Float64) => {
+                // A double holds such a total exactly, so that the quotient is rounded only once.
+                let (exact, long) = (1 << f64::MANTISSA_DIGITS, &DataType::Int64);
+                exact_sums::<Int64Type>(values, counted, parts, None, exact, long).map(|sums| {
+                    let pairs = sums.as_primitive::<Int64Type>().values().iter().zip(counts);
+                    let averages = pairs.map(|(&sum, count)| sum as f64 / f64::from(count));
+                    Arc::new(Float64Array::new(averages.collect(), any)) as ArrayRef
+                })
             }
             (Self::Sum, DataType::Int64, DataType::Int64) => {
                 exact_sums::<Int64Type>(values, counted, parts, any, i128::MAX, result)

@@ -12,7 +12,7 @@ use crate::support::{Folder, error, rows};
 const OPERATOR: &str = "BucketedWindowExec";
 
 /// The calls that have a kernel.
-const COMMON: [&str; 24] = [
+const COMMON: [&str; 25] = [
     "row_number()",
     "rank()",
     "dense_rank()",
@@ -31,8 +31,9 @@ const COMMON: [&str; 24] = [
     "count(few) FILTER (WHERE flag)",
     "sum(few)",
     "sum(money) FILTER (WHERE many > 99)",
-    "sum(quarters)",
     "avg(few)",
+    "sum(quarters)",
+    "avg(quarters)",
     "min(floats)",
     "max(floats)",
     "min(words)",
@@ -196,7 +197,7 @@ fn rows_that_are_in_order_stream_through_the_kernels() {
     let tight = engine(1, 1 << 16, 700, &folder);
     let calls = ["row_number()", "lag(words, 130)", "lead(few, 2)"].iter().chain(&COMMON[14..17]);
     let calls =
-        calls.chain(&COMMON[18..]).chain(&["first_value(few IGNORE NULLS)", "last_value(words)"]);
+        calls.chain(&COMMON[19..]).chain(&["first_value(few IGNORE NULLS)", "last_value(words)"]);
     for frame in [
         "ROWS UNBOUNDED PRECEDING",
         "ROWS BETWEEN UNBOUNDED PRECEDING AND 3 PRECEDING",
