@@ -149,7 +149,7 @@ fn the_keys_of_the_build_side_reach_the_scans_that_probe() {
         assert!(scans.peek().is_some(), "{analyzed}");
         for scan in scans {
             assert!(scan.contains(&format!("dynamic_filters=[{column}]")), "{analyzed}");
-            assert!(!scan.contains("skipped_rows=0"), "{analyzed}");
+            assert!(scan.contains("output_rows=3.00 K"), "{analyzed}");
         }
         assert_eq!(rows(&engine, &sql), json!([[count]]), "{sql}");
     }
