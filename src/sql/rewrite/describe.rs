@@ -39,8 +39,13 @@ impl Planner<'_> {
                     let message = "query_table takes the name of a table, as text";
                     return Err(refusal(ErrorKind::Plan, message, span));
                 };
-                let mut name = ObjectName::from(Ident::with_span(span, name));
-                self.named(&mut name, earlier, scope)?
+                let parts = name.split('.').map(|part| Ident::with_span(span, part));
+                let mut table = ObjectName::from(parts.collect::<Vec<_>>());
+                if name.contains(['.', '/']) && !matches!(self.find_table(&mut table), Ok(Some(_)))
+                {
+                    table = Ident::with_quote_and_span('\'', span, name).into();
+                }
+                self.named(&mut table, earlier, scope)?
             }
             _ => return Ok(None),
         }))
