@@ -1,6 +1,7 @@
-//! DuckDB's names for the columns of `range`, `generate_series`, `unnest` and `VALUES`.
+//! DuckDB's names for the columns of `range`, `generate_series`, `unnest`, `VALUES`, `DESCRIBE` and
+//! `SUMMARIZE`.
 //!
-//! Ours are `value` and `column1`, and stay. A query that fails with them, and mentions one of DuckDB's,
+//! Ours, such as `value` and `column1`, stay. A query that fails with them, and mentions one of DuckDB's,
 //! is bound again with those.
 
 use std::collections::HashSet;
@@ -12,10 +13,16 @@ use sqlparser::ast::{
     VisitorMut, visit_expressions,
 };
 
+use super::describe::{DUCKDB_DESCRIBE, DUCKDB_SUMMARIZE};
 use crate::sql::names::scope::Scope;
+use crate::sql::parser::lower::describe::{DESCRIBE_ROWS, SUMMARIZE_ROWS};
 use crate::sql::planner::Planner;
 
 const FUNCTIONS: [&str; 3] = ["generate_series", "range", "unnest"];
+const REPORTS: [(&str, &str); 2] =
+    [(DESCRIBE_ROWS, DUCKDB_DESCRIBE), (SUMMARIZE_ROWS, DUCKDB_SUMMARIZE)];
+const REPORT_COLUMNS: [&str; 5] =
+    ["approx_unique", "column_type", "count", "null", "null_percentage"];
 
 impl Planner<'_> {
     /// Binds a query that is within no other.
@@ -97,6 +104,13 @@ impl VisitorMut for Naming {
                 let function = name.to_string().to_lowercase();
                 if FUNCTIONS.contains(&&*function) {
                     self.name_function(&function, alias);
+                } else if let Some((_, theirs)) = REPORTS.iter().find(|(ours, _)| *ours == function)
+                    && REPORT_COLUMNS.iter().any(|column| self.mentioned.contains(*column))
+                {
+                    self.is_wanted = true;
+                    if self.is_second_try {
+                        *name = Ident::new(*theirs).into();
+                    }
                 }
             }
             TableFactor::UNNEST { array_exprs, alias, .. } if array_exprs.len() == 1 => {

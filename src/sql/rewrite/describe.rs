@@ -1,18 +1,29 @@
 //! The table functions that take a query or a table's name: `(DESCRIBE x)` and `(SUMMARIZE x)` once they
 //! are lowered, and `query_table`.
 
-use datafusion::common::Result;
-use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder, lit};
+use arrow::datatypes::DataType;
+use datafusion::common::{Result, ScalarValue};
+use datafusion::functions::core::expr_fn::nullif;
+use datafusion::functions_aggregate::expr_fn::count;
+use datafusion::logical_expr::{
+    self as logical, LogicalPlan, LogicalPlanBuilder, case, cast, ident, lit,
+};
 use sqlparser::ast::{Expr, FunctionArg, FunctionArgExpr, Ident, ObjectName};
 use sqlparser::tokenizer::Span;
+use tallyql_udfs::internal::sql_name;
 
 use super::summarize::summarize;
 use crate::error::{ErrorKind, refusal};
 use crate::sql::names::columns::Columns;
 use crate::sql::names::relation::renamed;
+use crate::sql::names::repeats::with_distinct_names;
 use crate::sql::names::scope::Scope;
 use crate::sql::parser::lower::describe::{DESCRIBE_ROWS, SUMMARIZE_ROWS};
 use crate::sql::planner::Planner;
+
+/// The same two with DuckDB's columns, for a query that asks for one of those.
+pub(super) const DUCKDB_DESCRIBE: &str = "describe as duckdb";
+pub(super) const DUCKDB_SUMMARIZE: &str = "summarize as duckdb";
 
 impl Planner<'_> {
     /// `None` for any other `function`.
@@ -26,11 +37,20 @@ impl Planner<'_> {
     ) -> Result<Option<LogicalPlan>> {
         let [FunctionArg::Unnamed(FunctionArgExpr::Expr(arg))] = args else { return Ok(None) };
         Ok(Some(match (function, arg) {
-            (DESCRIBE_ROWS | SUMMARIZE_ROWS, Expr::Subquery(query)) => {
+            (
+                DESCRIBE_ROWS | SUMMARIZE_ROWS | DUCKDB_DESCRIBE | DUCKDB_SUMMARIZE,
+                Expr::Subquery(query),
+            ) => {
                 let rows = self.context.types.result(self.query(query.clone(), scope)?)?;
+                let rows = match function {
+                    DESCRIBE_ROWS | SUMMARIZE_ROWS => rows,
+                    _ => with_distinct_names(&rows)?.unwrap_or(rows),
+                };
                 match function {
                     DESCRIBE_ROWS => describe(&rows)?,
-                    _ => summarize(rows, self.context.state)?,
+                    SUMMARIZE_ROWS => summarize(rows, self.context.state)?,
+                    DUCKDB_DESCRIBE => duckdb_description(&rows)?,
+                    _ => duckdb_summary(summarize(rows.clone(), self.context.state)?, rows)?,
                 }
             }
             ("query_table", name) => {
@@ -61,4 +81,32 @@ fn describe(rows: &LogicalPlan) -> Result<LogicalPlan> {
     let columns = LogicalPlan::describe_schema();
     let names: Vec<_> = columns.fields().iter().map(|field| Ident::new(field.name())).collect();
     renamed(LogicalPlanBuilder::values(rows.collect())?.build()?, names.iter())
+}
+
+/// The `column_type` of a row that has a `column_name`.
+fn column_type(rows: &LogicalPlan) -> Result<logical::Expr> {
+    let mut name = case(ident("column_name"));
+    for field in rows.schema().fields() {
+        name = name.when(lit(field.name()), lit(sql_name(field.data_type())));
+    }
+    Ok(name.end()?.alias("column_type"))
+}
+
+fn duckdb_description(rows: &LogicalPlan) -> Result<LogicalPlan> {
+    let shown = [ident("column_name"), column_type(rows)?, ident("is_nullable").alias("null")];
+    let unknown = ["key", "default", "extra"].map(|name| lit(ScalarValue::Utf8(None)).alias(name));
+    LogicalPlanBuilder::from(describe(rows)?).project(shown.into_iter().chain(unknown))?.build()
+}
+
+fn duckdb_summary(summary: LogicalPlan, rows: LogicalPlan) -> Result<LogicalPlan> {
+    let nulls = cast(ident("null_count"), DataType::Float64) * lit(100.0)
+        / nullif(ident("count"), lit(0_i64));
+    let mut shown = vec![ident("column_name"), column_type(&rows)?, ident("min"), ident("max")];
+    shown.push(ident("distinct_count").alias("approx_unique"));
+    shown.extend(["avg", "std", "q25", "q50", "q75", "count"].map(ident));
+    shown.push(cast(nulls, DataType::Decimal128(9, 2)).alias("null_percentage"));
+    let no_keys: [logical::Expr; 0] = [];
+    let total =
+        LogicalPlanBuilder::from(rows).aggregate(no_keys, [count(lit(1)).alias("count")])?;
+    LogicalPlanBuilder::from(summary).cross_join(total.build()?)?.project(shown)?.build()
 }

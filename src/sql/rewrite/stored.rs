@@ -139,12 +139,18 @@ impl Planner<'_> {
         }
         let (mut parameters, mut types) = (self.parameters.clone(), data_types.into_iter());
         for (position, mut argument) in (1..).zip(arguments) {
-            let span = argument.span();
+            let (span, mut parameter) = (argument.span(), format!("{position}"));
+            if let ast::Expr::BinaryOp { left, op: ast::BinaryOperator::Assignment, right } =
+                &argument
+                && let ast::Expr::Identifier(name) = &**left
+            {
+                (parameter, argument) = (name.value.clone(), ast::Expr::clone(right));
+            }
             if let Some(data_type) = types.next() {
                 argument = cast(argument, data_type);
             }
             let value = self.constant_with_digits(argument).map_err(|error| at(span, error))?;
-            parameters.bind(&format!("{position}"), value);
+            parameters.bind(&parameter, value);
         }
         let statement = Parsed::DataFusion(Box::new(Extended::Statement(statement)));
         let action = Planner::new(self.environment, &parameters).statement(statement, &text);
