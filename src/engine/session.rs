@@ -104,6 +104,7 @@ impl Session {
             definitions: Arc::clone(&self.definitions.lock()),
             prequeries: Default::default(),
             expanded_parts: Default::default(),
+            shared_ctes: 0.into(),
         }
     }
 

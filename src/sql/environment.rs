@@ -26,6 +26,8 @@ pub(crate) struct Environment {
     pub prequeries: Prequeries,
     /// How much the planner has written out so far.
     pub expanded_parts: AtomicUsize,
+    /// How many CTEs it has marked to be shared.
+    pub shared_ctes: AtomicUsize,
 }
 
 impl Environment {

@@ -23,7 +23,7 @@ impl AnalyzerRule for ExtractCtes {
     /// Later CTEs go first, since sharing one leaves fewer copies of those that it reads.
     fn analyze(&self, mut plan: LogicalPlan, _: &ConfigOptions) -> Result<LogicalPlan> {
         let mut ctes: Vec<Arc<SharedCte>> = vec![];
-        let mut done = u64::MAX;
+        let mut done = usize::MAX;
         loop {
             let bodies: Vec<_> = ctes.iter().map(|cte| cte.plan.lock().clone()).collect();
             let Some((mark, copies)) = last_cte(bodies.iter().chain([&plan]), done)? else {
@@ -59,7 +59,7 @@ impl AnalyzerRule for ExtractCtes {
 /// The mark with the greatest number below `end`, and each copy that has it.
 fn last_cte<'a>(
     plans: impl Iterator<Item = &'a LogicalPlan>,
-    end: u64,
+    end: usize,
 ) -> Result<Option<(Mark, Vec<LogicalPlan>)>> {
     let mut last: Option<(Mark, Vec<LogicalPlan>)> = None;
     for plan in plans {

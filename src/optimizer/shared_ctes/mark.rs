@@ -3,7 +3,6 @@
 //! A mark is an alias in a catalog of its own, since every rule knows its way through an alias.
 
 use std::collections::HashSet;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use datafusion::catalog::cte_worktable::CteWorkTable;
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
@@ -58,9 +57,9 @@ impl Sharing {
         let search = plan.apply(|node| {
             Ok(match node {
                 SubqueryAlias(_) if Mark::of(node).is_some() => TreeNodeRecursion::Jump,
-                Aggregate(_) | Distinct(_) | RecursiveQuery(_) | Window(_) => {
-                    TreeNodeRecursion::Stop
-                }
+                // It may be endless. Only a copy gives its rows in order without a sort, and so stops at a LIMIT.
+                RecursiveQuery(_) => TreeNodeRecursion::Jump,
+                Aggregate(_) | Distinct(_) | Window(_) => TreeNodeRecursion::Stop,
                 _ => TreeNodeRecursion::Continue,
             })
         })?;
@@ -71,7 +70,7 @@ impl Sharing {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Mark {
     /// It is greater than that of any CTE which this one reads.
-    pub number: u64,
+    pub number: usize,
     pub sharing: Sharing,
 }
 
@@ -86,12 +85,15 @@ impl Mark {
     }
 }
 
-/// The plan of the CTE `name`, with the same columns, under a new mark.
-pub(crate) fn marked(plan: LogicalPlan, name: &str, sharing: Sharing) -> Result<LogicalPlan> {
-    // The views in a statement are planned apart, so no planner could number all of its CTEs.
-    static NEXT: AtomicU64 = AtomicU64::new(1);
-    let mark =
-        TableReference::full(sharing.catalog(), NEXT.fetch_add(1, Relaxed).to_string(), name);
+/// The plan of the CTE `name`, with the same columns, under a mark. Its `number` must be greater than
+/// any in the statement so far.
+pub(crate) fn marked(
+    plan: LogicalPlan,
+    name: &str,
+    number: usize,
+    sharing: Sharing,
+) -> Result<LogicalPlan> {
+    let mark = TableReference::full(sharing.catalog(), number.to_string(), name);
     LogicalPlanBuilder::from(plan).alias(mark)?.alias(TableReference::bare(name))?.build()
 }
 

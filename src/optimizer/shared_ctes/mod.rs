@@ -58,7 +58,7 @@ pub(crate) fn optimize(
 }
 
 /// Adds what the scans in `plan` want of each CTE, by its number.
-fn note_demands(plan: &LogicalPlan, demands: &mut BTreeMap<u64, Vec<Demand>>) -> Result<()> {
+fn note_demands(plan: &LogicalPlan, demands: &mut BTreeMap<usize, Vec<Demand>>) -> Result<()> {
     let noted = plan.apply_with_subqueries(|node| {
         if let Some(demand) = Demand::of(node)? {
             demands.entry(demand.cte.number).or_default().push(demand);

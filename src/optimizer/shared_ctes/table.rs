@@ -24,7 +24,7 @@ use crate::optimizer::plans::{columns_of, filter, project, replace_columns};
 
 #[derive(Debug)]
 pub(super) struct SharedCte {
-    pub number: u64,
+    pub number: usize,
     sharing: Sharing,
     /// One of its copies. It changes as the CTEs that it reads are extracted in turn.
     pub plan: Mutex<LogicalPlan>,

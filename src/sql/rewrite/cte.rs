@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::common::{Result, TableReference};
@@ -56,7 +57,8 @@ impl Planner<'_> {
             };
             match sharing {
                 Some(sharing) if Sharing::is_possible(&plan)? => {
-                    let plan = marked(plan, &name.value, sharing)?;
+                    let number = self.environment.shared_ctes.fetch_add(1, Relaxed);
+                    let plan = marked(plan, &name.value, number, sharing)?;
                     scope.add_repeatable_cte(name.value, plan);
                 }
                 _ if hint == Some(CteAsMaterialized::NotMaterialized) => {

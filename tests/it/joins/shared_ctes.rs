@@ -65,3 +65,10 @@ fn rows_that_exceed_the_memory_limit_spill() {
             SELECT min(r) AS least, sum(length(s)) AS chars FROM t UNION ALL SELECT min(r), sum(length(s)) FROM t)";
     assert_eq!(rows(&engine, sql), json!([[1, 41_088_890]]));
 }
+
+#[test]
+fn an_endless_recursion_that_is_read_twice_stops_at_each_limit() {
+    let sql = "WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM r)
+        (FROM r LIMIT 2) UNION ALL (FROM r LIMIT 1)";
+    assert_eq!(rows(&engine(), sql), json!([[1], [2], [1]]));
+}
