@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use datafusion::common::JoinType;
+use datafusion::physical_expr::expressions::IsNullExpr;
 
 use super::columns::columns_in;
 use super::graph::{Condition, Graph, Set};
@@ -93,6 +94,12 @@ impl Conditions {
                 Some(both) => {
                     let values = both.each_ref().map(|(expr, _)| graph.columns.values_of(expr));
                     all.edges.push(edge([both[0].1, both[1].1], class, values));
+                }
+                // After a left join, this makes an anti join.
+                None if condition.expr.is::<IsNullExpr>()
+                    && graph.attachment(condition.relations).is_some() =>
+                {
+                    all.filters.push((condition.relations, 1.0 - LEAST_SHARE));
                 }
                 None => {
                     let share = filtered(&condition.expr, &mut graph.columns.columns.clone());

@@ -113,6 +113,7 @@ impl Graph {
             Some(projection) => projected(projection, &columns)?,
             None => columns,
         };
+        graph.simplify_left_joins();
         graph.find_classes();
         Ok(Some(graph))
     }
@@ -156,6 +157,21 @@ impl Graph {
             .map(|it| [it.left(), it.right()].map(|it| (Arc::clone(it), relations(it))))
             .filter(|[a, b]| a.1 != 0 && b.1 != 0 && a.1 & b.1 == 0);
         Condition { relations: relations(&expr), operands, expr }
+    }
+
+    /// Makes an inner join of each left join whose padded rows would all fail a later equality. Such a
+    /// condition comes after its relation, so one pass from the last finds them all.
+    fn simplify_left_joins(&mut self) {
+        for at in (0..self.relations.len()).rev() {
+            let mut operands =
+                self.conditions.iter().filter_map(|it| it.operands.as_ref()).flatten();
+            let is_compared =
+                operands.any(|(expr, set)| *set == 1 << at && as_column(expr).is_some());
+            let attachment = &mut self.relations[at].attachment;
+            if let Some(left) = attachment.take_if(|it| is_compared && it.kind == JoinType::Left) {
+                self.conditions.extend(left.conditions);
+            }
+        }
     }
 
     /// Turns equalities between columns into classes.

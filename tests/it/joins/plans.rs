@@ -168,3 +168,13 @@ fn keys_do_not_reach_the_groups_of_a_computation_that_could_fail() {
     assert!(!plan(&engine, sql).contains("dynamic_filters"));
     assert_eq!(rows(&engine, sql), json!([[80]]));
 }
+
+#[test]
+fn a_left_join_whose_padded_rows_a_later_join_drops_is_an_inner_join() {
+    let (_folder, engine) = shop("parquet");
+    let sql = "SELECT count(*) FROM sales LEFT JOIN items USING (item)
+        JOIN kinds ON items.kind = kinds.kind WHERE title = 'kind 3'";
+    let plan = plan(&engine, sql);
+    assert!(!plan.contains("JoinExec: Left") && plan.contains("dynamic_filters=[item]"), "{plan}");
+    assert_eq!(rows(&engine, sql), json!([[3000]]));
+}
