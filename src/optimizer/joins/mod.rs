@@ -12,6 +12,7 @@ mod columns;
 mod cost;
 mod dynamic_filters;
 mod estimate;
+mod flatten;
 mod graph;
 mod order;
 mod search;
@@ -29,7 +30,8 @@ use datafusion::physical_plan::{ExecutionPlan, replace_children_if_necessary};
 
 use self::assemble::assemble;
 use self::estimate::Estimate;
-use self::graph::{Graph, is_join};
+use self::flatten::is_join;
+use self::graph::Graph;
 
 type Plan = Arc<dyn ExecutionPlan>;
 
