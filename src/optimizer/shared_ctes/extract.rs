@@ -30,11 +30,13 @@ impl AnalyzerRule for ExtractCtes {
                 return Ok(plan);
             };
             done = mark.number;
+            let mut is_shared = copies.len() > 1;
+            for reader in bodies.iter().chain([&plan]).filter(|_| mark.sharing == Sharing::Always) {
+                is_shared |= has_conditions_outside(reader, mark)?;
+            }
             // A copy whose order can be seen has hidden keys after the columns of the others.
             let widest = copies.iter().max_by_key(|copy| copy.schema().fields().len());
-            let Some(widest) =
-                widest.filter(|_| copies.len() > 1 || mark.sharing == Sharing::Always)
-            else {
+            let Some(widest) = widest.filter(|_| is_shared) else {
                 continue;
             };
             let cte = Arc::new(SharedCte::new(widest.clone(), mark));
@@ -54,6 +56,19 @@ impl AnalyzerRule for ExtractCtes {
             ctes.push(cte);
         }
     }
+}
+
+/// Whether the optimizer might move a condition into the CTE with this mark. If not, a single copy
+/// is better left in its place, where it gives its rows in order and so stops at a `LIMIT`.
+fn has_conditions_outside(plan: &LogicalPlan, mark: Mark) -> Result<bool> {
+    let search = plan.apply_with_subqueries(|node| {
+        Ok(match node {
+            _ if Mark::of(node) == Some(mark) => TreeNodeRecursion::Jump,
+            LogicalPlan::Filter(_) | LogicalPlan::Join(_) => TreeNodeRecursion::Stop,
+            _ => TreeNodeRecursion::Continue,
+        })
+    });
+    Ok(search? == TreeNodeRecursion::Stop)
 }
 
 /// The mark with the greatest number below `end`, and each copy that has it.

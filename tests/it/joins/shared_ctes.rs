@@ -72,3 +72,12 @@ fn an_endless_recursion_that_is_read_twice_stops_at_each_limit() {
         (FROM r LIMIT 2) UNION ALL (FROM r LIMIT 1)";
     assert_eq!(rows(&engine(), sql), json!([[1], [2], [1]]));
 }
+
+#[test]
+fn a_materialized_cte_stops_at_a_limit_and_takes_no_condition_of_its_reader() {
+    let endless = "WITH t AS MATERIALIZED (FROM range(1000000000000000) r(n)) FROM t LIMIT 2";
+    assert_eq!(rows(&engine(), endless), json!([[0], [1]]));
+    let plan = plan(&engine(), &format!("WITH t AS MATERIALIZED {TOTALS} FROM t WHERE g = 1"));
+    let body: String = plan.lines().filter(|line| line.trim_start().starts_with('|')).collect();
+    assert!(body.contains("max(") && !body.contains("= 1"), "{plan}");
+}
