@@ -67,7 +67,7 @@ impl Shell {
 }
 
 fn stock() -> Home {
-    Home::new().with("stock.csv", "item,Unit Price\nnut,4\n").with("in box/it's.csv", "weight\n9\n")
+    Home::new().with("stock.csv", "item,Unit Price\nnut,4\n").with("in box/it's.csv", "grams\n9\n")
 }
 
 #[test]
@@ -85,9 +85,9 @@ fn tab_completes_by_context() {
     assert_eq!(shell.enter("sele\tuppe\tite\t) fro\tsto\t;"), "NUT");
     assert_eq!(shell.enter("SELECT unit\t FROM stock s WHE\ts.i\t = 'nut';"), "4");
     assert_eq!(shell.enter("SELECT item FROM max_a\tsto\t, unit\t);"), "nut");
-    assert_eq!(shell.enter("FROM 'in\ti\t WHERE wei\t > 0;"), "9");
+    assert_eq!(shell.enter("FROM 'in\ti\t WHERE gram\t > 0;"), "9");
     assert_eq!(
-        shell.enter(&format!("SELECT  FROM 'in box/it''s.csv';{}we\t", LEFT.repeat(25))),
+        shell.enter(&format!("SELECT  FROM 'in box/it''s.csv';{}gram\t", LEFT.repeat(25))),
         "9"
     );
     assert_eq!(shell.enter(".op\tin\ti\t boxed"), "Opened as the table boxed.");
