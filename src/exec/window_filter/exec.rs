@@ -10,6 +10,7 @@ use datafusion::physical_expr::PhysicalExprRef;
 use datafusion::physical_plan::coop::make_cooperative;
 use datafusion::physical_plan::execution_plan::{CardinalityEffect, EmissionType};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, MetricBuilder, MetricsSet};
+use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::statistics::{ChildStats, StatisticsArgs};
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
@@ -20,7 +21,7 @@ use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
 
 use super::decide::{Job, Spooled, Winners};
 use super::filter::WindowFilter;
-use super::pipeline::Plan;
+use super::pipeline::{Plan, columns_in, is_repeatable, narrowed};
 use super::run::Spooling;
 use crate::exec::store::batch_of;
 
@@ -68,6 +69,11 @@ impl WindowFilterExec {
             Passes::Two(keys) => Some(Arc::clone(keys)),
         };
         Self { input, passes, filter, pipeline, properties, metrics, decision }
+    }
+
+    fn over(&self, input: Plan, passes: Passes) -> Plan {
+        let new = Self::new(input, passes, Arc::clone(&self.filter));
+        Arc::new(Self { pipeline: self.pipeline.clone(), ..new })
     }
 
     fn job(&self, context: Arc<TaskContext>) -> Job {
@@ -140,8 +146,25 @@ impl ExecutionPlan for WindowFilterExec {
     fn with_new_children(self: Arc<Self>, mut children: Vec<Plan>) -> Result<Plan> {
         let input = children.remove(0);
         let passes = children.pop().map_or_else(|| self.passes.clone(), Passes::Two);
-        let new = Self::new(input, passes, Arc::clone(&self.filter));
-        Ok(Arc::new(Self { pipeline: self.pipeline.clone(), ..new }))
+        Ok(self.over(input, passes))
+    }
+
+    /// A second pass need not read the keys again, unless they are shown.
+    fn try_swapping_with_projection(&self, projection: &ProjectionExec) -> Result<Option<Plan>> {
+        let exprs = || projection.expr().iter().map(|output| &output.expr);
+        if !matches!(self.passes, Passes::Two(_)) || !exprs().all(is_repeatable) {
+            return Ok(None);
+        }
+        let rows = narrowed(&self.input, columns_in(exprs()))?;
+        if rows.plan.schema().fields().len() == self.schema().fields().len() {
+            return Ok(None);
+        }
+        let outputs = projection.expr().iter();
+        let outputs = outputs.map(|it| Ok((rows.adapt(&it.expr)?, it.alias.clone())));
+        let outputs = outputs.collect::<Result<Vec<_>>>()?;
+        let winners = self.over(rows.plan, self.passes.clone());
+        let schema = projection.schema();
+        Ok(Some(Arc::new(ProjectionExec::try_new_with_schema_metadata(outputs, winners, &schema)?)))
     }
 
     fn execute(

@@ -179,6 +179,22 @@ fn rows_come_in_input_order_with_no_sort_and_no_window() {
 }
 
 #[test]
+fn a_second_pass_reads_only_what_is_shown() {
+    let folder = Folder::new();
+    let plain = with_parquet(plain_engine(900, &folder), &folder);
+    let ours = with_parquet(engine(3, 1 << 30, 900, &folder), &folder);
+    for sql in [
+        "SELECT words FROM max_by(parquet, day, per => many)",
+        "SELECT max(words) FROM (SELECT DISTINCT ON (many) * FROM parquet)",
+    ] {
+        assert_same_rows(&ours, &plain, sql);
+        let scans = operators(&ours, &format!("EXPLAIN {sql}"), "ScanExec");
+        let reads_key: Vec<_> = scans.iter().map(|scan| scan.contains("many")).collect();
+        assert_eq!(reads_key, [false, true], "{scans:?}");
+    }
+}
+
+#[test]
 fn what_needs_the_other_rows_still_sees_them() {
     let folder = Folder::new();
     let (plain, ours) = (plain_engine(300, &folder), engine(3, 1 << 30, 300, &folder));
