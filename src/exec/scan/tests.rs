@@ -27,7 +27,7 @@ fn text(id: i64) -> Option<String> {
 
 fn parquet() -> NamedTempFile {
     let ids: ArrayRef = Arc::new(Int64Array::from_iter_values(0..ROWS));
-    let texts = Arc::new(StringViewArray::from_iter((0..ROWS).map(text)));
+    let texts: ArrayRef = Arc::new(StringViewArray::from_iter((0..ROWS).map(text)));
     let batch = RecordBatch::try_from_iter([("id", ids), ("text", texts)]).unwrap();
     let properties = WriterProperties::builder().set_max_row_group_row_count(Some(1000));
     let file = NamedTempFile::new().unwrap();

@@ -185,3 +185,32 @@ fn any_element(
     }
     Some((start + bytes, written + length))
 }
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::{Rng, SeedableRng};
+
+    use super::decompress;
+
+    #[test]
+    fn whole_and_damaged_streams_give_what_the_snap_crate_gives() {
+        let mut random = StdRng::seed_from_u64(1);
+        for _ in 0..100 {
+            let mut text: Vec<u8> = vec![];
+            for _ in 0..random.random_range(1..60_usize) {
+                let length = random.random_range(1..80_usize);
+                let word: Vec<u8> = (0..length).map(|_| random.random_range(0..4_u8)).collect();
+                text.extend(word.repeat(random.random_range(1..4_usize)));
+            }
+            let whole = snap::raw::Encoder::new().compress_vec(&text).unwrap();
+            assert_eq!(decompress(&[], &whole), Some(text));
+            for _ in 0..30 {
+                let (mut damaged, at) = (whole.clone(), random.random_range(0..whole.len()));
+                damaged[at] = random.random();
+                let expected = snap::raw::Decoder::new().decompress_vec(&damaged).ok();
+                assert_eq!(decompress(&[], &damaged), expected);
+            }
+        }
+    }
+}
