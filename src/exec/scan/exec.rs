@@ -97,8 +97,6 @@ impl ScanExec {
 
     /// Only the rows at these positions, which an earlier run of the scan gave. Morsels, pages and
     /// values with none of them are skipped. A file that has changed since is an error.
-    ///
-    /// Each partition of the result is in order; [`in_order`](super::in_order) reads all as one.
     pub fn at_positions(&self, positions: Positions) -> Self {
         debug_assert!(self.bases.is_some(), "only a scan that numbers its rows has positions");
         self.with_request(Request { positions: Some(positions), ..Request::clone(&self.request) })
@@ -133,12 +131,6 @@ impl ScanExec {
             properties: Arc::new(properties.with_scheduling_type(SchedulingType::Cooperative)),
             ..self.clone()
         }))
-    }
-
-    /// The same scan with the position as one more column, if it has positions at all.
-    pub(super) fn with_position(&self) -> Result<Option<Self>> {
-        let request = self.request.with_position()?;
-        Ok(request.map(|request| Self { statistics: None, ..self.with_request(request) }))
     }
 
     fn with_request(&self, request: Request) -> Self {

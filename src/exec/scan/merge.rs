@@ -12,7 +12,7 @@ use arrow::array::{DynComparator, RecordBatch, make_comparator};
 use arrow::compute::SortOptions;
 use datafusion::common::runtime::SpawnedTask;
 use datafusion::common::tree_node::TreeNodeRecursion;
-use datafusion::common::{Result, Statistics, internal_datafusion_err, internal_err};
+use datafusion::common::{Result, Statistics, internal_datafusion_err};
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::PhysicalExpr;
@@ -24,7 +24,7 @@ use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{
     DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties,
 };
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{TryStreamExt, stream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::coalesce::used_bytes;
@@ -40,22 +40,6 @@ const MEMORY_SHARE: usize = 16;
 type Plan = Arc<dyn ExecutionPlan>;
 /// A column, and its order.
 type Key = (usize, SortOptions);
-
-/// All partitions of a scan that numbers its rows, read in parallel, as one stream in order.
-pub(crate) fn in_order(
-    scan: &ScanExec,
-    context: Arc<TaskContext>,
-) -> Result<SendableRecordBatchStream> {
-    let Some(numbered) = scan.with_position()? else {
-        return internal_err!("a scan without positions has no order");
-    };
-    let (schema, position) = (scan.schema(), scan.schema().fields().len());
-    let keys = vec![(position, SortOptions::default())];
-    let columns: Vec<_> = (0..position).collect();
-    let batches = merged(&(Arc::new(numbered) as Plan), keys, None, context)?;
-    let batches = batches.map(move |batch| Ok(batch?.project(&columns)?));
-    Ok(Box::pin(RecordBatchStreamAdapter::new(schema, batches)))
-}
 
 #[derive(Debug, Clone)]
 pub(crate) struct PositionMergeExec {

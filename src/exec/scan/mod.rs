@@ -9,9 +9,9 @@
 //!
 //! - A `WHERE` that [`pushdown`] has moved into it.
 //! - A [`dynamic`] filter. An operator makes an `Arc<DynamicFilter>`, gives it to the scan with
-//!   [`push_dynamic_filter`] when it is planned, and sets a [`Condition`] on it as it runs.
+//!   [`ScanExec::with_dynamic_filter`] when it is planned, and sets a [`Condition`] on it as it runs.
 //! - Their [`positions`]. An operator decides on a scan's keys, which [`ScanExec::project`] reads
-//!   alone, and then reads the rows that won: `in_order(&scan.at_positions(won), context)`.
+//!   alone, and then reads the rows that won with [`ScanExec::at_positions`].
 //!
 //! The [`row_filter`] tests one column after another, each on the rows that are left. In Parquet the
 //! other columns are decoded only then, and only in those rows: [`late`] materialisation.
@@ -50,10 +50,10 @@ pub(crate) use exec::ScanExec;
 #[cfg(feature = "cluster")]
 pub(crate) use foreign::as_partitions;
 pub(crate) use foreign::numbered;
-pub(crate) use merge::{PositionMergeExec, in_order};
+pub(crate) use merge::PositionMergeExec;
 pub(crate) use morsels::{Batches, Morsels};
 pub(crate) use positions::Positions;
-pub(crate) use pushdown::{filtering_scan, input_column, push_dynamic_filter};
+pub(crate) use pushdown::{filtering_scan, input_column};
 pub(crate) use request::cannot_fail;
 pub(crate) use share::sharing_morsels;
 pub(crate) use statistics::statistics_of;

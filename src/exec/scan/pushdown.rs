@@ -11,36 +11,10 @@ use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::repartition::RepartitionExec;
 use datafusion::physical_plan::{ExecutionPlan, Partitioning, replace_children_if_necessary};
 
-use super::dynamic::DynamicFilter;
 use super::exec::ScanExec;
 use super::request::may_fail;
 
 type Plan = Arc<dyn ExecutionPlan>;
-type Through<'a> = &'a dyn Fn(&Plan, usize) -> Option<(usize, usize)>;
-
-/// `plan` with `filter` on the scan from which its `column` comes unchanged, through projections,
-/// filters and repartitions. `None` if there is no such scan.
-///
-/// `through` names further operators to go through. Given one and a column of it, it answers with
-/// the child and the column of that child, if rows may be dropped there instead.
-pub(crate) fn push_dynamic_filter(
-    plan: &Plan,
-    column: usize,
-    filter: &Arc<DynamicFilter>,
-    through: Through,
-) -> Result<Option<Plan>> {
-    if let Some(scan) = plan.downcast_ref::<ScanExec>() {
-        return Ok(scan.with_dynamic_filter(column, filter).map(|scan| Arc::new(scan) as _));
-    }
-    let source = input_column(plan, column).map(|column| (0, column));
-    let Some((child, column)) = source.or_else(|| through(plan, column)) else { return Ok(None) };
-    let mut children: Vec<_> = plan.children().into_iter().cloned().collect();
-    let Some(filtered) = push_dynamic_filter(&children[child], column, filter, through)? else {
-        return Ok(None);
-    };
-    children[child] = filtered;
-    replace_children_if_necessary(Arc::clone(plan), children).map(Some)
-}
 
 /// The column of its input that an operator passes on as `column`, whatever other rows there are.
 pub(crate) fn input_column(plan: &Plan, column: usize) -> Option<usize> {

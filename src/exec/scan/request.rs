@@ -165,13 +165,6 @@ impl Request {
         }
         Ok(Some(request))
     }
-
-    pub fn with_position(&self) -> Result<Option<Self>> {
-        let Some(position) = self.position else { return Ok(None) };
-        let output: Vec<_> = self.output.iter().copied().chain([position]).collect();
-        let output_schema = Arc::new(self.schema.project(&output)?);
-        Ok(Some(Self { output, output_schema, ..self.clone() }))
-    }
 }
 
 /// Whether it does more than compare columns and constants.

@@ -6,12 +6,11 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, AsArray, Float64Array, Int64Array, RecordBatch, StringViewArray};
 use arrow::buffer::BooleanBuffer;
-use arrow::compute::concat_batches;
+use arrow::compute::{concat_batches, sort_to_indices, take_record_batch};
 use arrow::datatypes::{DataType, Field, Int64Type, UInt64Type};
 use datafusion::common::{Result, ScalarValue};
-use datafusion::physical_plan::ExecutionPlan;
+use datafusion::physical_plan::{ExecutionPlan, collect};
 use datafusion::prelude::{SessionConfig, SessionContext};
-use futures::TryStreamExt;
 use parquet::arrow::ArrowWriter;
 use parquet::file::properties::WriterProperties;
 use tempfile::NamedTempFile;
@@ -59,9 +58,11 @@ async fn scan_of(file: &NamedTempFile) -> Result<ScanExec> {
     Ok(plan.downcast_ref::<ScanExec>().unwrap().clone())
 }
 
+/// All partitions, in the order of the first column.
 async fn read(scan: &ScanExec) -> Result<RecordBatch> {
-    let batches: Vec<_> = in_order(scan, session().task_ctx())?.try_collect().await?;
-    Ok(concat_batches(&scan.schema(), &batches)?)
+    let batches = collect(Arc::new(scan.clone()), session().task_ctx()).await?;
+    let rows = concat_batches(&scan.schema(), &batches)?;
+    Ok(take_record_batch(&rows, &sort_to_indices(rows.column(0), None, None)?)?)
 }
 
 /// The ids of the rows, each of which must have its own text.
@@ -87,9 +88,8 @@ async fn a_second_scan_gives_the_rows_at_some_positions() -> Result<()> {
         for wanted in [vec![0, 127, 128, 4999], (1..ROWS).step_by(3).collect(), vec![]] {
             let positions: Vec<_> = wanted.iter().map(|&id| all.value(id as usize)).collect();
             let bits = (0..5000).map(|it| positions.binary_search(&it).is_ok());
-            let bitmap = Positions::Bitmap(BooleanBuffer::from_iter(bits));
+            let bitmap = Positions(BooleanBuffer::from_iter(bits));
             let scan = scan.project(&[0, 1])?;
-            assert_eq!(ids(&scan.at_positions(Positions::Sorted(positions.into()))).await?, wanted);
             assert_eq!(ids(&scan.at_positions(bitmap)).await?, wanted);
         }
         assert!(skipped_morsels(&scan) > 0);
@@ -102,7 +102,7 @@ async fn a_second_scan_of_a_file_that_has_changed_fails() -> Result<()> {
     let mut file = parquet();
     let scan = scan_of(&file).await?;
     file.write_all(&[0; 1 << 20])?;
-    let error = read(&scan.at_positions(Positions::Sorted(vec![1].into()))).await.unwrap_err();
+    let error = read(&scan.at_positions(Positions(BooleanBuffer::new_set(1)))).await.unwrap_err();
     assert!(error.to_string().contains("changed"), "{error}");
     Ok(())
 }

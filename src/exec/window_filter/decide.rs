@@ -139,7 +139,7 @@ fn at_positions(plan: &Plan, marked: &RowSet, is_negated: bool) -> Result<Plan> 
             return Ok(Transformed::no(plan));
         };
         let is_marked = marked.to_bitmap(limit as usize);
-        let wanted = Positions::Bitmap(if is_negated { !&is_marked } else { is_marked });
+        let wanted = Positions(if is_negated { !&is_marked } else { is_marked });
         Ok(Transformed::yes(Arc::new(scan.at_positions(wanted)) as Plan))
     })?;
     match fewer.transformed {
