@@ -1,4 +1,4 @@
-//! The operators of `lower/operators.rs`, `//`, and subscripts of text and of structs.
+//! The operators of `lower/operators.rs`, `//`, and subscripts of text, structs and maps.
 
 use arrow::datatypes::DataType;
 use datafusion::common::{DFSchema, Result, ScalarValue, plan_err};
@@ -89,6 +89,15 @@ impl ExprPlanner for CustomOperators {
                         );
                     }
                 }
+            }
+            // DataFusion compares a map's keys only with text of the very same type.
+            GetFieldAccess::NamedStructField { name }
+                if let Ok(DataType::Map(entries, _)) = value.get_type(schema)
+                    && let DataType::Struct(parts) = entries.data_type()
+                    && let key @ (DataType::Utf8View | DataType::LargeUtf8) =
+                        parts[0].data_type() =>
+            {
+                get_field(value.clone(), name.cast_to(key)?)
             }
             _ => return Ok(PlannerResult::Original(access)),
         }))
