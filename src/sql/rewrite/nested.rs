@@ -23,6 +23,7 @@ use crate::sql::planner::Planner;
 /// Custom operators, whose left operand is a call or the value of a cast. No text parses as one.
 const OVERLOADED: &str = "overloaded call";
 const TO_JSON: &str = "cast to JSON";
+const TO_JSON_LIST: &str = "cast to a list of JSON";
 const TRY_TO_JSON: &str = "try to cast to JSON";
 
 /// DataFusion's aggregates that take more in DuckDB. So do `min` and `max`, with a second argument.
@@ -63,6 +64,13 @@ pub(crate) fn json_cast(expr: &mut ast::Expr) {
             let value = std::mem::replace(&mut **value, ast::Expr::value(Value::Null));
             (value, if is_lenient { TRY_TO_JSON } else { TO_JSON })
         }
+        ast::Expr::Cast {
+            expr: value,
+            data_type: DataType::Array(ast::ArrayElemTypeDef::SquareBracket(item, _)),
+            ..
+        } if **item == DataType::JSON => {
+            (std::mem::replace(&mut **value, ast::Expr::value(Value::Null)), TO_JSON_LIST)
+        }
         ast::Expr::TypedString(typed) if typed.data_type == DataType::JSON => {
             (ast::Expr::Value(typed.value.clone()), TO_JSON)
         }
@@ -90,6 +98,7 @@ impl ExprPlanner for NestedPlanner {
         Ok(PlannerResult::Planned(match name {
             JSON_ARROW => json_extract(raw.left, raw.right, false),
             "->>" => json_extract(raw.left, raw.right, true),
+            TO_JSON_LIST => json_extract(raw.left, lit("$[*]"), false),
             "&&" => array_has_any(raw.left, raw.right),
             OVERLOADED => overloaded(raw.left, schema)?,
             TO_JSON | TRY_TO_JSON => {
@@ -106,14 +115,22 @@ impl ExprPlanner for NestedPlanner {
         schema: &DFSchema,
     ) -> Result<PlannerResult<RawFieldAccessExpr>> {
         use arrow::datatypes::DataType::{Map, Struct};
-        // DataFusion finds a map's value only by a literal.
-        let key = match (&access.field_access, access.expr.get_type(schema)) {
-            (GetFieldAccess::ListIndex { key }, Ok(Map(..))) if key.as_literal().is_some() => None,
-            (_, Ok(Struct(_))) | (GetFieldAccess::NamedStructField { .. }, Ok(Map(..))) => None,
-            (GetFieldAccess::ListIndex { key }, _) => Some(Expr::clone(key)),
-            (GetFieldAccess::NamedStructField { name }, _) => Some(lit(name.clone())),
-            (GetFieldAccess::ListRange { .. }, _) => None,
+        let key = match &access.field_access {
+            GetFieldAccess::ListIndex { key } => Some(Expr::clone(key)),
+            GetFieldAccess::NamedStructField { name } => Some(lit(name.clone())),
+            GetFieldAccess::ListRange { .. } => None,
         };
+        let key = key.filter(|key| match access.expr.get_type(schema) {
+            Ok(Struct(_)) => false,
+            // DataFusion finds a map's value only by a literal, and only of the keys' very type.
+            Ok(Map(entries, _)) => match (entries.data_type(), key.as_literal()) {
+                (Struct(fields), Some(key)) if key.data_type().is_string() => {
+                    *fields[0].data_type() != key.data_type()
+                }
+                (_, literal) => literal.is_none(),
+            },
+            _ => true,
+        });
         Ok(match key.and_then(|key| subscript(&access.expr, &key, schema)) {
             Some(planned) => PlannerResult::Planned(planned),
             None => PlannerResult::Original(access),

@@ -84,6 +84,10 @@ impl TypeNames {
             | Sql::Nvarchar(_)
             | Sql::Uuid
             | Sql::JSON => self.text.clone(),
+            // A list cannot keep the mark of JSON on its elements.
+            Sql::Array(ast::ArrayElemTypeDef::SquareBracket(item, _)) if **item == Sql::JSON => {
+                DataType::new_list(self.text.clone(), true)
+            }
             Sql::Blob(_) | Sql::Binary(_) | Sql::Varbinary(_) => DataType::Binary,
             Sql::Datetime(None) => timestamp(TimeUnit::Nanosecond),
             Sql::Map(..) => ValueType::named(&name.to_string())?.data_type(),

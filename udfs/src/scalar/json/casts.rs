@@ -1,6 +1,6 @@
 //! Casts to and from JSON, and the other ways in which a planner meets it.
 
-use arrow::datatypes::{DataType, Field};
+use arrow::datatypes::DataType;
 use datafusion::common::config::ConfigOptions;
 use datafusion::common::tree_node::Transformed;
 use datafusion::common::{DFSchema, Result, ScalarValue};
@@ -8,12 +8,11 @@ use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
 use datafusion::logical_expr::{Expr, ExprSchemable, cast, lit};
 
 use super::decode::decoded;
-use super::encode::TO_JSON;
+use super::encode::{ARRAY, OBJECT, OF_DOCUMENTS, TO_JSON};
 use super::{edit, nested_text};
-use crate::arrays::json_field::{as_json, is_json};
-use crate::arrays::lists::item_field;
+use crate::arrays::json_field::is_json;
 use crate::define::Type::{Boolean, Json, Text};
-use crate::define::{Definition, define};
+use crate::define::{Definition, define, is_defined};
 
 pub(super) const CHECK: Definition =
     define("json:cast(text, is_lenient)").fallible().kernel(&[Text, Boolean], Json, edit::check);
@@ -30,6 +29,9 @@ pub fn cast_to_json(value: Expr, is_lenient: bool, schema: &DFSchema) -> Result<
     Ok(if is_text { CHECK.call(vec![value, lit(is_lenient)]) } else { TO_JSON.call(vec![value]) })
 }
 
+const CHOOSING_AGGREGATES: &[&str] =
+    &["any_value", "first_value", "last_value", "max", "max_by", "min", "min_by", "mode"];
+
 /// Whether the value is JSON. A choice among JSON values is, though its field does not say so.
 pub(crate) fn holds_json(value: &Expr, schema: &DFSchema) -> bool {
     let choices: Vec<&Expr> = match value {
@@ -41,47 +43,57 @@ pub(crate) fn holds_json(value: &Expr, schema: &DFSchema) -> bool {
             call.args.iter().collect()
         }
         Expr::ScalarFunction(call) if call.name() == "if" => call.args.iter().skip(1).collect(),
-        _ => return value.to_field(schema).is_ok_and(|(_, field)| is_json(&field)),
+        Expr::AggregateFunction(call) if CHOOSING_AGGREGATES.contains(&call.func.name()) => {
+            let is_one_value = value.get_type(schema).is_ok_and(|it| it.is_string());
+            call.params.args.iter().take(usize::from(is_one_value)).collect()
+        }
+        _ => return has_mark(value, schema),
     };
     choices.into_iter().any(|choice| holds_json(choice, schema))
 }
 
-/// The value, in fields that say which parts of it are JSON.
+/// The value, as JSON whose field says so if any part of it is JSON.
 pub fn with_json_marked(value: Expr, schema: &DFSchema) -> Expr {
-    let Ok((_, own)) = value.to_field(schema) else { return value };
-    let marked = marked_field(&value, Field::clone(&own), schema);
-    if marked.data_type() != own.data_type() {
-        cast(value, marked.data_type().clone())
-    } else if is_json(&marked) && !is_json(&own) {
-        CHECK.call(vec![value, lit(false)])
-    } else {
-        value
+    marked(&value, schema).unwrap_or(value)
+}
+
+/// DataFusion drops the mark in many places, and always from the elements of a list.
+fn marked(value: &Expr, schema: &DFSchema) -> Option<Expr> {
+    let all_marked = |args: &[Expr]| {
+        let parts: Vec<_> = args.iter().map(|arg| marked(arg, schema)).collect();
+        let has_json = parts.iter().any(Option::is_some);
+        let parts =
+            parts.into_iter().zip(args).map(|(part, arg)| part.unwrap_or_else(|| arg.clone()));
+        has_json.then(|| parts.collect::<Vec<_>>())
+    };
+    match value {
+        Expr::Alias(alias) => marked(&alias.expr, schema),
+        Expr::ScalarFunction(call) if is_defined(&call.func) && has_mark(value, schema) => {
+            Some(value.clone())
+        }
+        _ if holds_json(value, schema) => Some(CHECK.call(vec![value.clone(), lit(false)])),
+        Expr::ScalarFunction(call) => match call.name() {
+            "make_array" | "list_value" => Some(ARRAY.call(all_marked(&call.args)?)),
+            "named_struct" => Some(OBJECT.call(all_marked(&call.args)?)),
+            "struct_pack" => marked(call.args.first()?, schema),
+            "json_extract" => Some(OF_DOCUMENTS.call(vec![value.clone()])),
+            _ => None,
+        },
+        Expr::AggregateFunction(call) if matches!(call.func.name(), "group_list" | "array_agg") => {
+            let mut call = call.clone();
+            call.params.args = all_marked(&call.params.args)?;
+            Some(OF_DOCUMENTS.call(vec![Expr::AggregateFunction(call)]))
+        }
+        Expr::HigherOrderFunction(call) if call.name() == "array_transform" => {
+            let Some(Expr::Lambda(lambda)) = call.args.get(1) else { return None };
+            holds_json(&lambda.body, schema).then(|| OF_DOCUMENTS.call(vec![value.clone()]))
+        }
+        _ => None,
     }
 }
 
-/// The field of a value, with the marks that DataFusion drops as it makes a list or a struct.
-fn marked_field(value: &Expr, field: Field, schema: &DFSchema) -> Field {
-    let within = |part: &Expr, field: &Field| marked_field(part, field.clone(), schema);
-    let (name, args) = match value {
-        Expr::Alias(alias) => return marked_field(&alias.expr, field, schema),
-        _ if field.data_type().is_string() && holds_json(value, schema) => return as_json(field),
-        Expr::ScalarFunction(call) => (call.name(), &call.args[..]),
-        Expr::AggregateFunction(call) => (call.func.name(), &call.params.args[..]),
-        _ => return field,
-    };
-    let data_type = match (name, args, field.data_type()) {
-        (
-            "make_array" | "list_value" | "group_list" | "array_agg",
-            [first, ..],
-            DataType::List(item),
-        ) => DataType::List(within(first, item).into()),
-        ("named_struct", _, DataType::Struct(fields)) => {
-            let parts = args.iter().skip(1).step_by(2).zip(fields);
-            DataType::Struct(parts.map(|(part, field)| within(part, field)).collect())
-        }
-        _ => return field,
-    };
-    field.with_data_type(data_type)
+fn has_mark(value: &Expr, schema: &DFSchema) -> bool {
+    value.to_field(schema).is_ok_and(|(_, field)| is_json(&field))
 }
 
 /// A cast of JSON reads the value that it holds, so `"5"` is 5, `null` is NULL and an array is a list.
@@ -106,24 +118,19 @@ impl FunctionRewrite for NestedCasts {
             _ => return Ok(Transformed::no(expr)),
         };
         let Ok(from) = value.get_type(schema) else { return Ok(Transformed::no(expr)) };
-        let rewritten = if to.is_string() && has_fields(&from) {
-            cast(nested_text::AS_TEXT.call(vec![value.clone()]), to.clone())
-        } else if to.is_string() || !from.is_string() {
-            return Ok(Transformed::no(expr));
-        } else if holds_json(value, schema) {
-            decoded(value.clone(), to, is_strict)?
-        } else if to.is_nested() {
-            let args = vec![value.clone(), lit(ScalarValue::try_from(to)?), lit(is_strict)];
-            decoded(nested_text::AS_JSON.call(args), to, is_strict)?
-        } else {
-            return Ok(Transformed::no(expr));
-        };
+        let rewritten =
+            if to.is_string() && from.is_nested() && !matches!(from, DataType::Union(..)) {
+                cast(nested_text::AS_TEXT.call(vec![value.clone()]), to.clone())
+            } else if to.is_string() || !from.is_string() {
+                return Ok(Transformed::no(expr));
+            } else if holds_json(value, schema) {
+                decoded(value.clone(), to, is_strict)?
+            } else if to.is_nested() {
+                let args = vec![value.clone(), lit(ScalarValue::try_from(to)?), lit(is_strict)];
+                decoded(nested_text::AS_JSON.call(args), to, is_strict)?
+            } else {
+                return Ok(Transformed::no(expr));
+            };
         Ok(Transformed::yes(rewritten))
     }
-}
-
-/// Whether it is or holds a struct or a map, which Arrow does not cast to text.
-fn has_fields(data_type: &DataType) -> bool {
-    matches!(data_type, DataType::Struct(_) | DataType::Map(..))
-        || item_field(data_type).is_some_and(|item| has_fields(item.data_type()))
 }

@@ -99,7 +99,21 @@ fn decode_documents(call: &Call) -> Result<ArrayRef> {
     let document = |row| documents.get(row).map(|text| validator.parse(text)).transpose();
     let values = (0..call.rows).map(document).collect::<Result<Vec<_>>>()?;
     let to = Field::new("", call.args[1].data_type().clone(), true);
-    decode(&values, &to, call.boolean(2).constant() == Some(true))
+    let decoded = decode(&values, &to, call.boolean(2).constant() == Some(true))?;
+    cast(&decoded, &with_plain_items(to.data_type()))
+}
+
+/// DataFusion drops the mark of JSON from a list's elements as it makes a constant of the list,
+/// and then finds that the types differ.
+fn with_plain_items(data_type: &DataType) -> DataType {
+    let plain = |field: &Field| field.clone().with_data_type(with_plain_items(field.data_type()));
+    match data_type {
+        DataType::List(item) => {
+            DataType::List(plain(item).with_metadata(Default::default()).into())
+        }
+        DataType::Struct(fields) => DataType::Struct(fields.iter().map(|it| plain(it)).collect()),
+        other => other.clone(),
+    }
 }
 
 /// What does not fit is an error if it `is_strict`, and else NULL.

@@ -13,9 +13,9 @@ use datafusion::common::{Result, exec_err};
 use super::validate::Validator;
 use super::write::{write_float, write_json, write_string};
 use crate::arrays::canonical::{cast, plain};
-use crate::arrays::json_field::is_json;
+use crate::arrays::json_field::{as_json, is_json};
 use crate::arrays::lists::{Lists, item_field};
-use crate::define::Type::{Any, Json, Text};
+use crate::define::Type::{Any, Json, List, Text};
 use crate::define::{Call, Definition, define};
 
 pub(super) const TO_JSON: Definition = define("to_json(x)")
@@ -37,7 +37,29 @@ pub(super) const MEMBER: Definition =
         })
     });
 
-pub(super) fn array(call: &Call) -> Result<ArrayRef> {
+pub(super) const ARRAY: Definition = define("json_array([x, …])")
+    .about("An array of the arguments.")
+    .example("json_array(1, 'a', NULL)", r#""[1,\"a\",null]""#)
+    .taking_nulls()
+    .kernel(&[Any], Json, array);
+
+pub(super) const OBJECT: Definition = define("json_object([key, value, …])")
+    .about("An object of each key and the value after it.")
+    .example("json_object('a', json_array(1))", r#""{\"a\":[1]}""#)
+    .taking_nulls()
+    .coercing(|types| (types.len() % 2 == 0).then(|| types.to_vec()))
+    .kernel(&[Any], Json, object);
+
+/// A list whose elements are JSON, as an array.
+pub(super) const OF_DOCUMENTS: Definition =
+    define("to_json:of_documents(list)").kernel(&[List], Json, |call| {
+        let lists = Lists::of(&call.array(0)?)?;
+        let item = as_json(Field::new_list_field(lists.values.data_type().clone(), true));
+        let mut encoder = Encoder::new(&lists.into_array_of(item.into())?, None)?;
+        call.texts(&mut |row, out| encoder.write(row, out).map(|()| true))
+    });
+
+fn array(call: &Call) -> Result<ArrayRef> {
     let mut encoders = arguments(call)?;
     call.texts(&mut |row, out| {
         write_all(out, "[]", encoders.len(), &mut |at, out| encoders[at].write(row, out))?;
@@ -45,7 +67,7 @@ pub(super) fn array(call: &Call) -> Result<ArrayRef> {
     })
 }
 
-pub(super) fn object(call: &Call) -> Result<ArrayRef> {
+fn object(call: &Call) -> Result<ArrayRef> {
     let mut encoders = arguments(call)?;
     call.texts(&mut |row, out| {
         write_all(out, "{}", encoders.len() / 2, &mut |at, out| {

@@ -6,7 +6,7 @@ use arrow::array::{
     Array, ArrayRef, AsArray, BooleanArray, Int64Array, StringViewArray, StringViewBuilder,
 };
 use arrow::buffer::OffsetBuffer;
-use arrow::datatypes::{DataType, Field};
+use arrow::datatypes::DataType;
 use datafusion::common::Result;
 use datafusion::logical_expr::{Expr, lit};
 
@@ -16,7 +16,6 @@ use super::validate::Validator;
 use super::value::{Json, Kind};
 use super::write::{as_text, write_json};
 use crate::arrays::canonical::cast;
-use crate::arrays::json_field::as_json;
 use crate::arrays::lists::{Lists, check_elements, item_field};
 use crate::define::Type::{self, Any, Integer, Text};
 use crate::define::{Arguments, Call, Definition, define};
@@ -234,11 +233,5 @@ fn find_many(call: &Call) -> Result<ArrayRef> {
         lengths.push(found.len() - before);
     }
     let (answer, offsets) = (Answer::of(call), OffsetBuffer::from_lengths(lengths));
-    let lists = Lists { values: answer.array(&found)?, offsets, nulls: call.nulls.clone() };
-    match answer {
-        Answer::Json => {
-            lists.into_array_of(as_json(Field::new_list_field(DataType::Utf8View, true)).into())
-        }
-        _ => lists.into_array(),
-    }
+    Lists { values: answer.array(&found)?, offsets, nulls: call.nulls.clone() }.into_array()
 }

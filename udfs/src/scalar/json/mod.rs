@@ -23,7 +23,7 @@ pub use self::casts::{cast_to_json, with_json_marked};
 use self::extract::Answer;
 use self::tree::Setting;
 pub use self::walk::json_rows;
-use crate::define::Type::{Any, Boolean, Json, Text};
+use crate::define::Type::{Boolean, Json, Text};
 use crate::define::{Definition, Family, define};
 
 /// `json -> path`, or `json ->> path` if it is wanted `as_text`.
@@ -72,7 +72,10 @@ pub(crate) static FAMILY: Family = Family {
     definitions: &[
         casts::CHECK,
         decode::DECODE,
+        encode::ARRAY,
         encode::MEMBER,
+        encode::OBJECT,
+        encode::OF_DOCUMENTS,
         encode::TO_JSON,
         extract::FIND,
         extract::FIND_JSON,
@@ -122,17 +125,6 @@ pub(crate) static FAMILY: Family = Family {
             .example("json_pretty('[1]')", r#""[\n    1\n]""#)
             .fallible()
             .kernel(&[Text], Text, edit::pretty),
-        define("json_array([x, …])")
-            .about("An array of the arguments.")
-            .example("json_array(1, 'a', NULL)", r#""[1,\"a\",null]""#)
-            .taking_nulls()
-            .kernel(&[Any], Json, encode::array),
-        define("json_object([key, value, …])")
-            .about("An object of each key and the value after it.")
-            .example("json_object('a', json_array(1))", r#""{\"a\":[1]}""#)
-            .taking_nulls()
-            .coercing(|types| (types.len() % 2 == 0).then(|| types.to_vec()))
-            .kernel(&[Any], Json, encode::object),
         define("from_json(json, structure)")
             .also(&["json_transform"])
             .about("The document as SQL values of the types that the structure names. What is missing or does not fit is NULL.")

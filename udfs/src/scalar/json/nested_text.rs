@@ -8,7 +8,6 @@ use datafusion::common::{Result, exec_err};
 use super::validate::Validator;
 use super::write::write_string;
 use crate::arrays::canonical::cast;
-use crate::arrays::json_field::is_json;
 use crate::arrays::lists::{Lists, item_field};
 use crate::define::Type::{Any, Boolean, Text};
 use crate::define::{Call, Definition, define, sql_name};
@@ -88,7 +87,6 @@ fn write_quoted(out: &mut String, text: &str) {
 
 fn as_json(call: &Call) -> Result<ArrayRef> {
     let (texts, to, mut validator) = (call.text(0), call.args[1].data_type(), Validator::default());
-    let holds_json = item_field(to).is_some_and(|item| is_json(item));
     let is_strict = call.boolean(2).constant() == Some(true);
     call.texts(&mut |row, out| {
         let Some(text) = texts.get(row) else { return Ok(false) };
@@ -98,7 +96,7 @@ fn as_json(call: &Call) -> Result<ArrayRef> {
             out.push('[');
             write_string(out, text);
             out.push(']');
-        } else if (holds_json || text.contains('\\')) && validator.is_valid(text) {
+        } else if text.contains('\\') && validator.is_valid(text) {
             out.push_str(text);
         } else if translate(text, to, out).is_none() {
             let shown: String = text.chars().take(60).collect();
