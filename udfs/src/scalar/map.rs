@@ -60,7 +60,13 @@ pub(crate) static FAMILY: Family = Family {
 /// The order of two columns of types that can be compared, as [`Order::of_both`] gives it.
 pub(super) fn common_order(first: &ArrayRef, second: &ArrayRef) -> Result<Order> {
     let (a, b) = (plain_type(first.data_type()), plain_type(second.data_type()));
-    let Some(common) = comparison_coercion(&a, &b) else {
+    let as_number = match (&a, &b) {
+        (DataType::Boolean, number) | (number, DataType::Boolean) if number.is_integer() => {
+            Some(number.clone())
+        }
+        _ => None,
+    };
+    let Some(common) = as_number.or_else(|| comparison_coercion(&a, &b)) else {
         return plan_err!("{} cannot be compared with {}", sql_name(&a), sql_name(&b));
     };
     Order::of_both(&cast(first, &common)?, &cast(second, &common)?)

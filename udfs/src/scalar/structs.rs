@@ -10,6 +10,7 @@ use datafusion::common::{Result, ScalarValue, plan_err};
 use datafusion::logical_expr::{Expr, lit};
 
 use super::map::common_order;
+use crate::arrays::canonical::cast;
 use crate::arrays::lists::take_or_null;
 use crate::define::Type::{Any, Boolean, Inferred, Integer};
 use crate::define::{Arguments, Call, Definition, Family, builtin, define, sql_name};
@@ -20,9 +21,16 @@ pub(crate) const EXTRACT: Definition = define("struct_extract(struct, field)")
     .example("struct_extract({a: 1, b: 2}, 'b')", "2")
     .expression(extract);
 
+/// Arrow's cast, which pairs fields by place if their names differ. It takes a NULL of the type.
+pub(crate) const BY_PLACE: Definition =
+    define("cast:by_place(row, type)")
+        .taking_nulls()
+        .kernel(&[Any], Inferred, |call| cast(&call.array(0)?, call.args[1].data_type()));
+
 pub(crate) static FAMILY: Family = Family {
     label: "tallyql struct functions",
     definitions: &[
+        BY_PLACE,
         EXTRACT,
         define("struct_pack(name := value, …)")
             .about("A struct of the values, as `{name: value, …}` is. A column needs no name.")

@@ -155,7 +155,9 @@ pub(super) fn weighted_avg(site: &Site) -> Result<Expr> {
 pub(super) fn decimal_average(site: &Site) -> Result<Expr> {
     let DataType::Decimal128(_, places) = site.types[0] else { return site.mismatch() };
     let average = site.call(avg_udaf(), vec![site.get(0)]);
-    Ok(cast(builtin("round", vec![average, lit(i32::from(places))])?, site.types[0].clone()))
+    let round = crate::families::hidden_function("round_even");
+    let round = round.ok_or_else(|| internal_datafusion_err!("no round_even"))?;
+    Ok(cast(round.call(vec![average, lit(i64::from(places))]), site.types[0].clone()))
 }
 
 pub(super) fn lttb(site: &Site) -> Result<Expr> {

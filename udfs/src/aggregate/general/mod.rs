@@ -160,7 +160,7 @@ pub(crate) static FAMILY: Family = Family {
             .example("SELECT weighted_avg(x, w) FROM (VALUES (1, 3), (5, 1)) t(x, w)", "2.0")
             .custom(|it, to| register(it, to, expansions::weighted_avg)),
         define("decimal_average(x)")
-            .about("The mean of decimals, rounded to their own type.")
+            .about("The mean of decimals, rounded to their own type. A half goes to the even digit.")
             .example("SELECT decimal_average(x::DECIMAL(4, 1)) FROM (VALUES (1), (1), (2)) t(x)", "1.3")
             .custom(|it, to| register(it, to, expansions::decimal_average)),
         define("lttb(x, y, n)")

@@ -11,8 +11,10 @@ use super::decode::decoded;
 use super::encode::{ARRAY, OBJECT, OF_DOCUMENTS, TO_JSON};
 use super::{edit, nested_text};
 use crate::arrays::json_field::is_json;
+use crate::arrays::lists::item_field;
 use crate::define::Type::{Boolean, Json, Text};
 use crate::define::{Definition, define, is_defined};
+use crate::scalar::structs::BY_PLACE;
 
 pub(super) const CHECK: Definition =
     define("json:cast(text, is_lenient)").fallible().kernel(&[Text, Boolean], Json, edit::check);
@@ -121,6 +123,8 @@ impl FunctionRewrite for NestedCasts {
         let rewritten =
             if to.is_string() && from.is_nested() && !matches!(from, DataType::Union(..)) {
                 cast(nested_text::AS_TEXT.call(vec![value.clone()]), to.clone())
+            } else if is_strict && names_row(&from, to) {
+                BY_PLACE.call(vec![value.clone(), lit(ScalarValue::try_from(to)?)])
             } else if to.is_string() || !from.is_string() {
                 return Ok(Transformed::no(expr));
             } else if holds_json(value, schema) {
@@ -132,5 +136,18 @@ impl FunctionRewrite for NestedCasts {
                 return Ok(Transformed::no(expr));
             };
         Ok(Transformed::yes(rewritten))
+    }
+}
+
+/// Whether a cast gives names to the fields of a `row(…)`. DataFusion casts structs only by name.
+fn names_row(from: &DataType, to: &DataType) -> bool {
+    match (from, to, item_field(from).zip(item_field(to))) {
+        (DataType::Struct(from), DataType::Struct(to), _) => {
+            let is_row = from.iter().zip(0..).all(|(field, at)| *field.name() == format!("c{at}"));
+            is_row && from.len() == to.len() && from.iter().all(|it| to.find(it.name()).is_none())
+        }
+        (_, _, items) => {
+            items.is_some_and(|(from, to)| names_row(from.data_type(), to.data_type()))
+        }
     }
 }
