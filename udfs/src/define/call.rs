@@ -13,14 +13,13 @@ use arrow::array::{
 };
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::compute::{CastOptions, cast_with_options, take};
-use arrow::datatypes::{DataType, Field, FieldRef, IntervalMonthDayNano};
+use arrow::datatypes::{DataType, Field, IntervalMonthDayNano};
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
 
 pub(crate) struct Call<'a> {
     pub name: &'static str,
     /// A constant has one row.
     pub args: Vec<ArrayRef>,
-    pub fields: &'a [FieldRef],
     pub rows: usize,
     pub result: &'a DataType,
     /// The rows whose result is NULL because an argument is.

@@ -170,8 +170,8 @@ impl Function {
             _ => Ok(arrow::array::new_empty_array(wanted)),
         };
         let args = wanted.iter().enumerate().map(argument).collect::<Result<_>>()?;
-        let (name, fields) = (self.definition.public_name(), call.arg_fields);
-        let call = Call { name, args, fields, rows: 0, result: &DataType::Null, nulls: None };
+        let name = self.definition.public_name();
+        let call = Call { name, args, rows: 0, result: &DataType::Null, nulls: None };
         Ok(run(&call)?.data_type().clone())
     }
 
@@ -308,8 +308,8 @@ impl ScalarUDFImpl for Function {
             }
             args.push(values);
         }
-        let (name, fields) = (self.definition.public_name(), &call.arg_fields);
-        let values = run(&Call { name, args, fields, rows, result, nulls })?;
+        let name = self.definition.public_name();
+        let values = run(&Call { name, args, rows, result, nulls })?;
         Ok(match is_constant {
             true => ColumnarValue::Scalar(ScalarValue::try_from_array(&values, 0)?),
             false => ColumnarValue::Array(values),

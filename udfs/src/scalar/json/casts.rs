@@ -8,12 +8,12 @@ use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
 use datafusion::logical_expr::{Expr, ExprSchemable, cast, lit};
 
 use super::decode::decoded;
-use super::encode::{ARRAY, OBJECT, OF_DOCUMENTS, TO_JSON};
+use super::encode::{ARRAY, DOCUMENT, OBJECT, OF_DOCUMENTS, TO_JSON};
 use super::{edit, nested_text};
 use crate::arrays::json_field::is_json;
 use crate::arrays::lists::item_field;
 use crate::define::Type::{Boolean, Json, Text};
-use crate::define::{Definition, define, is_defined};
+use crate::define::{Definition, define};
 use crate::scalar::structs::BY_PLACE;
 
 pub(super) const CHECK: Definition =
@@ -49,31 +49,25 @@ pub(crate) fn holds_json(value: &Expr, schema: &DFSchema) -> bool {
             let is_one_value = value.get_type(schema).is_ok_and(|it| it.is_string());
             call.params.args.iter().take(usize::from(is_one_value)).collect()
         }
-        _ => return has_mark(value, schema),
+        _ => return value.to_field(schema).is_ok_and(|(_, field)| is_json(&field)),
     };
     choices.into_iter().any(|choice| holds_json(choice, schema))
 }
 
-/// The value, as JSON whose field says so if any part of it is JSON.
+/// The value in a form that is not quoted within other JSON, if any part of it is JSON.
 pub fn with_json_marked(value: Expr, schema: &DFSchema) -> Expr {
-    marked(&value, schema).unwrap_or(value)
+    marked(&value, schema).map_or(value, |json| DOCUMENT.call(vec![json]))
 }
 
-/// DataFusion drops the mark in many places, and always from the elements of a list.
+/// The value as JSON text, if any part of it is JSON. DataFusion drops the mark from lists.
 fn marked(value: &Expr, schema: &DFSchema) -> Option<Expr> {
     let all_marked = |args: &[Expr]| {
-        let parts: Vec<_> = args.iter().map(|arg| marked(arg, schema)).collect();
-        let has_json = parts.iter().any(Option::is_some);
-        let parts =
-            parts.into_iter().zip(args).map(|(part, arg)| part.unwrap_or_else(|| arg.clone()));
-        has_json.then(|| parts.collect::<Vec<_>>())
+        let parts: Vec<_> = args.iter().map(|arg| with_json_marked(arg.clone(), schema)).collect();
+        (parts != args).then_some(parts)
     };
     match value {
         Expr::Alias(alias) => marked(&alias.expr, schema),
-        Expr::ScalarFunction(call) if is_defined(&call.func) && has_mark(value, schema) => {
-            Some(value.clone())
-        }
-        _ if holds_json(value, schema) => Some(CHECK.call(vec![value.clone(), lit(false)])),
+        _ if holds_json(value, schema) => Some(value.clone()),
         Expr::ScalarFunction(call) => match call.name() {
             "make_array" | "list_value" => Some(ARRAY.call(all_marked(&call.args)?)),
             "named_struct" => Some(OBJECT.call(all_marked(&call.args)?)),
@@ -84,7 +78,7 @@ fn marked(value: &Expr, schema: &DFSchema) -> Option<Expr> {
         Expr::AggregateFunction(call) if matches!(call.func.name(), "group_list" | "array_agg") => {
             let mut call = call.clone();
             call.params.args = all_marked(&call.params.args)?;
-            Some(OF_DOCUMENTS.call(vec![Expr::AggregateFunction(call)]))
+            Some(TO_JSON.call(vec![Expr::AggregateFunction(call)]))
         }
         Expr::HigherOrderFunction(call) if call.name() == "array_transform" => {
             let Some(Expr::Lambda(lambda)) = call.args.get(1) else { return None };
@@ -92,10 +86,6 @@ fn marked(value: &Expr, schema: &DFSchema) -> Option<Expr> {
         }
         _ => None,
     }
-}
-
-fn has_mark(value: &Expr, schema: &DFSchema) -> bool {
-    value.to_field(schema).is_ok_and(|(_, field)| is_json(&field))
 }
 
 /// A cast of JSON reads the value that it holds, so `"5"` is 5, `null` is NULL and an array is a list.

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, AsArray};
+use arrow::array::{Array, ArrayRef, AsArray, StructArray};
 use arrow::datatypes::{
     DataType, Field, Float64Type, IntervalMonthDayNano, IntervalMonthDayNanoType, IntervalUnit,
 };
@@ -15,7 +15,7 @@ use super::write::{write_float, write_json, write_string};
 use crate::arrays::canonical::{cast, plain};
 use crate::arrays::json_field::{as_json, is_json};
 use crate::arrays::lists::{Lists, item_field};
-use crate::define::Type::{Any, Json, List, Text};
+use crate::define::Type::{Any, Inferred, Json, List, Text};
 use crate::define::{Call, Definition, define};
 
 pub(super) const TO_JSON: Definition = define("to_json(x)")
@@ -50,6 +50,16 @@ pub(super) const OBJECT: Definition = define("json_object([key, value, …])")
     .coercing(|types| (types.len() % 2 == 0).then(|| types.to_vec()))
     .kernel(&[Any], Json, object);
 
+/// The only field of a [`DOCUMENT`].
+const DOCUMENT_FIELD: &str = "json document";
+
+/// JSON text, in a type of its own. The mark on a field is lost where a plan is encoded or simplified.
+pub(super) const DOCUMENT: Definition =
+    define("to_json:document(json)").kernel(&[Text], Inferred, |call| {
+        let fields = vec![Field::new(DOCUMENT_FIELD, DataType::Utf8View, true)].into();
+        Ok(Arc::new(StructArray::try_new(fields, vec![call.array(0)?], call.nulls.clone())?))
+    });
+
 /// A list whose elements are JSON, as an array.
 pub(super) const OF_DOCUMENTS: Definition =
     define("to_json:of_documents(list)").kernel(&[List], Json, |call| {
@@ -79,7 +89,7 @@ fn object(call: &Call) -> Result<ArrayRef> {
 }
 
 fn argument(call: &Call, at: usize) -> Result<Encoder> {
-    Encoder::new(&call.array(at)?, call.fields.get(at).map(AsRef::as_ref))
+    Encoder::new(&call.array(at)?, None)
 }
 
 fn arguments(call: &Call) -> Result<Vec<Encoder>> {
@@ -153,6 +163,13 @@ impl Encoder {
 
 fn nested_writer(values: &ArrayRef) -> Result<Box<WriteValue<'static>>> {
     if let Some(structs) = values.as_struct_opt() {
+        if structs.column_names() == [DOCUMENT_FIELD] {
+            return Ok(Encoder::new(
+                structs.column(0),
+                Some(&as_json(structs.fields()[0].as_ref().clone())),
+            )?
+            .write_value);
+        }
         let columns = structs.columns().iter().zip(structs.fields());
         let encoders = columns.map(|(column, field)| Encoder::new(column, Some(field)));
         let (mut encoders, fields) =

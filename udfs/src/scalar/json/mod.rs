@@ -73,6 +73,7 @@ pub(crate) static FAMILY: Family = Family {
         casts::CHECK,
         decode::DECODE,
         encode::ARRAY,
+        encode::DOCUMENT,
         encode::MEMBER,
         encode::OBJECT,
         encode::OF_DOCUMENTS,
