@@ -21,7 +21,7 @@ fn an_error_has_a_kind_a_cause_and_a_place() {
             "no sqrt(BIGINT[]): cast an argument, or use sqrt(DOUBLE/FLOAT)",
             Some(11),
         ),
-        ("SELECT 1, price + [1] FROM stock", Plan, "Int32 + List", Some(11)),
+        ("SELECT 1, price + [1] FROM stock", Plan, "INT + BIGINT[]", Some(11)),
         ("SELECT item, count(*) FROM stock", Plan, "GROUP BY", Some(8)),
         ("SELECT rank() FROM stock", Plan, "needs an OVER clause", Some(8)),
         ("FROM stock WHERE row_number() OVER () = 1", Plan, "use QUALIFY", None),
