@@ -91,8 +91,8 @@ fn select_list<'a>(tokens: &'a [Token<'a>]) -> Option<Vec<&'a [Token<'a>]>> {
             && !is(place - 1, ". AS DISTINCT WITHIN")
             && !(is(place, "EXCEPT") && is(place - 1, "*"))
     };
-    let mut items = Vec::new();
-    for place in start..=outer.len() {
+    let (mut items, places) = (Vec::new(), start..=outer.len());
+    for place in places {
         let is_last = place == outer.len() || is_clause(place);
         if is_last || is(place, ",") {
             let token_at = |place: usize| outer.get(place).copied().unwrap_or(tokens.len());
