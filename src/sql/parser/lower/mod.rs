@@ -34,6 +34,7 @@ pub(crate) mod sample;
 mod set_subquery;
 mod shorthand;
 pub(crate) mod star;
+mod struct_key;
 mod struct_type;
 mod symmetric;
 mod text_calls;
@@ -81,6 +82,7 @@ const PASSES: &[Pass] = &[
     star::lower,
     percent_limit::lower,
     bare_filter::lower,
+    struct_key::lower,
     struct_type::lower,
     method_call::lower,
     shorthand::lower,
