@@ -25,8 +25,10 @@ fn assert_spills_to_the_same_answer(sql: &str) {
     let tight = engine(2, 4 << 20, &folder);
     assert_eq!(rows(&tight, &sql), expected);
     let analysis = rows(&tight, &format!("EXPLAIN ANALYZE {sql}")).to_string();
-    let operator =
-        analysis.split("\\n").filter(|line| line.contains("BucketedAggregateExec")).last();
+    let is_ours = |line: &&str| {
+        ["BucketedAggregateExec", "WindowFilterExec"].iter().any(|it| line.contains(it))
+    };
+    let operator = analysis.split("\\n").filter(is_ours).last();
     assert!(!operator.unwrap().contains("spilled_bytes=0.0 B"), "{analysis}");
 }
 
