@@ -8,14 +8,11 @@ use arrow::compute::take;
 use arrow::datatypes::SchemaRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
-use parquet::basic::Compression;
-use parquet::column::page::PageReader;
 use parquet::errors::Result;
-use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::file::{ParquetFile, Slice};
-use super::flat::{FlatColumn, SnappyPages};
+use super::flat::FlatColumn;
 use crate::error::{FileError, FileResult};
 use crate::formats::input_format::Format;
 use crate::formats::reader::{BATCH_BYTES, Decoder, SelectiveDecoder, Wanted};
@@ -59,21 +56,6 @@ impl ParquetFile {
     }
 }
 
-fn pages(
-    file: &Arc<RangeReader>,
-    chunk: &ColumnChunkMetaData,
-    rows: usize,
-) -> Result<Box<dyn PageReader>> {
-    let pages = |chunk: &ColumnChunkMetaData| {
-        SerializedPageReader::new(Arc::clone(file), chunk, rows, None)
-    };
-    if chunk.compression() != Compression::SNAPPY {
-        return Ok(Box::new(pages(chunk)?));
-    }
-    let as_stored = chunk.clone().into_builder().set_compression(Compression::UNCOMPRESSED);
-    Ok(Box::new(SnappyPages(pages(&as_stored.build()?)?)))
-}
-
 impl SliceDecoder {
     pub fn open(file: Arc<ParquetFile>, part: usize, wanted: Wanted) -> FileResult<Self> {
         let slice @ Slice { row_group, rows } = &file.slices[part];
@@ -84,9 +66,10 @@ impl SliceDecoder {
             if !chunk.encodings().all(FlatColumn::may_decode) {
                 return None;
             }
-            let pages = pages(&bytes, chunk, group_rows).ok()?;
+            let pages =
+                SerializedPageReader::new(Arc::clone(&bytes), chunk, group_rows, None).ok()?;
             let data_type = file.metadata.schema().field(column).data_type();
-            FlatColumn::new(pages, chunk.column_descr(), data_type)
+            FlatColumn::new(Box::new(pages), chunk.column_descr(), data_type)
         };
         let schema = file.metadata.schema().project(&wanted.columns);
         let memory = file.chunk_sizes(slice, &wanted.columns).map(|it| it.min(COLUMN_BYTES)).sum();

@@ -61,20 +61,3 @@ fn every_kind_of_column_equals_that_of_the_crate() {
         assert_eq!(rows(&engine(), &count("growing = repeat('z', 201) || 6666")), json!([[1]]));
     }
 }
-
-#[test]
-fn our_decoder_reads_any_snappy_stream_as_the_crate_does() {
-    let query = "SELECT x * x AS square, x / 999 AS run, x / 7.0 AS real, md5(x::TEXT) AS noise,
-        repeat(chr(97 + x % 3) || 'b', x % 90) || x AS overlapping FROM range(9000) t(x)";
-    let folder = Folder::new();
-    for version in ["1.0", "2.0"] {
-        let options =
-            format!("writer_version '{version}', dictionary_enabled false, encoding plain");
-        written(&folder, query, &options);
-        let read = |is_ours| {
-            let path = folder.path("t.parquet");
-            batches(&engine(), &format!("FROM read_parquet('{path}', flat_decoder => {is_ours})"))
-        };
-        assert_eq!(read(true), read(false));
-    }
-}

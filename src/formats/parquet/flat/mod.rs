@@ -1,13 +1,12 @@
 //! A decoder for the commonest columns: not nested, and stored plainly or with a dictionary.
 //!
-//! The `parquet` crate reads the pages, verifies their checksums and, but for `snappy`,
-//! decompresses them. Its own decoder takes all other columns, and any page that this one refuses, so that no valid file is
+//! The `parquet` crate reads the pages, verifies their checksums and decompresses them. Its own
+//! decoder takes all other columns, and any page that this one refuses, so that no valid file is
 //! read differently because of it. benches/parquet_decoder.py measures the gain.
 
 #[cfg(any(test, fuzzing))]
 pub mod checks;
 mod hybrid;
-mod snappy;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -25,7 +24,6 @@ use parquet::schema::types::ColumnDescriptor;
 
 use crate::formats::selection::Encoded;
 use hybrid::{Hybrid, Picks};
-pub(super) use snappy::SnappyPages;
 use values::{Values, grow, scatter};
 
 /// The levels of rows that are skipped are decoded this many at a time, which bounds their memory.
