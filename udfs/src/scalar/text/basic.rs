@@ -8,7 +8,7 @@ use icu_normalizer::properties::CanonicalCombiningClassMapBorrowed;
 use icu_normalizer::{ComposingNormalizerBorrowed, DecomposingNormalizerBorrowed};
 use unicode_segmentation::UnicodeSegmentation;
 
-use super::{distance, format, readable};
+use super::{distance, format, readable, split};
 use crate::define::Type::{Any, Double, Integer, List, Text};
 use crate::define::{Arguments, Call, Definition, Family, builtin, define};
 
@@ -55,7 +55,7 @@ const DEFINITIONS: &[Definition] = &[
              characters, and a NULL one the whole text.",
         )
         .example("string_split('a;;b', ';')", r#"["a","","b"]"#)
-        .kernel(&[Text], List, split)
+        .kernel(&[Text], List, split::split)
         .taking_nulls(),
     define("strip_accents(text)")
         .about("The text without its accents and other marks.")
@@ -198,27 +198,6 @@ fn len(args: &Arguments) -> Result<Expr> {
 fn measure(call: &Call, of: fn(&str) -> i64) -> Result<ArrayRef> {
     let texts = call.text(0);
     call.integers(|row| Ok(Some(of(texts.value(row)))))
-}
-
-fn split(call: &Call) -> Result<ArrayRef> {
-    let (texts, separators) = (call.text(0), call.text(1));
-    call.null_with(0).text_lists(&mut |row, parts| {
-        let text = texts.value(row);
-        match separators.get(row) {
-            None => parts.append_value(text),
-            Some("") => text.split_inclusive(|_| true).for_each(|part| parts.append_value(part)),
-            // The general search takes longer to set up than a short text takes to scan.
-            Some(one) if let [byte] = one.as_bytes() => {
-                let mut start = 0;
-                for end in memchr::memchr_iter(*byte, text.as_bytes()).chain([text.len()]) {
-                    parts.append_value(&text[start..end]);
-                    start = end + 1;
-                }
-            }
-            Some(separator) => text.split(separator).for_each(|part| parts.append_value(part)),
-        }
-        Ok(())
-    })
 }
 
 fn strip_accents(call: &Call) -> Result<ArrayRef> {

@@ -7,6 +7,7 @@ mod format;
 pub(crate) mod path;
 mod readable;
 pub(crate) mod regex;
+mod split;
 
 pub(crate) use self::basic::FAMILY;
 pub use self::basic::with_backslashes;

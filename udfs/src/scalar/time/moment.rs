@@ -87,16 +87,17 @@ impl Moments {
         self.ticks[row & self.mask]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, row: usize) -> Result<Moment> {
         self.in_zone(row, self.zone)
     }
 
-    #[inline]
+    /// As a call, this was a fifth of the time of a query of `date_diff`.
+    #[inline(always)]
     pub fn in_zone(&self, row: usize, zone: Zone) -> Result<Moment> {
         let (mut ticks, mut offset) = (self.ticks(row), 0);
         if !zone.is_utc() && self.tick != DAY {
-            let local = zone.local(ticks, self.tick).ok_or_else(out_of_range)?;
+            let local = local(zone, ticks, self.tick).ok_or_else(out_of_range)?;
             (ticks, offset) = (local, (local - ticks) * self.tick / SECOND);
         }
         // Each arm divides by a constant, which compiles to a multiplication.
@@ -110,6 +111,12 @@ impl Moments {
         };
         Ok(Moment { day, time, offset })
     }
+}
+
+/// Keeps the look-up of an offset out of the loops that have no zone.
+#[inline(never)]
+fn local(zone: Zone, ticks: i64, tick: i64) -> Option<i64> {
+    zone.local(ticks, tick)
 }
 
 /// When the clocks of `zone` read `local` nanoseconds, in ticks of at most a second.
