@@ -19,8 +19,8 @@ use super::rewrite::group_by::{
     complete_grouping, flatten_keys, grouped_columns, with_usable_dependencies,
 };
 use super::rewrite::order_by::{
-    follow_renamed, hides_columns, is_input_column, reads_any, sort_by_places,
-    sort_distinct_by_place,
+    computed_places, follow_renamed, hides_columns, is_input_column, keys_of, place_of, reads_any,
+    sort_by_places, sort_distinct_by_place,
 };
 use super::rewrite::subquery;
 use super::rewrite::{collation, file_columns};
@@ -72,6 +72,9 @@ impl Planner<'_> {
         let grouped_columns = grouped_columns(select);
         super::rewrite::qualify::mention_window(select, &columns);
         let hides_columns = hides_columns(select);
+        let is_aggregate = |name: &str| self.context.state.aggregate_functions().contains_key(name);
+        let has_places = keys_of(order_by).iter().any(|key| place_of(&key.expr).is_some());
+        let computed = if has_places { computed_places(select, is_aggregate) } else { vec![] };
         let (mut aliases, mut of_aggregates) = (Vec::new(), Vec::new());
         let names_read = names_read(select);
         for item in &mut select.projection {
@@ -128,9 +131,14 @@ impl Planner<'_> {
             let expr = (reads_any(&key.expr, &hiding)
                 || hides_columns && is_input_column(&key.expr, &aliases))
             .then(|| key.expr.clone());
-            match expr.and_then(|mut expr| plain.bind(&mut expr).ok().map(|()| expr)) {
+            let place = place_of(&key.expr).filter(|it| aggregates && computed.contains(it));
+            let item = place.and_then(|place| match select.projection.get(place - 1) {
+                Some(SelectItem::UnnamedExpr(item)) => Some(item.clone()),
+                _ => None,
+            });
+            match expr.and_then(|mut expr| plain.bind(&mut expr).ok().map(|()| expr)).or(item) {
                 Some(expr) => {
-                    // DataFusion cannot sort by a column that has the name of an alias.
+                    // DataFusion cannot sort by such an item, nor by a column with an alias's name.
                     let alias = Ident::new(format!("sort key {}", select.projection.len()));
                     key.expr =
                         self.context.planned.expr(logical::ident(&alias.value), Span::empty());

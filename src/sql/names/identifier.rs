@@ -10,7 +10,11 @@ pub(crate) fn matches(ident: &Ident, name: &str) -> bool {
     fn folded(text: &str) -> impl Iterator<Item = char> {
         text.chars().flat_map(char::to_lowercase)
     }
-    ident.value == name || ident.quote_style.is_none() && folded(&ident.value).eq(folded(name))
+    let is_alike = || match ident.value.is_ascii() && name.is_ascii() {
+        true => ident.value.eq_ignore_ascii_case(name),
+        false => folded(&ident.value).eq(folded(name)),
+    };
+    ident.value == name || ident.quote_style.is_none() && is_alike()
 }
 
 /// The one of `names` that `ident` means, an exact match first.

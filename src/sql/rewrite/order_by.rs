@@ -84,6 +84,40 @@ pub(crate) fn sort_distinct_by_place(select: &Select, order_by: &mut Option<Orde
     }
 }
 
+/// The places, from 1, of the items that compute something from a group's keys or aggregates and
+/// have no alias, such as `sum(x) / 2`. DataFusion refuses to sort by such a place.
+pub(crate) fn computed_places(select: &Select, is_aggregate: impl Fn(&str) -> bool) -> Vec<usize> {
+    let calls = |part: &Expr, test: &dyn Fn(&str) -> bool| matches!(part, Expr::Function(call) if call.over.is_none() && test(&function_name(call)));
+    let is_computed = |expr: &Expr, place: usize| {
+        let is_key = match &select.group_by {
+            GroupByExpr::All(_) => !has_part(expr, |part| calls(part, &is_aggregate)),
+            GroupByExpr::Expressions(keys, _) => {
+                keys.iter().any(|key| key == expr || place_of(key) == Some(place))
+            }
+        };
+        // A second copy of these would have other values than the one that is shown.
+        let varies = |name: &str| name.contains("rand") || name.contains("uuid");
+        !matches!(expr, Expr::Identifier(_) | Expr::CompoundIdentifier(_))
+            && !is_key
+            && !calls(expr, &is_aggregate)
+            && !has_part(expr, |part| calls(part, &varies))
+    };
+    let items = select.projection.iter().zip(1..);
+    items
+        .filter(
+            |(item, place)| matches!(item, SelectItem::UnnamedExpr(it) if is_computed(it, *place)),
+        )
+        .map(|(_, place)| place)
+        .collect()
+}
+
+/// The place in the select list that a key such as `2` stands for.
+pub(crate) fn place_of(key: &Expr) -> Option<usize> {
+    let Expr::Value(value) = key else { return None };
+    let Value::Number(digits, _) = &value.value else { return None };
+    digits.parse().ok()
+}
+
 /// Whether DataFusion cannot sort this `select`, which is not bound yet, by a column that it leaves
 /// out. It does not look below an `unnest`, and gives the cast of a column the name of that column.
 pub(crate) fn hides_columns(select: &Select) -> bool {
