@@ -71,7 +71,8 @@ impl From<DataFusionError> for Error {
 fn describe(error: &DataFusionError) -> (ErrorKind, String) {
     use DataFusionError as E;
     if let Some(ours) = causes(error).find_map(<dyn StdError>::downcast_ref::<Error>) {
-        return (ours.kind(), ours.to_string());
+        let (kind, message) = (ours.kind(), ours.to_string());
+        return (kind, if kind == ErrorKind::Overflow { in_sql_terms(&message) } else { message });
     }
     let (kind, message) = match error.find_root() {
         E::SchemaError(error, _) => return (ErrorKind::Plan, describe_schema(error)),

@@ -1,6 +1,6 @@
 //! Runs each file in tests/slt at several thread counts and batch sizes. Cells are written as JSON.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use sqllogictest::{DB, DBOutput, DefaultColumnType, Runner};
 use tallyql::{Engine, Error};
@@ -35,17 +35,19 @@ pub fn files() -> Vec<PathBuf> {
     files
 }
 
+/// Runs every record of `file`, and describes each that fails.
+pub fn failures<D: DB + Send>(file: &Path, open: impl Fn() -> D) -> Vec<String> {
+    let mut runner = Runner::new(|| std::future::ready(Ok::<_, D::Error>(open())));
+    let records = sqllogictest::parse_file(file).unwrap();
+    records.into_iter().filter_map(|record| Some(runner.run(record).err()?.to_string())).collect()
+}
+
 #[test]
 fn every_file_passes_however_the_work_is_split() {
-    let mut failures = vec![];
-    for file in files() {
-        for engine in engines() {
-            let mut runner = Runner::new(|| async { Ok(Database(engine.clone())) });
-            if let Err(failure) = runner.run_file(&file) {
-                failures.push(format!("{engine:?}: {failure}"));
-                break;
-            }
-        }
-    }
-    assert!(failures.is_empty(), "{}", failures.join("\n"));
+    let of_file = |file: PathBuf| {
+        let mut each = engines().into_iter().map(|it| failures(&file, || Database(it.clone())));
+        each.find(|failed| !failed.is_empty())
+    };
+    let failed: Vec<_> = files().into_iter().filter_map(of_file).flatten().collect();
+    assert!(failed.is_empty(), "{}", failed.join("\n"));
 }

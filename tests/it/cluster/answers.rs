@@ -7,7 +7,7 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use serde::Deserialize;
 use serde_json::json;
-use sqllogictest::{DB, DBOutput, DefaultColumnType, Runner};
+use sqllogictest::{DB, DBOutput, DefaultColumnType};
 use tallyql::{Engine, Error};
 
 use super::{Cluster, sales, scatter, whole};
@@ -69,12 +69,16 @@ impl DB for Pair {
 #[test]
 fn the_functions_tests_pass_on_tables_of_several_files() {
     let cluster = Cluster::start();
-    for file in slt::files() {
-        let mut runner = Runner::new(|| async { Ok(Pair::of(&cluster)) });
-        if let Err(failure) = runner.run_file(&file) {
-            panic!("{failure}");
+    let of_file = |file: std::path::PathBuf| {
+        // Only a table in memory can be changed.
+        let text = fs::read_to_string(&file).unwrap();
+        match ["\nUPDATE", "\nALTER"].iter().any(|verb| text.contains(verb)) {
+            true => slt::failures(&file, || Database(cluster.engine())),
+            false => slt::failures(&file, || Pair::of(&cluster)),
         }
-    }
+    };
+    let failed: Vec<_> = slt::files().into_iter().flat_map(of_file).collect();
+    assert!(failed.is_empty(), "{}", failed.join("\n"));
 }
 
 #[test]
