@@ -40,8 +40,10 @@ impl Prefetcher {
             return;
         }
         let mut fetches = self.0.lock();
-        // The scan has started again.
-        if place == 0 {
+        // The scan has started again, unless another thread has only been quicker to start.
+        let is_second_pass =
+            fetches.front().is_some_and(|it| it.place == 0 || it.place > PARTS_AHEAD);
+        if place == 0 && is_second_pass {
             fetches.clear();
         }
         // Other threads may still wait for the parts just before this one.

@@ -109,7 +109,10 @@ impl Attempt {
         }
         let widest =
             ["Decimal128(38", "precision 38", "Decimal256(76", "precision 76", "DECIMAL(76"];
-        (says(&widest) && self.seen.tentative_decimal.load(Relaxed) && self.step + 1 < STEPS.len())
+        // A cluster gives the type's name in SQL. Advice has a space after the comma, and is not it.
+        let is_widest =
+            says(&widest) || message.split("DECIMAL(38,").skip(1).any(|it| !it.starts_with(' '));
+        (is_widest && self.seen.tentative_decimal.load(Relaxed) && self.step + 1 < STEPS.len())
             .then(|| Self { step: self.step + 1, ..next })
     }
 

@@ -27,7 +27,8 @@ pub struct State {
     /// The parts of each upload that is neither completed nor aborted.
     pub uploads: BTreeMap<String, BTreeMap<u32, Vec<u8>>>,
     pub requests: Vec<Request>,
-    pub bytes_sent: usize,
+    /// By the range that was asked for, so that one which is asked for again counts once.
+    pub bytes_sent: BTreeMap<Option<String>, usize>,
     pub ignores_ranges: bool,
     tamper: Option<Tamper>,
 }
@@ -182,7 +183,7 @@ impl State {
         if let Some(tamper) = &mut self.tamper {
             tamper(&request, &mut response, &mut self.files);
         }
-        self.bytes_sent += response.body.len();
+        self.bytes_sent.insert(request.headers.get("range").cloned(), response.body.len());
         self.requests.push(request);
         response
     }

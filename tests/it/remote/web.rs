@@ -44,9 +44,9 @@ fn parquet_is_fetched_only_for_the_columns_and_row_groups_that_are_needed() {
     let (server, whole) = (Server::start(), file("a.parquet", &query, "(ROW_GROUP_SIZE 5000)"));
     let url = server.put("a.parquet", &whole[..]);
     let share_fetched = |sql: String, expected| {
-        server.state().bytes_sent = 0;
+        server.state().bytes_sent.clear();
         assert_eq!(rows(&engine(), &sql), json!([[expected]]));
-        server.state().bytes_sent as f64 / whole.len() as f64
+        server.state().bytes_sent.values().sum::<usize>() as f64 / whole.len() as f64
     };
     assert!(share_fetched(format!("SELECT count(c2 || c7) FROM '{url}'"), 20000) < 0.22);
     assert!(share_fetched(format!("SELECT count(c2 || c7) FROM '{url}' WHERE x < 10"), 10) < 0.07);
