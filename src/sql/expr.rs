@@ -23,7 +23,7 @@ use super::parser::tree::{cast, field_access, separate_fields};
 use super::parser::{limits, tree};
 use super::planner::Planner;
 use super::rewrite::{
-    call_clauses, collation, named_window, nested, nested_arguments, operators, window_frame,
+    call_clauses, collation, named_window, nested_arguments, nested_marks, operators, window_frame,
     wrapper,
 };
 use crate::error::{ErrorKind, refusal, unknown};
@@ -157,7 +157,7 @@ impl Binder<'_> {
             self.lambda_parameters.truncate(self.lambda_parameters.len() - lambda.params.len());
         }
         let is_bracketed = matches!(expr, Expr::Nested(_));
-        nested::json_cast(expr);
+        nested_marks::json_cast(expr);
         let may_overload = self.planner.may_overload(expr);
         let wrapper = self.planner.wrapper_for(expr);
         wrapper::at_time_zone(expr);
@@ -180,7 +180,7 @@ impl Binder<'_> {
             self.name_apart(expr)?;
         }
         if may_overload {
-            nested::mark_overloaded(expr);
+            nested_marks::mark_overloaded(expr);
         }
         if is_count {
             let count = std::mem::replace(expr, Expr::value(Value::Null));

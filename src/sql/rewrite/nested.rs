@@ -4,81 +4,26 @@
 use datafusion::common::{DFSchema, Result};
 use datafusion::functions_nested::expr_fn::array_has_any;
 use datafusion::logical_expr::planner::{
-    ContextProvider, ExprPlanner, PlannerResult, RawBinaryExpr, RawFieldAccessExpr,
+    ExprPlanner, PlannerResult, RawBinaryExpr, RawFieldAccessExpr,
 };
 use datafusion::logical_expr::{Expr, ExprSchemable, GetFieldAccess, lit};
-use sqlparser::ast::{self, BinaryOperator, CastKind, DataType, Value};
+use sqlparser::ast::BinaryOperator;
 use tallyql_udfs::internal::{
-    cast_to_json, expand_aggregate, is_derived, json_extract, may_be_overloaded, overload,
-    subscript, with_json_marked,
+    cast_to_json, expand_aggregate, json_extract, overload, subscript, with_json_marked,
 };
 
 use super::custom_operators::is_text;
-use super::wrapper::wrap;
 use crate::optimizer::text_slice::text_slice;
-use crate::sql::names::identifier::function_name;
 use crate::sql::parser::JSON_ARROW;
-use crate::sql::planner::Planner;
 
 /// Custom operators, whose left operand is a call or the value of a cast. No text parses as one.
-const OVERLOADED: &str = "overloaded call";
-const TO_JSON: &str = "cast to JSON";
-const TO_JSON_LIST: &str = "cast to a list of JSON";
-const TRY_TO_JSON: &str = "try to cast to JSON";
-
-/// DataFusion's aggregates that take more in DuckDB. So do `min` and `max`, with a second argument.
-const AGGREGATES: &[&str] = &["avg", "median", "percentile_cont", "string_agg", "sum"];
+pub(super) const OVERLOADED: &str = "overloaded call";
+pub(super) const TO_JSON: &str = "cast to JSON";
+pub(super) const TO_JSON_LIST: &str = "cast to a list of JSON";
+pub(super) const TRY_TO_JSON: &str = "try to cast to JSON";
 
 /// The functions that put JSON within JSON as it is, and so must know which arguments are.
-const JSON_BUILDERS: &[&str] = &["json_array", "json_object", "to_json"];
-
-impl Planner<'_> {
-    /// Whether `expr` is a call that needs [`mark_overloaded`] once it is bound.
-    pub(crate) fn may_overload(&self, expr: &ast::Expr) -> bool {
-        let ast::Expr::Function(call) = expr else { return false };
-        let name = function_name(call);
-        if let Some(function) = self.context.get_function_meta(&name) {
-            return may_be_overloaded(function.name()) || JSON_BUILDERS.contains(&function.name());
-        }
-        let is_pair =
-            matches!(&call.args, ast::FunctionArguments::List(list) if list.args.len() == 2);
-        self.context.get_aggregate_meta(&name).is_some_and(|function| {
-            is_derived(&function)
-                || AGGREGATES.contains(&function.name())
-                || is_pair && matches!(function.name(), "min" | "max")
-        })
-    }
-}
-
-pub(crate) fn mark_overloaded(call: &mut ast::Expr) {
-    wrap(call, OVERLOADED);
-}
-
-/// Lowers a cast to `JSON`, which is no type to DataFusion.
-pub(crate) fn json_cast(expr: &mut ast::Expr) {
-    let (value, operator) = match expr {
-        ast::Expr::Cast {
-            kind, expr: value, data_type: DataType::JSON | DataType::JSONB, ..
-        } => {
-            let is_lenient = matches!(kind, CastKind::TryCast | CastKind::SafeCast);
-            let value = std::mem::replace(&mut **value, ast::Expr::value(Value::Null));
-            (value, if is_lenient { TRY_TO_JSON } else { TO_JSON })
-        }
-        ast::Expr::Cast {
-            expr: value,
-            data_type: DataType::Array(ast::ArrayElemTypeDef::SquareBracket(item, _)),
-            ..
-        } if **item == DataType::JSON => {
-            (std::mem::replace(&mut **value, ast::Expr::value(Value::Null)), TO_JSON_LIST)
-        }
-        ast::Expr::TypedString(typed) if typed.data_type == DataType::JSON => {
-            (ast::Expr::Value(typed.value.clone()), TO_JSON)
-        }
-        _ => return,
-    };
-    *expr = value;
-    wrap(expr, operator);
-}
+pub(super) const JSON_BUILDERS: &[&str] = &["json_array", "json_object", "to_json"];
 
 #[derive(Debug)]
 pub(crate) struct NestedPlanner;

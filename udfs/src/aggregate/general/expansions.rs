@@ -155,7 +155,11 @@ pub(super) fn weighted_avg(site: &Site) -> Result<Expr> {
 pub(super) fn decimal_average(site: &Site) -> Result<Expr> {
     let DataType::Decimal128(_, places) = site.types[0] else { return site.mismatch() };
     let average = site.call(avg_udaf(), vec![site.get(0)]);
-    let round = crate::families::hidden_function("round_even");
+    let round = crate::scalar::number::FAMILY
+        .definitions
+        .iter()
+        .find(|it| it.name() == "round_even")
+        .map(|it| it.udf());
     let round = round.ok_or_else(|| internal_datafusion_err!("no round_even"))?;
     Ok(cast(round.call(vec![average, lit(i64::from(places))]), site.types[0].clone()))
 }
