@@ -67,6 +67,11 @@ class Bucket(BaseHTTPRequestHandler):
 class Server(ThreadingHTTPServer):
     request_queue_size = 256
 
+    def handle_error(self, request: object, client_address: object) -> None:
+        """A client may drop a request that it no longer needs."""
+        if not isinstance(sys.exception(), ConnectionError):
+            raise
+
 
 def listing(prefix: str) -> bytes:
     entries = "".join(

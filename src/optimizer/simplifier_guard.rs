@@ -5,6 +5,7 @@
 //! | `x IN (1, 2) AND x IN (3)` | `false` | for a NULL `x` |
 //! | `x IN (a, b) AND x IN (c)`, or lists with NULL | the items that look alike | for most values |
 //! | `x IN ((SELECT …))` | a subquery that it cannot plan | |
+//! | `x IN (1, CASE WHEN a THEN 2 END)` | a set of constants, when it is planned | where `a` holds |
 //! | `x XOR x` | `0` | for a NULL `x` |
 //! | `x ~ '.*'` | `x IS NOT NULL` | for a NULL `x` |
 //! | a boolean `CASE` | `AND` and `OR` | where a branch that is not taken fails |
@@ -60,6 +61,11 @@ fn guard(expr: Expr, schema: &DFSchema) -> Result<Expr> {
         Expr::InList(mut test) => {
             if let [only @ Expr::ScalarSubquery(_)] = &mut test.list[..] {
                 *only = unsimplified(std::mem::take(only));
+            }
+            for item in &mut test.list {
+                if item.any_column_refs() && !matches!(item, Expr::Column(_)) {
+                    *item = unsimplified(std::mem::take(item));
+                }
             }
             unsimplified(Expr::InList(test))
         }
@@ -209,6 +215,8 @@ impl ScalarUDFImpl for Identity {
     }
 
     fn invoke_with_args(&self, mut call: ScalarFunctionArgs) -> Result<ColumnarValue> {
-        Ok(call.args.swap_remove(0))
+        let value = call.args.swap_remove(0);
+        // `IN` tries its items on no rows, and takes one that then gives a scalar for a constant.
+        Ok(if call.number_rows == 0 { ColumnarValue::Array(value.into_array(0)?) } else { value })
     }
 }

@@ -4,10 +4,11 @@ use std::cmp::Ordering;
 use std::sync::Arc;
 
 use arrow::array::{
-    Array, ArrayRef, AsArray, Int8Array, LargeBinaryArray, StructArray, make_comparator,
+    Array, ArrayRef, AsArray, Int8Array, LargeBinaryArray, StructArray, UInt64Array,
+    make_comparator,
 };
 use arrow::compute::kernels::zip::zip;
-use arrow::compute::{SortOptions, is_null, nullif};
+use arrow::compute::{SortOptions, is_null, nullif, take};
 use arrow::datatypes::{DataType, Field, FieldRef};
 use arrow::row::{RowConverter, SortField};
 use datafusion::common::Result;
@@ -23,6 +24,8 @@ const NULLS_GREATEST: SortOptions = SortOptions { descending: false, nulls_first
 pub(super) enum Function {
     /// The struct, with NULL in each field wherever it is NULL itself.
     NullFields,
+    /// The list, with no elements hidden behind a NULL.
+    EmptyNulls,
     /// -1, 0 or 1, or NULL if either argument is.
     Compare,
     Least,
@@ -42,8 +45,8 @@ impl Function {
 }
 
 pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
-    use Function::{Compare, Greatest, Least, NullFields, SortKey};
-    [NullFields, Compare, Least, Greatest, SortKey]
+    use Function::{Compare, EmptyNulls, Greatest, Least, NullFields, SortKey};
+    [NullFields, EmptyNulls, Compare, Least, Greatest, SortKey]
         .into_iter()
         .map(Function::udf)
         .find(|it| it.name() == name)
@@ -59,6 +62,7 @@ impl ScalarUDFImpl for Udf {
     fn name(&self) -> &str {
         match self.function {
             Function::NullFields => "nested_null_fields",
+            Function::EmptyNulls => "nested_empty_nulls",
             Function::Compare => "nested_compare",
             Function::Least => "nested_least",
             Function::Greatest => "nested_greatest",
@@ -87,6 +91,7 @@ impl ScalarUDFImpl for Udf {
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         let kernel = |args: &[ArrayRef]| match self.function {
             Function::NullFields => null_fields(&args[0]),
+            Function::EmptyNulls => empty_nulls(&args[0]),
             Function::Compare => compare(&args[0], &args[1]),
             Function::Least => extreme(args, Ordering::Less),
             Function::Greatest => extreme(args, Ordering::Greater),
@@ -111,6 +116,14 @@ fn null_fields(structs: &ArrayRef) -> Result<ArrayRef> {
     };
     let columns = columns.iter().map(masked).collect::<Result<_, _>>()?;
     Ok(Arc::new(StructArray::try_new_with_length(fields, columns, nulls, structs.len())?))
+}
+
+fn empty_nulls(lists: &ArrayRef) -> Result<ArrayRef> {
+    if lists.null_count() == 0 {
+        return Ok(Arc::clone(lists));
+    }
+    let rows = (0..lists.len()).map(|row| lists.is_valid(row).then_some(row as u64));
+    Ok(take(lists, &rows.collect::<UInt64Array>(), None)?)
 }
 
 fn compare(left: &ArrayRef, right: &ArrayRef) -> Result<ArrayRef> {

@@ -11,6 +11,7 @@ use datafusion::functions::core::getfield::GetFieldFunc;
 use datafusion::functions::core::greatest::GreatestFunc;
 use datafusion::functions::core::least::LeastFunc;
 use datafusion::functions_nested::array_has::{ArrayHas, ArrayHasAll, ArrayHasAny};
+use datafusion::functions_nested::concat::{ArrayAppend, ArrayPrepend};
 use datafusion::functions_nested::expr_fn::array_compact;
 use datafusion::logical_expr::expr::ScalarFunction;
 use datafusion::logical_expr::type_coercion::functions::fields_with_udf;
@@ -86,6 +87,7 @@ fn may_be_nested(expr: &Expr) -> bool {
             it.is::<GetFieldFunc>()
                 || it.is::<LeastFunc>()
                 || it.is::<GreatestFunc>()
+                || adds_element(call)
                 || it.is::<ArrayHasAll>()
                 || it.is::<ArrayHasAny>()
                 || it.is::<ArrayHas>() && !matches!(call.args.first(), Some(Expr::Column(_)))
@@ -95,6 +97,11 @@ fn may_be_nested(expr: &Expr) -> bool {
             matches!(other, Expr::Between(_) | Expr::WindowFunction(_) | Expr::AggregateFunction(_))
         }
     }
+}
+
+/// These take a NULL list for the elements that Arrow may still hold in its place.
+fn adds_element(call: &ScalarFunction) -> bool {
+    call.func.inner().is::<ArrayAppend>() || call.func.inner().is::<ArrayPrepend>()
 }
 
 fn is_nested(expr: &Expr, schema: &DFSchema) -> bool {
@@ -120,6 +127,13 @@ fn rewrite(expr: Expr, schema: &DFSchema) -> Result<Expr> {
         Expr::AggregateFunction(mut call) if !call.params.distinct => {
             split_keys(&mut call.params.order_by, schema);
             Expr::AggregateFunction(call)
+        }
+        Expr::ScalarFunction(mut call) if adds_element(&call) => {
+            let place = usize::from(call.func.inner().is::<ArrayPrepend>());
+            if let Some(list) = call.args.get_mut(place).filter(|it| is_nested(it, schema)) {
+                *list = Function::EmptyNulls.call(vec![std::mem::take(list)]);
+            }
+            Expr::ScalarFunction(call)
         }
         Expr::ScalarFunction(mut call)
             if call.args.first().is_some_and(|it| is_nested(it, schema)) =>

@@ -36,6 +36,12 @@ const FAULTS: &[(&str, &str, &str)] = &[
         "SELECT v, v AS w FROM t WHERE k = 2 UNION ALL SELECT v, v FROM t WHERE v < 1 ORDER BY 1, 2",
         "[[0, 0], [8, 8]]",
     ),
+    (
+        "simplifier_guard",
+        "SELECT count(*) FROM t WHERE v IN (9, 1, 2, 3, CASE WHEN k = 1 THEN 8 END)",
+        "[[1]]",
+    ),
+    ("nested", "SELECT array_append(nullif([v], [8]), 1) FROM t WHERE k = 2", "[[[1]]]"),
     ("filter_pushdown", "SELECT count(*) FROM t HAVING (SELECT max(v) FROM t) < 0", "[]"),
     (
         "filter_pushdown",
