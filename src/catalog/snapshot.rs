@@ -64,11 +64,13 @@ impl Snapshot {
             }
             _ => {
                 let (format, mut inputs) = identify(&listing.files, request.format, threads)?;
+                let unpacked = unpack(format, &mut inputs, opening, config);
                 // A copy is read whole if its file would have been.
-                let thorough = unpack(format, &mut inputs, config) || thorough;
+                let thorough = unpacked.is_some() || thorough;
                 let readers = open_readers(
                     format,
                     &mut inputs,
+                    &unpacked.unwrap_or_default(),
                     Opening { thorough, ..opening },
                     &listing.temp_folder,
                 )?;
@@ -147,6 +149,7 @@ impl Snapshot {
 fn open_readers(
     format: Format,
     inputs: &mut Vec<Input>,
+    head_starts: &[Option<csv::HeadStart>],
     opening: Opening,
     #[cfg_attr(not(feature = "excel"), expect(unused_variables))] temp_folder: &Path,
 ) -> Result<Vec<Arc<dyn Reader>>> {
@@ -154,7 +157,7 @@ fn open_readers(
         readers.into_iter().map(|reader| Arc::new(reader) as _).collect()
     }
     Ok(match (format, opening.options.first()) {
-        (Format::Csv, _) => shared(csv::open(inputs, opening)?),
+        (Format::Csv, _) => shared(csv::open_from(inputs, head_starts, opening)?),
         (Format::Json, _) => shared(json::open(inputs, opening)?),
         (Format::Parquet, _) => shared(parquet::open(inputs, opening)?),
         #[cfg(feature = "excel")]

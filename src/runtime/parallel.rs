@@ -34,3 +34,15 @@ pub fn map<T: Sync, R: Send>(items: &[T], threads: usize, work: impl Fn(&T) -> R
     done.sort_unstable_by_key(|(turn, _)| *turn);
     done.into_iter().map(|(_, result)| result).collect()
 }
+
+/// Runs `first` here and `second` on another thread or, if the system refuses one, afterwards.
+pub fn join<A, B: Send>(first: impl FnOnce() -> A, second: impl Fn() -> B + Sync) -> (A, B) {
+    thread::scope(|scope| {
+        let other = thread::Builder::new().spawn_scoped(scope, &second);
+        let own = first();
+        match other {
+            Ok(other) => (own, other.join().unwrap_or_else(|panic| resume_unwind(panic))),
+            Err(_) => (own, second()),
+        }
+    })
+}

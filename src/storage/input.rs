@@ -39,14 +39,9 @@ impl Input {
         Self { name, folders, location: Location::Path(path), version: FileVersion::of(metadata) }
     }
 
-    pub(super) fn spooled(name: &str, copy: File) -> io::Result<Self> {
+    pub(super) fn spooled(name: &str, copy: Arc<File>) -> io::Result<Self> {
         let version = FileVersion::of(&copy.metadata()?);
-        Ok(Self {
-            name: name.into(),
-            folders: vec![],
-            location: Location::Spool(copy.into()),
-            version,
-        })
+        Ok(Self { name: name.into(), folders: vec![], location: Location::Spool(copy), version })
     }
 
     pub fn size(&self) -> u64 {

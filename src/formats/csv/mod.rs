@@ -13,7 +13,8 @@ mod reader;
 mod warnings;
 pub(super) mod writer;
 
+pub(crate) use delimited::HeadStart;
 pub(crate) use file::CsvFile;
 #[cfg(feature = "excel")]
 pub(super) use file::{EMPTY_ROWS, lines_were, skipped_footer};
-pub(crate) use open::open;
+pub(crate) use open::{head_start, open, open_from};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::common::Result;
 
 use super::decoder::CsvDecoder;
-use super::delimited::{self, CsvLayout, SniffOptions, Sniffed};
+use super::delimited::{self, CsvLayout, HeadStart, SniffOptions, Sniffed};
 use super::file::{CsvFile, located};
 use super::options::CsvOptions;
 use super::warnings::layout_warnings;
@@ -21,6 +21,7 @@ use crate::formats::text::skipped::COUNTED_ROWS;
 use crate::formats::text::value_type::ValueType;
 use crate::runtime::parallel;
 use crate::storage::input::Input;
+use crate::storage::spool::Spool;
 
 /// A file that has rows, and where its columns are among the table's.
 struct SniffedFile {
@@ -30,12 +31,32 @@ struct SniffedFile {
     places: Vec<usize>,
 }
 
+/// Sniffs as much as can be of a file that is still being copied.
+pub(crate) fn head_start(copy: &Spool, opening: Opening) -> Option<HeadStart> {
+    let options = CsvOptions::parse(opening.options).ok()?;
+    delimited::head_start(&|length| copy.start(length), &options.sniff, opening.threads)
+}
+
 /// Opens `inputs`, and drops those without rows.
 pub(crate) fn open(inputs: &mut Vec<Input>, opening: Opening) -> Result<Vec<CsvFile>> {
+    open_from(inputs, &[], opening)
+}
+
+/// The same, with the [`head_start`] of each input that has one.
+pub(crate) fn open_from(
+    inputs: &mut Vec<Input>,
+    head_starts: &[Option<HeadStart>],
+    opening: Opening,
+) -> Result<Vec<CsvFile>> {
     let options = CsvOptions::parse(opening.options)?;
     let across = opening.threads.min(inputs.len());
     let each = Opening { threads: opening.threads.div_ceil(across), ..opening };
-    let found = opening.each(inputs, |input| sniff(input, &options, each))?;
+    let sniff = |&(at, input): &(usize, &Input)| {
+        let head_start = head_starts.get(at).and_then(Option::as_ref);
+        guarded(&input.name, || sniff(input, head_start, &options, each))
+    };
+    let found = parallel::map(&Vec::from_iter(inputs.iter().enumerate()), across, sniff);
+    let found = found.into_iter().collect::<FileResult<Vec<_>>>()?;
 
     let first = inputs[0].clone();
     let (mut union, mut files) = (names::Union::default(), Vec::new());
@@ -64,12 +85,13 @@ pub(crate) fn open(inputs: &mut Vec<Input>, opening: Opening) -> Result<Vec<CsvF
 
 fn sniff(
     input: &Input,
+    head_start: Option<&HeadStart>,
     options: &CsvOptions,
     opening: Opening,
 ) -> FileResult<(Sniffed, Vec<ColumnProfile>)> {
     let (content, thorough) = (input.open()?, opening.thorough || options.reads_whole);
     let sniff = |options: &SniffOptions| {
-        let found = delimited::sniff(&content, options, thorough, opening.threads);
+        let found = delimited::sniff_from(&content, head_start, options, thorough, opening.threads);
         found.map_err(|error| located(input, error))
     };
     let found = sniff(&options.sniff)?;

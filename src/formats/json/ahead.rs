@@ -87,7 +87,7 @@ impl Ahead<'_> {
             let rest = Some(rows.text()).filter(|text| text.starts_with(b"{"))?;
             if self.options.columns.is_none() {
                 let mut visitor = ShapeVisitor { rest, spellings, location, repeated: None };
-                visitor.row(rows.members(), &mut shape).ok()?;
+                visitor.row(&rows, &mut shape).ok()?;
                 repeats_a_key |= visitor.repeated.is_some();
             }
             (count, end) = (count + 1, rows.offset());

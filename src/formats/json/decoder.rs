@@ -9,6 +9,7 @@ use foldhash::HashMap;
 
 use super::file::JsonFile;
 use super::rows::RowReader;
+use super::usual::is_same_key;
 use crate::error::{FileError, FileResult};
 use crate::formats::reader::{BATCH_BYTES, Decoder, Wanted};
 use crate::formats::text::cell::excerpt;
@@ -81,7 +82,9 @@ impl JsonDecoder {
     /// each row's value of each column is, which is nowhere if it has none.
     fn gather(&mut self) -> FileResult<(usize, Vec<Range<usize>>)> {
         self.text.clear();
-        let (mut count, mut values, width) = (0, vec![], self.columns.len());
+        let (mut count, width) = (0, self.columns.len());
+        let mut values =
+            Vec::with_capacity(width * self.batch_size.min(self.file.parts[self.part].rows));
         while count < self.batch_size && self.text.len() < BATCH_BYTES && self.rows.advance()? {
             let (row, first) = (self.rows.text(), values.len());
             values.resize(first + width, 0..0);
@@ -103,7 +106,7 @@ impl JsonDecoder {
                     self.latest_keys.push((vec![], self.places.get(&b""[..]).copied()));
                 }
                 let (latest, place) = &mut self.latest_keys[at];
-                if **latest != *key {
+                if !is_same_key(latest, &key) {
                     *place = self.places.get(&*key).copied();
                     key[..].clone_into(latest);
                 }

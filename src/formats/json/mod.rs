@@ -12,6 +12,7 @@ mod rows;
 mod shape;
 mod sniffer;
 mod syntax;
+mod usual;
 pub(super) mod writer;
 
 pub(crate) use detection::is_json;

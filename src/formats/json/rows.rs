@@ -5,6 +5,7 @@ use std::io::Read;
 use std::ops::Range;
 
 use super::syntax::{Member, Scanner, SyntaxError};
+use super::usual::Prefix;
 use crate::error::{FileError, FileResult};
 use crate::formats::text::cell::MAX_ROW_BYTES;
 use crate::formats::text::encoding::Charset;
@@ -47,6 +48,7 @@ pub(super) struct RowReader {
     /// The latest row, in the buffer.
     row: Range<usize>,
     members: Vec<Member>,
+    prefixes: Vec<Prefix>,
     /// The bytes and the line breaks that came before the buffer.
     bytes: u64,
     lines: u64,
@@ -76,6 +78,7 @@ impl RowReader {
             is_drained: false,
             row: 0..0,
             members: vec![],
+            prefixes: vec![],
             bytes: 0,
             lines: 0,
             is_in_array: span.starts_in_array,
@@ -89,6 +92,11 @@ impl RowReader {
     /// The latest row: valid JSON in valid UTF-8, with spaces in place of its comments.
     pub fn text(&self) -> &[u8] {
         if self.is_malformed { b"null" } else { &self.buffer[self.row.clone()] }
+    }
+
+    /// The latest row, and whatever has been read after it.
+    pub fn onwards(&self) -> &[u8] {
+        &self.buffer[self.row.start..]
     }
 
     /// Those of the latest row, if it is an object.
@@ -109,6 +117,7 @@ impl RowReader {
     pub fn advance(&mut self) -> FileResult<bool> {
         self.is_malformed = false;
         loop {
+            self.row.end += usize::from(self.buffer.get(self.row.end) == Some(&b'\n'));
             let start = self.row.end;
             self.row.start = start;
             let rest = &self.buffer[start..];
@@ -136,7 +145,7 @@ impl RowReader {
                     continue;
                 }
                 Ok(b']') => SyntaxError::Invalid("this ] closes no array"),
-                Ok(_) => match scanner.row(&mut self.members) {
+                Ok(_) => match scanner.row(&mut self.members, &mut self.prefixes) {
                     Ok(()) => {
                         let (is_ascii, Scanner { at, comments, .. }) =
                             (scanner.is_surely_ascii(), scanner);
@@ -175,6 +184,7 @@ impl RowReader {
     }
 
     /// Takes the next `length` bytes as a row.
+    #[inline(always)]
     fn accept(
         &mut self,
         length: usize,

@@ -6,11 +6,14 @@ use std::mem::{discriminant, replace, take};
 
 use foldhash::HashMap;
 
-use super::syntax::{Member, word_at};
+use super::rows::RowReader;
+use super::syntax::word_at;
+use super::usual::is_same_key;
 use crate::formats::names::MAX_COLUMNS;
+use crate::formats::text::cell::Cell;
 use crate::formats::text::datetime::DateTime;
 use crate::formats::text::literal;
-use crate::formats::text::number::NumberStyle;
+use crate::formats::text::number::{NumberStyle, short_digits};
 use crate::formats::text::profile::NumberStats;
 use crate::formats::text::scalar_type::ScalarType;
 use crate::formats::text::spellings::Spellings;
@@ -53,7 +56,8 @@ impl Members {
     /// Most objects have their keys in one order, so `likely` is usually right.
     #[inline(always)]
     fn place(&mut self, key: &[u8], likely: usize) -> usize {
-        let is_likely = self.shapes.get(likely).is_some_and(|(name, _)| name.as_bytes() == key);
+        let is_likely =
+            self.shapes.get(likely).is_some_and(|(name, _)| is_same_key(name.as_bytes(), key));
         if is_likely { likely } else { self.find(key) }
     }
 
@@ -174,6 +178,13 @@ fn number_stats(word: &[u8]) -> NumberStats {
     NumberStats::of_cell(word, NumberStyle::PLAIN).unwrap_or(NumberStats::TOO_BIG)
 }
 
+/// The same for the first `length` bytes of `text`, if they are a short number and more follow.
+#[inline(always)]
+fn short_number(text: &[u8], length: usize) -> Option<NumberStats> {
+    let cell = Cell::within(text.get(..length + Cell::SLACK)?, 0, length);
+    short_digits(cell, b'.').map(|(whole, scale)| NumberStats::of_digits(whole, scale))
+}
+
 /// An object has more keys than a table may have columns.
 pub(super) struct TooManyKeys;
 
@@ -187,20 +198,25 @@ pub(super) struct ShapeVisitor<'a> {
 }
 
 impl<'a> ShapeVisitor<'a> {
-    /// As [`value`](Self::value) for a whole row, whose `members` have been found if it has any.
-    pub fn row(&mut self, members: &[Member], shape: &mut Shape) -> Result<(), TooManyKeys> {
+    /// As [`value`](Self::value) for a whole row, whose members have been found if it has any.
+    pub fn row(&mut self, rows: &RowReader, shape: &mut Shape) -> Result<(), TooManyKeys> {
         let (text @ [b'{', ..], Shape::Object(known)) = (self.rest, &mut *shape) else {
             return self.value(shape);
         };
         known.objects += 1;
         let (mut likely, has_dates) = (0, self.spellings.formats.is_given());
-        for member in members {
+        for member in rows.members() {
             let place = self.place(known, member.key(text), likely)?;
             self.rest = &text[member.value.clone()];
             match (self.rest[0], &mut known.shapes[place].1) {
                 (b'n', _) => {}
                 (b'"', Shape::String(ScalarType::Text)) if !has_dates => {}
-                (b'0'..=b'9', Shape::Number(numbers)) => numbers.merge(&number_stats(self.rest)),
+                (b'0'..=b'9' | b'-', Shape::Number(numbers)) => {
+                    match short_number(&rows.onwards()[member.value.start..], self.rest.len()) {
+                        Some(short) => numbers.merge(&short),
+                        None => numbers.merge(&number_stats(self.rest)),
+                    }
+                }
                 (_, shape) => self.value(shape)?,
             }
             likely = place + 1;

@@ -120,7 +120,7 @@ impl Sniffer<'_> {
                 let too_many =
                     |_| rows.error(format!("it exceeds the limit of {MAX_COLUMNS} columns"));
                 let shape = if is_object { &mut object_shape } else { &mut other_shape };
-                visitor.row(rows.members(), shape).map_err(too_many)?;
+                visitor.row(rows, shape).map_err(too_many)?;
                 if let (None, Some(key)) = (&repeated, visitor.repeated) {
                     repeated = Some(rows.error(format_args!(
                         "an object repeats the key {:?}, and only its last value is kept",

@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use memchr::{memchr2, memmem};
 
+use super::usual::{Prefix, usual_length};
 use crate::formats::text::literal::unquote;
 use crate::formats::text::value_type::MAX_DEPTH;
 
@@ -21,6 +22,9 @@ pub(super) enum SyntaxError {
 
 const ONES: u64 = u64::from_ne_bytes([1; 8]);
 const HIGH_BITS: u64 = ONES * 0x80;
+
+/// Of a row's first members only, which bounds their memory.
+const MAX_PREFIXES: usize = 1024;
 
 type Result<T> = std::result::Result<T, SyntaxError>;
 
@@ -98,14 +102,20 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
-    /// Moves past a value, and notes its members if it is an object.
-    pub fn row(&mut self, members: &mut Vec<Member>) -> Result<()> {
+    /// Moves past a value, and notes its members if it is an object. `members` starts out empty.
+    pub fn row(&mut self, members: &mut Vec<Member>, prefixes: &mut Vec<Prefix>) -> Result<()> {
         if self.peek()? != b'{' {
             return self.value(0);
         }
-        self.at += 1;
-        while self.next_is(b'"') || self.peek()? != b'}' {
-            let (key, has_escape) = self.key()?;
+        loop {
+            let known = self.usual_members(members, prefixes);
+            let (key, has_escape) = match known {
+                Some(key) => (key, false),
+                None => match self.next_key(members.len(), prefixes)? {
+                    Some(key) => key,
+                    None => break,
+                },
+            };
             let first = self.peek()?;
             let start = self.at;
             match first {
@@ -114,12 +124,65 @@ impl<'a> Scanner<'a> {
                 _ => self.word()?,
             }
             members.push(Member { key, has_escape, value: start..self.at });
-            if !self.has_more(b'}')? {
-                break;
-            }
         }
         self.at += 1;
         Ok(())
+    }
+
+    /// Moves past members for as long as they have the known prefixes and usual values. If it stops
+    /// after a prefix, it returns where the key is.
+    #[inline(always)]
+    fn usual_members(
+        &mut self,
+        members: &mut Vec<Member>,
+        prefixes: &[Prefix],
+    ) -> Option<Range<usize>> {
+        let (text, mut at) = (self.text, self.at);
+        for prefix in prefixes.get(members.len()..)? {
+            if !prefix.starts(&text[at..]) {
+                break;
+            }
+            let (key, start) = (at + prefix.key.start..at + prefix.key.end, at + prefix.length);
+            let Some(length) = usual_length(&text[start..]) else {
+                self.at = start;
+                return Some(key);
+            };
+            at = start + length;
+            members.push(Member { key, has_escape: false, value: start..at });
+        }
+        self.at = at;
+        None
+    }
+
+    /// Moves up to the value of the member at `index`, whose prefix it notes, or else up to the brace
+    /// that closes the object.
+    #[inline(always)]
+    fn next_key(
+        &mut self,
+        index: usize,
+        prefixes: &mut Vec<Prefix>,
+    ) -> Result<Option<(Range<usize>, bool)>> {
+        let (from, comments) = (self.at, self.comments.len());
+        if index == 0 {
+            self.at += 1;
+        } else if !self.has_more(b'}')? {
+            return Ok(None);
+        }
+        if !self.next_is(b'"') && self.peek()? == b'}' {
+            return Ok(None);
+        }
+        let (key, has_escape) = self.key()?;
+        self.peek()?;
+        let is_plain = !has_escape && self.comments.len() == comments;
+        let prefix =
+            Prefix::new(&self.text[from..], self.at - from, key.start - from..key.end - from);
+        let prefix = prefix.filter(|_| is_plain).unwrap_or(Prefix::NONE);
+        match prefixes.get_mut(index) {
+            Some(old) => *old = prefix,
+            None if index < MAX_PREFIXES => prefixes.push(prefix),
+            None => {}
+        }
+        Ok(Some((key, has_escape)))
     }
 
     #[inline(always)]

@@ -71,23 +71,36 @@ impl DateTime {
     }
 
     /// A fast path for `2024-04-25` and `2024-04-25 09:30:00`.
-    #[inline]
-    fn iso(text: &[u8]) -> Option<Self> {
-        let pair = |tens: u8, ones: u8| {
-            let [tens, ones] = [tens, ones].map(|digit| u32::from(digit.wrapping_sub(b'0')));
-            (tens.max(ones) < 10).then_some(tens * 10 + ones)
-        };
-        let [a, b, c, d, b'-', e, f, b'-', g, h, ref rest @ ..] = *text else { return None };
+    #[inline(always)]
+    pub fn iso(text: &[u8]) -> Option<Self> {
+        /// The days of a year that is no leap year before each month, and before its end.
+        const BEFORE: [u16; 13] = [0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365];
+        /// 1970-01-01, counted from 1 January of the year -399.
+        const EPOCH: i32 = 865_259;
+        let (start, &[tens, ones, ref rest @ ..]) = text.split_first_chunk()? else { return None };
         let time = match *rest {
             [] => None,
-            [b' ' | b'T', a, b, b':', c, d, b':', e, f] => {
-                Some(nanoseconds(NaiveTime::from_hms_opt(pair(a, b)?, pair(c, d)?, pair(e, f)?)?))
+            [b' ' | b'T', ref time @ ..] => {
+                let [hour, _, _, minute, _, _, second, _] =
+                    pairs(time.try_into().ok()?, b"00:00:00")?;
+                let seconds = (i64::from(hour) * 60 + i64::from(minute)) * 60 + i64::from(second);
+                Some((hour < 24 && minute < 60 && second < 60).then_some(seconds * SECOND)?)
             }
             _ => return None,
         };
-        let year = pair(a, b)? * 100 + pair(c, d)?;
-        let days = NaiveDate::from_ymd_opt(year as i32, pair(e, f)?, pair(g, h)?)?.to_epoch_days();
-        Some(Self { days, time, has_zone: false, needs_order: false })
+        let [century, _, year, _, _, month, _, _] = pairs(start, b"0000-00-")?.map(u32::from);
+        let [tens, ones] = [tens, ones].map(|digit| u32::from(digit.wrapping_sub(b'0')));
+        let leap_days = u32::from((if year == 0 { century } else { year }).is_multiple_of(4));
+        let before = |month: u32| {
+            let days = u32::from(*BEFORE.get(month.wrapping_sub(1) as usize)?);
+            Some(days + if month > 2 { leap_days } else { 0 })
+        };
+        let (first, next) = (before(month)?, before(month + 1)?);
+        let day =
+            Some(tens * 10 + ones).filter(|day| ones < 10 && (1..=next - first).contains(day))?;
+        let years = century * 100 + year + 399;
+        let days = years * 365 + years / 4 - years / 100 + years / 400 + first + day - 1;
+        Some(Self { days: days as i32 - EPOCH, time, has_zone: false, needs_order: false })
     }
 
     fn formatted(text: &[u8], format: &str) -> Option<Self> {
@@ -115,6 +128,7 @@ impl DateTime {
     }
 
     /// Whether it has digits beyond the microsecond.
+    #[inline]
     pub fn has_nanos(&self) -> bool {
         self.time.is_some_and(|time| time % 1000 != 0)
     }
@@ -124,9 +138,21 @@ impl DateTime {
         days.checked_add(self.time.unwrap_or(0) / 1000)
     }
 
+    #[inline]
     pub fn nanoseconds(&self) -> Option<i64> {
         i64::from(self.days).checked_mul(DAY)?.checked_add(self.time.unwrap_or(0))
     }
+}
+
+/// For each byte, the number that it makes with the next. `text` must have a digit wherever `shape`
+/// has a zero, and be like it elsewhere.
+#[inline(always)]
+fn pairs(text: &[u8; 8], shape: &[u8; 8]) -> Option<[u8; 8]> {
+    let values = u64::from_le_bytes(*text) ^ u64::from_le_bytes(*shape);
+    // Adding this sets the high bit of each byte that is too great.
+    let room = u64::from_le_bytes(shape.map(|byte| if byte == b'0' { 0x7f - 9 } else { 0x7f }));
+    let fits = (values.wrapping_add(room) | values) & u64::from_ne_bytes([0x80; 8]) == 0;
+    fits.then(|| (values * 10 + (values >> 8)).to_le_bytes())
 }
 
 /// Reads the start of `text` by a strftime pattern, and returns the rest.
@@ -298,5 +324,40 @@ impl Cursor<'_> {
             self.eat(b":").is_some() || self.0.first().is_some_and(u8::is_ascii_digit);
         let minutes = if has_minutes { self.two_digits().filter(|&it| it < 60)? } else { 0 };
         Some(sign * i64::from(hours * 60 + minutes) * 60 * SECOND)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[track_caller]
+    fn assert_agrees(text: &[u8]) {
+        let (quick, general) = (DateTime::iso(text), Cursor(text).date_time(None, 4));
+        assert!(quick.is_none() || quick == general, "{:?}", String::from_utf8_lossy(text));
+    }
+
+    #[test]
+    fn the_shortcut_for_iso_dates_knows_every_month() {
+        for year in [0, 1, 4, 100, 400, 1900, 1969, 1970, 2000, 2023, 2024, 2100, 9999] {
+            for (month, day) in (0..15).flat_map(|month| (0..34).map(move |day| (month, day))) {
+                let found = DateTime::iso(format!("{year:04}-{month:02}-{day:02}").as_bytes());
+                let expected = NaiveDate::from_ymd_opt(year, month, day);
+                assert_eq!(found.map(|it| it.days), expected.map(|it| it.to_epoch_days()));
+            }
+        }
+    }
+
+    #[test]
+    fn the_shortcut_for_iso_dates_agrees_with_the_parser_whatever_byte_is_changed() {
+        for whole in [b"2024-02-29 23:59:59", b"1999-10-01T14:00:00"] {
+            assert!(DateTime::iso(whole).is_some());
+            for at in 0..whole.len() {
+                assert_agrees(&whole[..at]);
+                for byte in 0..=u8::MAX {
+                    assert_agrees(&[&whole[..at], &[byte], &whole[at + 1..]].concat());
+                }
+            }
+        }
     }
 }

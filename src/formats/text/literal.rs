@@ -67,22 +67,25 @@ pub fn quoted_length(text: &[u8]) -> Option<usize> {
 }
 
 /// The value of a string. Any other literal is returned as it is.
+#[inline]
 pub fn unquote(literal: &[u8]) -> Cow<'_, [u8]> {
     let ([b'"', inner @ .., b'"'] | [b'\'', inner @ .., b'\'']) = literal else {
         return literal.into();
     };
-    if !inner.contains(&b'\\') {
-        return inner.into();
-    }
+    if inner.contains(&b'\\') { unescape(literal, inner).into() } else { inner.into() }
+}
+
+/// `inner` is what stands between the quotes of `literal`.
+fn unescape(literal: &[u8], inner: &[u8]) -> Vec<u8> {
     if let Ok(text) = serde_json::from_slice::<String>(literal) {
-        return text.into_bytes().into();
+        return text.into_bytes();
     }
     // Outside JSON, a backslash only protects the character after it.
     let (mut value, mut bytes) = (Vec::new(), inner.iter());
     while let Some(byte) = bytes.next() {
         value.push(*if *byte == b'\\' { bytes.next().unwrap_or(byte) } else { byte });
     }
-    value.into()
+    value
 }
 
 /// JSON text without the white space between its tokens, or a comma before a closing bracket.

@@ -244,6 +244,29 @@ pub fn short_integer(cell: Cell) -> Option<i64> {
     (!is_code).then_some(if sign == 1 { -magnitude } else { magnitude })
 }
 
+/// The digits before the decimal mark and after it, of a number such as `-12.5` that is short enough
+/// for a DOUBLE to keep them. The zero of `0.5` does not count, and `007` is no such number.
+#[inline(always)]
+pub fn short_digits(cell: Cell, decimal: u8) -> Option<(u32, u32)> {
+    const ONES: u128 = u128::from_ne_bytes([1; 16]);
+    let sign = usize::from(cell.prefix()[0] == b'-');
+    let length = cell.text().len().wrapping_sub(sign);
+    let bytes = cell.prefix()[sign..].first_chunk::<16>()?;
+    if !(1..=SAFE_DIGITS as usize).contains(&length) {
+        return None;
+    }
+    // Lengths vary at random, so all bytes are tested at once and not in a loop.
+    let values = u128::from_le_bytes(*bytes) ^ (ONES * 0x30);
+    let others = (((values & (ONES * 0x7f)) + ONES * 0x76) | values) & (ONES * 0x80);
+    let others = others & ((1 << (8 * length)) - 1);
+    let whole = length.min(others.trailing_zeros() as usize / 8);
+    let has_fraction = others.is_power_of_two() & (bytes[whole] == decimal) & (whole + 1 < length);
+    let is_zero = bytes[0] == b'0';
+    let is_plain = ((others == 0) | has_fraction) & (whole > 0) & (!is_zero | (whole == 1));
+    let (whole, length) = (whole as u32, length as u32);
+    is_plain.then(|| (whole - u32::from(is_zero), length.saturating_sub(whole + 1)))
+}
+
 /// The value of a number such as `-12.5` that is short enough for a DOUBLE to keep its digits.
 #[inline]
 pub fn short_float(written: &[u8], decimal: u8) -> Option<f64> {

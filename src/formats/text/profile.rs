@@ -9,7 +9,7 @@ use super::spellings::{Spellings, boolean, is_placeholder};
 /// A candidate that fails on more cells than this is dropped, so a column of text costs little.
 /// Up to here, the column may be of that type but for a few cells, which is worth a warning.
 pub const MAX_MISSES: u64 = 100;
-/// The cells that take the general path before the fast path for integers is tried again.
+/// The cells that take the general path before a fast path is tried again.
 const GENERAL_RUN: usize = 64;
 /// How many different words in a column of numbers or dates may be its file's marks for no value.
 const MAX_WORDS: usize = 4;
@@ -105,6 +105,7 @@ impl NumberStats {
         }
     }
 
+    #[inline]
     pub fn merge(&mut self, other: &Self) {
         self.whole_digits = self.whole_digits.max(other.whole_digits);
         self.scale = self.scale.max(other.scale);
@@ -139,15 +140,21 @@ impl NumberStats {
         let is_zero = *text.first()? == b'0';
         let is_short =
             whole > 0 && text.len() <= number::SAFE_DIGITS as usize && !(is_zero && whole > 1);
-        is_short.then(|| Self {
-            whole_digits: (whole - usize::from(is_zero)) as u32,
-            scale: scale as u32,
+        is_short.then(|| Self::of_digits((whole - usize::from(is_zero)) as u32, scale as u32))
+    }
+
+    /// Of a short number with so many digits before its decimal mark and after it.
+    #[inline]
+    pub fn of_digits(whole_digits: u32, scale: u32) -> Self {
+        Self {
+            whole_digits,
+            scale,
             has_digits: true,
             has_decimal_mark: scale > 0,
             has_amount: true,
             beyond_integer: scale > 0,
             ..Self::default()
-        })
+        }
     }
 
     fn of_any(text: &[u8], style: NumberStyle) -> Option<Self> {
@@ -169,6 +176,7 @@ pub struct DateStats {
 }
 
 impl DateStats {
+    #[inline]
     fn of(date: DateTime) -> Self {
         Self {
             has_time: date.time.is_some(),
@@ -180,6 +188,7 @@ impl DateStats {
         }
     }
 
+    #[inline]
     fn merge(&mut self, other: &Self) {
         self.has_time |= other.has_time;
         self.with_zone |= other.with_zone;
@@ -339,6 +348,9 @@ impl ColumnProfile {
         while row < cells.rows() && !self.is_text() {
             if !self.as_boolean.is_viable() && !self.as_any_date.is_viable() {
                 row = self.observe_integers(cells, column, row, spellings);
+                row = self.observe_decimals(cells, column, row, spellings);
+            } else if !self.as_boolean.is_viable() && !self.as_amount.is_viable() {
+                row = self.observe_iso_dates(cells, column, row, spellings);
             }
             if let [word] = &self.words[..]
                 && self.values == 1
@@ -377,6 +389,57 @@ impl ColumnProfile {
             self.values += count;
             self.observe_number(greatest.to_string().as_bytes(), spellings);
         }
+        other.unwrap_or(cells.rows())
+    }
+
+    /// The same for short numbers with or without a fraction, once only one style is left.
+    fn observe_decimals(
+        &mut self,
+        cells: &impl Cells,
+        column: usize,
+        row: usize,
+        spellings: &Spellings,
+    ) -> usize {
+        let choice = match self.as_number.each_ref().map(Candidate::is_viable) {
+            [true, false] => 0,
+            [false, true] => 1,
+            _ => return row,
+        };
+        let decimal = spellings.number_styles()[choice].decimal;
+        let (mut count, mut most) = (0, (0, 0));
+        let other = cells.visit(column, row..cells.rows(), |cell| {
+            let digits = number::short_digits(cell, decimal);
+            let Some((whole, scale)) = digits else { return cell.text().is_empty() };
+            (count, most) = (count + 1, (whole.max(most.0), scale.max(most.1)));
+            true
+        });
+        if count > 0 {
+            self.values += count;
+            self.numbers[choice].merge(&NumberStats::of_digits(most.0, most.1));
+        }
+        other.unwrap_or(cells.rows())
+    }
+
+    /// The same for dates and times in the form of ISO 8601, which need no order.
+    fn observe_iso_dates(
+        &mut self,
+        cells: &impl Cells,
+        column: usize,
+        row: usize,
+        spellings: &Spellings,
+    ) -> usize {
+        if spellings.formats.is_given() {
+            return row;
+        }
+        let (mut count, mut seen) = (0, DateStats::default());
+        let other = cells.visit(column, row..cells.rows(), |cell| {
+            let Some(date) = DateTime::iso(cell.text()) else { return cell.text().is_empty() };
+            count += 1;
+            seen.merge(&DateStats::of(date));
+            true
+        });
+        self.values += count;
+        self.dates.iter_mut().for_each(|dates| dates.merge(&seen));
         other.unwrap_or(cells.rows())
     }
 

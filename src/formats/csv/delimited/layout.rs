@@ -60,6 +60,11 @@ impl CsvLayout {
         CsvError { cause, line: Some(line), column: field.map(name) }
     }
 
+    /// The same, but that no row is dropped for an error.
+    pub fn strict(self) -> Self {
+        Self { ignore_errors: false, ignores_invalid_text: false, ..self }
+    }
+
     /// Whether a line that does not have the table's fields is taken for a comment.
     pub fn is_likely_comment(&self, line: &[u8]) -> bool {
         self.guesses_comments

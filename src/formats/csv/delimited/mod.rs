@@ -16,6 +16,7 @@ mod dialect_detection;
 mod error;
 mod footer;
 mod head;
+mod head_start;
 mod header;
 mod layout;
 mod options;
@@ -37,7 +38,10 @@ pub use content::Content;
 #[cfg(fuzzing)]
 pub use dialect::Dialect;
 pub use error::{Cause, CsvError};
+pub use head_start::{HeadStart, head_start};
 pub use layout::{CsvLayout, Footer};
 pub use options::SniffOptions;
 pub use records::Records;
-pub use sniffer::{Sniffed, find_footer, sniff};
+#[cfg(any(fuzzing, feature = "excel"))]
+pub use sniffer::sniff;
+pub use sniffer::{Sniffed, find_footer, sniff_from};

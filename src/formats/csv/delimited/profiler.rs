@@ -14,7 +14,7 @@ use crate::formats::text::profile::{ColumnProfile, Example};
 use crate::runtime::parallel;
 
 /// The parts that are read before their profiles are merged, which bounds the memory for those.
-const PARTS_AT_ONCE: usize = 32;
+pub const PARTS_AT_ONCE: usize = 32;
 /// The places, after its start, at which a big file is sampled. The last is its end. Each costs
 /// a seek, and a value that they all miss only costs a second try.
 const SAMPLES: u64 = 8;
@@ -94,6 +94,30 @@ pub struct CountedPart {
     pub rows: u64,
 }
 
+/// The parts that have been read, from the start of a file on.
+#[derive(Debug, Clone)]
+pub struct Progress {
+    pub seen: TableProfile,
+    pub parts: Vec<CountedPart>,
+}
+
+impl Default for Progress {
+    fn default() -> Self {
+        Self { seen: TableProfile::start(), parts: vec![] }
+    }
+}
+
+impl Progress {
+    pub fn end(&self) -> u64 {
+        self.parts.last().map_or(0, |part| part.end)
+    }
+
+    pub fn add(&mut self, end: u64, seen: TableProfile) {
+        self.parts.push(CountedPart { end, rows: seen.rows });
+        self.seen.extend(seen, true);
+    }
+}
+
 pub struct Profiler<'a> {
     pub content: &'a dyn Content,
     pub layout: &'a Arc<CsvLayout>,
@@ -103,7 +127,7 @@ pub struct Profiler<'a> {
 
 impl Profiler<'_> {
     /// Reads `range`, or as much of it as makes `enough` rows or bytes.
-    fn read(
+    pub fn read(
         &self,
         range: Range<u64>,
         enough: Option<(u64, u64)>,
@@ -129,38 +153,36 @@ impl Profiler<'_> {
         Ok(TableProfile { columns: profile, rows, bytes, lines, skipped, total })
     }
 
-    /// Reads every row, and returns the file's parts too. Its error is the first in the file.
-    pub fn whole(mut self, threads: usize) -> Result<(TableProfile, Vec<CountedPart>), CsvError> {
-        let (mut all, mut parts, mut start) = (TableProfile::start(), Vec::new(), 0);
-        for cuts in even_cuts(self.content, self.layout)[1..].chunks(PARTS_AT_ONCE) {
+    /// Reads every row that `done` has not. Its error is the first in the file.
+    pub fn whole(mut self, mut done: Progress, threads: usize) -> Result<Progress, CsvError> {
+        let mut cuts = even_cuts(self.content, self.layout);
+        cuts.retain(|&cut| cut > done.end());
+        for cuts in cuts.chunks(PARTS_AT_ONCE) {
             let ends =
                 parallel::map(cuts, threads, |&cut| row_start(self.content, self.layout, cut));
             let mut ends = ends.into_iter().collect::<Result<Vec<_>, _>>()?;
             ends.sort_unstable();
             ends.dedup();
-            ends.retain(|&end| end > start);
-            let starts = [start].into_iter().chain(ends.iter().copied());
+            ends.retain(|&end| end > done.end());
+            let starts = [done.end()].into_iter().chain(ends.iter().copied());
             let ranges: Vec<_> = starts.zip(&ends).map(|(start, &end)| start..end).collect();
             let results = parallel::map(&ranges, threads, |range| self.read(range.clone(), None));
             for (range, result) in ranges.into_iter().zip(results) {
+                let start = done.end();
                 let result =
                     if range.start == start { result } else { self.read(start..range.end, None) };
                 match result {
-                    Ok(seen) => {
-                        parts.push(CountedPart { end: range.end, rows: seen.rows });
-                        all.extend(seen, true);
-                        start = range.end;
-                    }
+                    Ok(seen) => done.add(range.end, seen),
                     // The cut is within quotes, so this part runs on to the next one.
                     Err(error) if error.cause == Cause::OpenQuote && range.end < u64::MAX => {}
-                    Err(error) => return Err(error.below(all.lines)),
+                    Err(error) => return Err(error.below(done.seen.lines)),
                 }
             }
-            for (is_wanted, profile) in self.columns.iter_mut().zip(&all.columns) {
+            for (is_wanted, profile) in self.columns.iter_mut().zip(&done.seen.columns) {
                 *is_wanted &= !profile.is_text();
             }
         }
-        Ok((all, parts))
+        Ok(done)
     }
 
     /// Reads at least `head_rows` at the start, then the end and some places between. `None` if

@@ -8,9 +8,10 @@ use super::content::Content;
 use super::dialect::{count_breaks, whole_lines};
 use super::dialect_detection::detect_layout;
 use super::error::{Cause, CsvError};
+use super::head_start::HeadStart;
 use super::layout::{CsvLayout, Footer};
 use super::options::SniffOptions;
-use super::profiler::{CountedPart, Profiler, TableProfile};
+use super::profiler::{CountedPart, Profiler, Progress, TableProfile};
 use super::row_index::SkippedRows;
 use super::split::{even_cuts, row_start};
 use crate::formats::text::encoding::{self, Charset};
@@ -39,8 +40,20 @@ pub struct Sniffed {
 
 /// Detects a file's layout, and profiles its columns. Unless `thorough`, a big file is only
 /// sampled.
+#[cfg(any(test, fuzzing, feature = "excel"))]
 pub fn sniff(
     content: &dyn Content,
+    options: &SniffOptions,
+    thorough: bool,
+    threads: usize,
+) -> Result<(Sniffed, Vec<ColumnProfile>), CsvError> {
+    sniff_from(content, None, options, thorough, threads)
+}
+
+/// The same, without reading again what `head_start` has read.
+pub fn sniff_from(
+    content: &dyn Content,
+    head_start: Option<&HeadStart>,
     options: &SniffOptions,
     thorough: bool,
     threads: usize,
@@ -49,7 +62,8 @@ pub fn sniff(
     let declared =
         Charset::declared(&head, options.charset).map_err(|why| Cause::Other(why.into()))?;
     let thorough = thorough || content.size() <= options.sizes.whole;
-    let sniffer = Sniffer { content, thorough, threads, is_charset_guessed: declared.is_none() };
+    let is_charset_guessed = declared.is_none();
+    let sniffer = Sniffer { content, head_start, thorough, threads, is_charset_guessed };
     let with = |charset| sniffer.with_charset(&SniffOptions { charset, ..options.clone() });
     match with(declared) {
         Err(error) if declared.is_none() && matches!(error.cause, Cause::Encoding(_)) => {
@@ -74,6 +88,7 @@ pub fn find_footer(
 
 struct Sniffer<'a> {
     content: &'a dyn Content,
+    head_start: Option<&'a HeadStart>,
     thorough: bool,
     threads: usize,
     is_charset_guessed: bool,
@@ -104,9 +119,7 @@ impl Sniffer<'_> {
             may_be_unquoted.then(|| SniffOptions { quote: Some(None), ..same.clone() }),
         ];
         // Rows are dropped only if no dialect reads them all.
-        let strict =
-            |layout| CsvLayout { ignore_errors: false, ignores_invalid_text: false, ..layout };
-        let error = match self.profile_file(strict(layout.clone()), options, self.thorough) {
+        let error = match self.profile_file(layout.clone().strict(), options, self.thorough) {
             Ok(found) => return Ok(with_layout(found, &layout)),
             Err(error) => error,
         };
@@ -123,7 +136,7 @@ impl Sniffer<'_> {
             for other in others.into_iter().flatten() {
                 let Ok(layout) = detect_layout(self.content, &other) else { continue };
                 // A sample might pass over the very row that could not be read.
-                match self.profile_file(strict(layout.clone()), options, true) {
+                match self.profile_file(layout.clone().strict(), options, true) {
                     Err(other) if !matches!(other.cause, Cause::Encoding(_)) => {}
                     Err(_) if layout.ignores_invalid_text => {}
                     found => return found.map(|found| with_layout(found, &layout)),
@@ -142,6 +155,12 @@ impl Sniffer<'_> {
         let (content, layout) = (self.content, Arc::new(layout));
         let width = layout.names.len();
         let profiler = |columns| Profiler { content, layout: &layout, columns };
+        let whole = |columns| {
+            let profiler = profiler(columns);
+            let done = self.head_start.and_then(|it| it.progress_of(&profiler));
+            let done = profiler.whole(done.unwrap_or_default(), self.threads);
+            done.map(|Progress { seen, parts }| (seen, parts))
+        };
         let every = vec![!options.all_text; width];
         let sample = if thorough || width == 0 {
             None
@@ -151,12 +170,12 @@ impl Sniffer<'_> {
         let is_sampled = sample.is_some();
         let (seen, parts) = match sample {
             None if width == 0 => (TableProfile::default(), Some(vec![])),
-            None => profiler(every).whole(self.threads).map(|(all, parts)| (all, Some(parts)))?,
+            None => whole(every).map(|(all, parts)| (all, Some(parts)))?,
             Some(sample) => {
                 match undecided_columns(&sample.columns, &layout).filter(|_| !options.all_text) {
                     None => (sample, None),
                     Some(columns) => {
-                        let (mut all, parts) = profiler(columns.clone()).whole(self.threads)?;
+                        let (mut all, parts) = whole(columns.clone())?;
                         let settled =
                             sample.columns.into_iter().enumerate().filter(|it| !columns[it.0]);
                         settled.for_each(|(column, profile)| all.columns[column] = profile);

@@ -7,10 +7,12 @@ use proptest::test_runner::{Config, RngSeed};
 
 use super::checks::{cells, detection_holds, splits_agree, tiny_sizes, tokenizers_agree};
 use super::dialect::Dialect;
+use super::head_start::head_start;
 use super::options::{Sizes, SniffOptions};
-use super::sniffer::sniff;
+use super::sniffer::{sniff, sniff_from};
+use crate::formats::text::cell::Cell;
 use crate::formats::text::encoding::Charset;
-use crate::formats::text::number::{Number, NumberStyle, short_float};
+use crate::formats::text::number::{Number, NumberStyle, short_digits, short_float};
 
 /// What delimited text is made of, so that random text gets somewhere.
 const PIECES: [&str; 36] = [
@@ -140,6 +142,15 @@ proptest! {
     }
 
     #[test]
+    fn a_head_start_changes_no_row(table in table(), writer in writer(), seed: u8) {
+        let (bytes, options) = (writer.write(&table), writer.options(tiny_sizes(seed)));
+        let found = head_start(&|length| bytes.get(..length as usize), &options, 2);
+        let (sniffed, _) = sniff_from(&bytes.as_slice(), found.as_ref(), &options, true, 2).unwrap();
+        prop_assert_eq!(sniffed.counts.iter().flatten().sum::<u64>() + 1, table.len() as u64);
+        prop_assert_eq!(cells(&bytes, &sniffed).unwrap(), table);
+    }
+
+    #[test]
     fn the_tokenizers_agree_on_tables(table in table(), writer in writer(), cut: prop::sample::Index) {
         let (bytes, delimiter) = (writer.write(&table), writer.delimiter.bytes().next());
         let dialect = Dialect { delimiter, quote: Some(b'"'), padded: writer.delimiter.len() > 1, ..Dialect::PLAIN };
@@ -181,6 +192,16 @@ proptest! {
     }
 
     #[test]
+    fn the_shortcut_for_digits_agrees_with_the_parser(text in "-?[0-9.]{0,8}[.,a]?[0-9]{0,9}", decimal in select(&b".,"[..])) {
+        let padded = format!("{text}{}", "1.".repeat(Cell::SLACK));
+        if let Some(digits) = short_digits(Cell::within(padded.as_bytes(), 0, text.len()), decimal) {
+            let number = Number::parse(text.as_bytes(), NumberStyle { decimal, ..NumberStyle::PLAIN }).unwrap();
+            prop_assert_eq!((number.whole_digits(), number.scale.unwrap_or(0)), digits);
+            prop_assert!(number.is_double() && !number.is_code);
+        }
+    }
+
+    #[test]
     fn a_double_as_printed_is_read_back(value in prop_oneof![-1e15..1e15_f64, -1.0..1.0_f64]) {
         for text in [format!("{value}"), format!("{value:e}")] {
             let number = Number::parse(text.as_bytes(), NumberStyle::PLAIN).unwrap();
@@ -210,4 +231,17 @@ fn a_cut_among_quoted_lines_is_placed_without_reading_from_the_start() {
         assert!(sniffed.counts.is_none());
         assert_eq!(cells(text.as_bytes(), &sniffed).unwrap().len(), 2001);
     }
+}
+
+#[test]
+fn the_sniffer_keeps_the_parts_of_a_head_start_unless_its_layout_differs() {
+    let text = format!("n,s\n{}", "123,abc\n".repeat(130));
+    let (bytes, sizes) = (text.as_bytes(), Sizes { whole: 0, part: 400, chunk: 64, probe: 64 });
+    let options = SniffOptions { sizes, ..SniffOptions::default() };
+    let found = head_start(&|length| bytes.get(..length as usize), &options, 2);
+    let counts = |options: &SniffOptions| {
+        sniff_from(&bytes, found.as_ref(), options, true, 2).unwrap().0.counts
+    };
+    assert_eq!(counts(&options), Some(vec![50, 50, 30]));
+    assert_eq!(counts(&SniffOptions { all_text: true, ..options.clone() }), Some(vec![44, 43, 43]));
 }
