@@ -75,7 +75,8 @@ pub fn register_all(registry: &mut dyn FunctionRegistry) -> Result<()> {
         family.register(registry)?;
     }
     registry.register_function_rewrite(Arc::new(scalar::json::NestedCasts))?;
-    registry.register_function_rewrite(Arc::new(define::Expansion))
+    registry.register_function_rewrite(Arc::new(define::Expansion))?;
+    registry.register_function_rewrite(Arc::new(scalar::text::SplitWithoutList))
 }
 
 /// Every aggregate that [`register`] adds. Each is a window function too.
@@ -119,5 +120,5 @@ pub mod internal {
     pub use crate::scalar::json::{cast_to_json, json_extract, json_rows, with_json_marked};
     pub use crate::scalar::overloads::{may_be_overloaded, overload, subscript};
     pub use crate::scalar::text::with_backslashes;
-    pub use crate::scalar::time::{Period, calendar, zone};
+    pub use crate::scalar::time::{Period, Readings, calendar, zone};
 }

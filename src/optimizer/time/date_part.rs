@@ -1,12 +1,12 @@
-//! `date_part` and `extract`, where DataFusion's go wrong.
+//! `date_part` and `extract`, where DataFusion's go wrong or are slow.
 //!
 //! It counts a year of an interval as 360 days in `epoch`, and drops the fraction of an interval's
 //! `millisecond`. And it rewrites `extract(year FROM t) < 9999` to a comparison with NULL if the
-//! type of `t` cannot hold that year.
+//! type of `t` cannot hold that year. It also works out a whole date and time for any one field.
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, Float64Array, Int32Array};
+use arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int32Array};
 use arrow::datatypes::{DataType, FieldRef, IntervalMonthDayNanoType};
 use datafusion::common::{Result, ScalarValue};
 use datafusion::functions::datetime::date_part::DatePartFunc;
@@ -15,6 +15,7 @@ use datafusion::logical_expr::simplify::SimplifyContext;
 use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
 };
+use tallyql_udfs::internal::Readings;
 
 use super::calendar;
 use super::convert::INTERVAL;
@@ -58,6 +59,10 @@ impl ScalarUDFImpl for DatePart {
                 ColumnarValue::Scalar(_) => ScalarValue::try_from_array(&parts, 0)?.into(),
                 ColumnarValue::Array(_) => parts.into(),
             });
+        } else if let [ColumnarValue::Scalar(part), ColumnarValue::Array(points)] = &call.args[..]
+            && let Some(parts) = part.try_as_str().flatten().and_then(|it| of_points(it, points))
+        {
+            return Ok(parts.into());
         }
         self.0.invoke_with_args(call)
     }
@@ -70,6 +75,15 @@ impl ScalarUDFImpl for DatePart {
             other => other,
         })
     }
+}
+
+fn of_points(part: &str, points: &ArrayRef) -> Option<ArrayRef> {
+    const PARTS: &str = "year quarter month week day hour minute second millisecond microsecond \
+                         dow isodow doy isoyear";
+    let part = PARTS.split(' ').find(|known| *known == part)?;
+    let parts = Readings::of_plain(points)?.field_named(part)?;
+    let parts: Vec<_> = parts.iter().map(|&part| part as i32).collect();
+    Some(Arc::new(Int32Array::new(parts.into(), points.nulls().cloned())))
 }
 
 fn of_intervals(part: &str, intervals: &ArrayRef) -> Option<ArrayRef> {

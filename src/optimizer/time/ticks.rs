@@ -60,7 +60,15 @@ pub(super) fn map_ticks(
     to: &DataType,
     map: impl Fn(i64) -> Option<i64>,
 ) -> Result<Int64Array> {
-    ticks.try_unary(|value| map(value).ok_or(())).map_err(|()| out_of_range(to))
+    // Arrow's `try_unary` calls `map` in two places, and so it would not be inlined.
+    let (mut mapped, nulls) = (ticks.values().to_vec(), ticks.nulls());
+    for (row, value) in mapped.iter_mut().enumerate() {
+        *value = match nulls.is_none_or(|nulls| nulls.is_valid(row)) {
+            true => map(*value).ok_or_else(|| out_of_range(to))?,
+            false => 0,
+        };
+    }
+    Ok(Int64Array::new(mapped.into(), nulls.cloned()))
 }
 
 pub(crate) fn out_of_range(data_type: &DataType) -> DataFusionError {

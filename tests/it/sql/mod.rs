@@ -3,6 +3,7 @@
 mod arithmetic;
 mod clauses;
 mod errors;
+mod kernels;
 mod names;
 mod parameters;
 mod statements;

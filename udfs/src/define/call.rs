@@ -116,6 +116,11 @@ impl Call<'_> {
         self.convert(Arc::new(Int64Array::new(values.into(), nulls)))
     }
 
+    /// The same from a count for every row, of which those that are not wanted are ignored.
+    pub fn all_integers(&self, counts: Vec<i64>) -> Result<ArrayRef> {
+        self.convert(Arc::new(Int64Array::new(counts.into(), self.nulls.clone())))
+    }
+
     pub fn doubles(&self, mut each: impl FnMut(usize) -> Result<Option<f64>>) -> Result<ArrayRef> {
         let (values, nulls) = self.values(&mut each)?;
         self.convert(Arc::new(Float64Array::new(values.into(), nulls)))
@@ -212,7 +217,11 @@ impl Call<'_> {
             (Vec::with_capacity(self.rows), NullBufferBuilder::new(self.rows));
         for row in 0..self.rows {
             let value = if self.is_wanted(row) { each(row)? } else { None };
-            nulls.append(value.is_some());
+            // Unlike `append`, these two are inlined.
+            match value {
+                Some(_) => nulls.append_non_null(),
+                None => nulls.append_null(),
+            }
             values.push(value.unwrap_or_default());
         }
         Ok((values, nulls.finish()))

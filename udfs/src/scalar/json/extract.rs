@@ -183,14 +183,29 @@ impl Paths {
     }
 }
 
+/// Takes the constants from the start of `paths`. Returns their first steps, which can be followed
+/// while a document is checked, and the others.
+fn take_constant_steps(paths: &mut Vec<Paths>) -> (Vec<Step>, Path) {
+    let mut steps = Vec::new();
+    while let Some(first) = paths.first_mut().filter(|it| it.column.len() == 1)
+        && let Ok(path) = first.single(0)
+    {
+        steps.extend_from_slice(&path.0);
+        paths.remove(0);
+    }
+    let rest = steps.split_off(steps.iter().take_while(|step| step.is_forward()).count());
+    (steps, Path(rest))
+}
+
 fn find_one(call: &Call) -> Result<ArrayRef> {
     let (documents, mut validator) = (call.text(0), Validator::default());
     let mut paths = call.args[2..].iter().map(Paths::of).collect::<Result<Vec<_>>>()?;
+    let (steps, rest) = take_constant_steps(&mut paths);
     let mut found = Vec::with_capacity(call.rows);
     for row in 0..call.rows {
         let mut value = None;
         if call.is_wanted(row) {
-            value = Some(validator.parse(documents.value(row))?);
+            value = validator.find(documents.value(row), &steps)?.and_then(|it| rest.find(it));
             for path in &mut paths {
                 let path = path.single(row)?;
                 value = value.and_then(|value| path.find(value));

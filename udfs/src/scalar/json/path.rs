@@ -2,7 +2,7 @@
 
 use datafusion::common::{Result, exec_datafusion_err, exec_err};
 
-use super::value::{Json, Kind};
+use super::value::{Escaped, Json, Kind};
 
 /// How deep the functions go that look at every level. The rest take any depth.
 const MAX_DEPTH: usize = 200;
@@ -98,6 +98,24 @@ fn add_descendants(found: &mut Vec<Json>) -> Result<()> {
 }
 
 impl Step {
+    /// Whether a child can be told to be its one match without seeing the children after it.
+    pub fn is_forward(&self) -> bool {
+        matches!(self, Self::Key(_) | Self::KeyOrIndex(_) | Self::Index(0..))
+    }
+
+    /// Whether a forward step matches the child at this index, which has a key in an object.
+    #[inline(always)]
+    pub fn leads_to(&self, key: Option<Escaped>, index: usize) -> bool {
+        match (self, key) {
+            (Self::Key(name) | Self::KeyOrIndex(name), Some(key)) => key.is(name),
+            (Self::KeyOrIndex(part), None) => {
+                part.parse::<u32>().is_ok_and(|it| it as usize == index)
+            }
+            (Self::Index(wanted), None) => *wanted == index as i64,
+            _ => false,
+        }
+    }
+
     #[inline]
     fn child<'a>(&self, parent: Json<'a>) -> Option<Json<'a>> {
         match self {

@@ -4,7 +4,8 @@
 
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
 
-use super::value::{Json, escape, plain_run, skip_space};
+use super::path;
+use super::value::{Escaped, Json, escape, plain_run, skip_space};
 
 /// The place after what was read, or the place of the fault.
 type Step = Result<usize, usize>;
@@ -19,34 +20,46 @@ pub(super) struct Validator {
 impl Validator {
     /// The value that is the whole of `text`.
     pub fn parse<'a>(&mut self, text: &'a str) -> Result<Json<'a>> {
-        match self.scan(text.as_bytes()) {
+        match self.scan(text, &mut Search::along(&[])) {
             Ok(_) => Ok(Json::of_valid(text)),
             Err(at) => Err(malformed(text, at)),
         }
     }
 
-    pub fn is_valid(&mut self, text: &str) -> bool {
-        self.scan(text.as_bytes()).is_ok()
+    /// Checks all of `text`, and on the way finds the value that `steps` lead to. Each of them must
+    /// be [forward](path::Step::is_forward).
+    #[inline]
+    pub fn find<'a>(&mut self, text: &'a str, steps: &[path::Step]) -> Result<Option<Json<'a>>> {
+        let mut search = Search::along(steps);
+        self.scan(text, &mut search).map_err(|at| malformed(text, at))?;
+        Ok(search.found.map(|at| Json::of_valid(&text[at..])))
     }
 
-    fn scan(&mut self, bytes: &[u8]) -> Step {
+    pub fn is_valid(&mut self, text: &str) -> bool {
+        self.scan(text, &mut Search::along(&[])).is_ok()
+    }
+
+    fn scan(&mut self, text: &str, search: &mut Search) -> Step {
         self.open.clear();
-        let mut at = 0;
+        let (bytes, mut at) = (text.as_bytes(), 0);
         loop {
             at = skip_space(bytes, at);
             at = match bytes.get(at) {
-                Some(b'"') => string(bytes, at + 1)?,
+                Some(b'"') => string(bytes, at + 1)?.0,
                 Some(&bracket @ (b'{' | b'[')) => {
                     let close = if bracket == b'{' { b'}' } else { b']' };
                     at = skip_space(bytes, at + 1);
                     if bytes.get(at) != Some(&close) {
                         self.open.push(close);
-                        at = if close == b'}' { key(bytes, at)? } else { at };
+                        at = search.child(text, at, close, self.open.len())?;
                         continue;
                     }
                     at + 1
                 }
-                _ => number(bytes, at).or_else(|_| word(bytes, at))?,
+                _ => match number(bytes, at) {
+                    Ok(end) => end,
+                    Err(_) => word(bytes, at)?,
+                },
             };
             // A value has ended. Close what ends with it, and find the next.
             loop {
@@ -62,13 +75,62 @@ impl Validator {
                     self.open.pop();
                     at += 1;
                 } else if has_comma {
-                    at = if close == b'}' { key(bytes, at)? } else { at };
+                    at = search.child(text, at, close, self.open.len())?;
                     break;
                 } else {
                     return Err(at);
                 }
             }
         }
+    }
+}
+
+/// How far a path has been followed, in a document that is read from its start to its end.
+struct Search<'a> {
+    steps: &'a [path::Step],
+    /// The depth of the children among which the next step is looked for, or 0 once that is over.
+    depth: usize,
+    /// How many of those children have been passed.
+    passed: usize,
+    found: Option<usize>,
+}
+
+impl<'a> Search<'a> {
+    fn along(steps: &'a [path::Step]) -> Self {
+        let found = steps.is_empty().then_some(0);
+        Self { steps, depth: usize::from(found.is_none()), passed: 0, found }
+    }
+
+    /// Takes note of the child at `at`, in the array or the object that `close` will end, and moves
+    /// past its key.
+    #[inline(always)]
+    fn child(&mut self, text: &str, mut at: usize, close: u8, depth: usize) -> Step {
+        let (bytes, start, mut key) = (text.as_bytes(), at, None);
+        if close == b'}' {
+            if bytes.get(at) != Some(&b'"') {
+                return Err(at);
+            }
+            let (end, has_escapes) = string(bytes, at + 1)?;
+            at = skip_space(bytes, end);
+            if bytes.get(at) != Some(&b':') {
+                return Err(at);
+            }
+            (at, key) = (at + 1, Some((start + 1..end - 1, has_escapes)));
+        }
+        if depth < self.depth {
+            // What the last step led to has ended, and a later key of the same name does not count.
+            self.depth = 0;
+        } else if depth == self.depth {
+            let key = key.map(|(place, has_escapes)| Escaped::new(&text[place], has_escapes));
+            if !self.steps[depth - 1].leads_to(key, self.passed) {
+                self.passed += 1;
+            } else if depth == self.steps.len() {
+                (self.depth, self.found) = (0, Some(at));
+            } else {
+                (self.depth, self.passed) = (depth + 1, 0);
+            }
+        }
+        Ok(at)
     }
 }
 
@@ -87,24 +149,15 @@ fn visible(c: char) -> Vec<char> {
     if c.is_control() { c.escape_default().collect() } else { vec![c] }
 }
 
-/// A key and its colon.
-#[inline]
-fn key(bytes: &[u8], at: usize) -> Step {
-    if bytes.get(at) != Some(&b'"') {
-        return Err(at);
-    }
-    let at = skip_space(bytes, string(bytes, at + 1)?);
-    if bytes.get(at) == Some(&b':') { Ok(at + 1) } else { Err(at) }
-}
-
-/// The rest of a string, after its opening quote.
-#[inline]
-fn string(bytes: &[u8], mut at: usize) -> Step {
+/// The rest of a string, after its opening quote, and whether it has escapes.
+#[inline(always)]
+fn string(bytes: &[u8], mut at: usize) -> Result<(usize, bool), usize> {
+    let mut has_escapes = false;
     loop {
         at = plain_run(bytes, at);
         match bytes.get(at) {
-            Some(b'"') => return Ok(at + 1),
-            Some(b'\\') => at = escape(bytes, at).ok_or(at)?.1,
+            Some(b'"') => return Ok((at + 1, has_escapes)),
+            Some(b'\\') => (at, has_escapes) = (escape(bytes, at).ok_or(at)?.1, true),
             _ => return Err(at),
         }
     }

@@ -20,6 +20,7 @@ pub(super) enum Kind {
 }
 
 impl<'a> Json<'a> {
+    #[inline]
     pub fn of_valid(text: &'a str) -> Self {
         Self { onwards: &text[skip_space(text.as_bytes(), 0)..] }
     }
@@ -81,6 +82,7 @@ impl<'a> Json<'a> {
     }
 
     /// The value, if it is a string.
+    #[inline]
     pub fn string(self) -> Option<Escaped<'a>> {
         (self.kind() == Kind::Text).then(|| Escaped::at(self.onwards, 0).0)
     }
@@ -125,6 +127,11 @@ pub(super) struct Escaped<'a> {
 }
 
 impl<'a> Escaped<'a> {
+    #[inline]
+    pub fn new(text: &'a str, has_escapes: bool) -> Self {
+        Self { text, has_escapes }
+    }
+
     /// The string whose opening quote is at `at`, and the place after its closing one.
     #[inline]
     pub fn at(text: &'a str, at: usize) -> (Self, usize) {
@@ -132,9 +139,19 @@ impl<'a> Escaped<'a> {
         (Self { text: &text[at + 1..end - 1], has_escapes }, end)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn is(self, plain: &str) -> bool {
-        if self.has_escapes { self.chars().eq(plain.chars()) } else { self.text == plain }
+        // Keys are too short to repay a call of `memcmp`.
+        let is_same = || self.text.bytes().zip(plain.bytes()).all(|(own, other)| own == other);
+        match self.has_escapes {
+            true => self.unescapes_to(plain),
+            false => self.text.len() == plain.len() && is_same(),
+        }
+    }
+
+    #[cold]
+    fn unescapes_to(self, plain: &str) -> bool {
+        self.chars().eq(plain.chars())
     }
 
     /// The text itself, unless it has escapes.
@@ -189,7 +206,7 @@ pub(super) fn plain_run(bytes: &[u8], mut at: usize) -> usize {
 }
 
 /// The place after the string that starts at `at`, and whether it has escapes.
-#[inline]
+#[inline(always)]
 fn string_end(bytes: &[u8], at: usize) -> (usize, bool) {
     let (mut at, mut has_escapes) = (plain_run(bytes, at + 1), false);
     while bytes.get(at) == Some(&b'\\') {

@@ -57,6 +57,8 @@ const DEFINITIONS: &[Definition] = &[
         .example("string_split('a;;b', ';')", r#"["a","","b"]"#)
         .kernel(&[Text], List, split::split)
         .taking_nulls(),
+    split::PART,
+    split::COUNT,
     define("strip_accents(text)")
         .about("The text without its accents and other marks.")
         .example("strip_accents('Ñandú')", r#""Nandu""#)
@@ -192,7 +194,9 @@ const BACKSLASHED: Definition =
 
 fn len(args: &Arguments) -> Result<Expr> {
     let name = if args.types[0].is_list() { "array_length" } else { "character_length" };
-    Ok(cast(builtin(name, args.all())?, DataType::Int64))
+    let length =
+        split::without_list(name, args.exprs).map_or_else(|| builtin(name, args.all()), Ok);
+    Ok(cast(length?, DataType::Int64))
 }
 
 fn measure(call: &Call, of: fn(&str) -> i64) -> Result<ArrayRef> {

@@ -11,3 +11,4 @@ mod split;
 
 pub(crate) use self::basic::FAMILY;
 pub use self::basic::with_backslashes;
+pub(crate) use self::split::SplitWithoutList;

@@ -5,7 +5,7 @@ use arrow::datatypes::{DataType, IntervalMonthDayNano};
 use datafusion::common::Result;
 
 use super::calendar::{DAY, add_months, length, month_number, month_start};
-use super::moment::{Moments, floor_div, out_of_range, ticks_at};
+use super::moment::{Moments, floor_div, is_time, out_of_range, ticks_at};
 use super::zone::Zone;
 use crate::define::{Call, Memo, Type};
 
@@ -37,7 +37,13 @@ pub(super) fn time_bucket(call: &Call) -> Result<ArrayRef> {
         None => {}
     }
     let (utc, day, mut named) = (Zone::default(), i128::from(DAY), Memo::new(Zone::named));
-    let is_time = matches!(call.result, DataType::Time32(_) | DataType::Time64(_));
+    let is_time = is_time(call.result);
+    if let Some(width) = widths.constant().filter(|it| it.months == 0 && !is_time && !call.has(2))
+        && let Some(readings) = times.readings(call.rows, utc)
+        && let Some(starts) = readings.bucket_starts(length(width), FIRST_DAY * DAY)
+    {
+        return call.all_integers(starts);
+    }
     call.integers(|row| {
         let width = widths.value(row);
         if width.months != 0 && (width.days != 0 || width.nanoseconds != 0) {

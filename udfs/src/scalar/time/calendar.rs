@@ -3,6 +3,8 @@
 use arrow::datatypes::{DataType, IntervalMonthDayNano, TimeUnit};
 use chrono::{Datelike, Months, NaiveDate};
 
+use super::civil::CivilDate;
+
 /// In nanoseconds.
 pub const MICROSECOND: i64 = 1_000;
 /// In nanoseconds.
@@ -96,7 +98,7 @@ pub fn add_months(day: i64, months: i64) -> Option<i64> {
 /// Months since the start of year 0.
 #[inline]
 pub fn month_number(day: i64) -> Option<i32> {
-    date(day).map(|date| date.year() * 12 + date.month0() as i32)
+    CivilDate::of(day).map(CivilDate::month_number)
 }
 
 /// The first day of the month that has this [`month_number`].
@@ -106,6 +108,7 @@ pub(super) fn month_start(number: i64) -> Option<i64> {
 }
 
 /// From 0 for Sunday. 1970 started on a Thursday.
+#[inline]
 pub(super) fn weekday(day: i64) -> i64 {
     (day + 4).rem_euclid(7)
 }

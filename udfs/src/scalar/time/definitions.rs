@@ -1,11 +1,11 @@
 //! Each function's names, documentation and types.
 
 use arrow::datatypes::{DataType, TimeUnit};
-use chrono::Datelike;
 use datafusion::common::Result;
 use datafusion::logical_expr::{Expr, Volatility, cast};
 
-use super::calendar::{HOUR, MICROSECOND, MILLISECOND, MINUTE, MONTHS, WEEKDAYS, weekday};
+use super::calendar::{HOUR, MICROSECOND, MILLISECOND, MINUTE, MONTHS, WEEKDAYS};
+use super::unit::Unit;
 use super::{bucket, difference, make, parts, strftime, strptime};
 use crate::define::Type::{Any, Date, Double, Integer, Interval, Temporal, Text, Timestamp};
 use crate::define::{Arguments, Definition, Family, define};
@@ -191,15 +191,11 @@ const DEFINITIONS: &[Definition] = &[
     define("dayname(time)")
         .about("The English name of the day of the week.")
         .example("dayname(DATE '2024-03-05')", r#""Tuesday""#)
-        .kernel(&[Timestamp], Text, |call| {
-            parts::name(call, &WEEKDAYS, |moment| Ok(weekday(moment.day) as usize))
-        }),
+        .kernel(&[Timestamp], Text, |call| parts::name(call, &WEEKDAYS, Unit::DayOfWeek, 0)),
     define("monthname(time)")
         .about("The English name of the month.")
         .example("monthname(DATE '2024-03-05')", r#""March""#)
-        .kernel(&[Timestamp], Text, |call| {
-            parts::name(call, &MONTHS, |moment| Ok(moment.date()?.month0() as usize))
-        }),
+        .kernel(&[Timestamp], Text, |call| parts::name(call, &MONTHS, Unit::Months(1), 1)),
     define("last_day(time)")
         .about("The last day of the month.")
         .example("last_day(DATE '2024-02-10')", r#""2024-02-29""#)

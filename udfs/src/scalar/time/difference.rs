@@ -2,11 +2,10 @@
 
 use arrow::array::ArrayRef;
 use arrow::datatypes::{DataType, IntervalMonthDayNano, TimeUnit};
-use chrono::Datelike;
 use datafusion::common::Result;
 
 use super::calendar::{DAY, SECOND};
-use super::moment::{Moment, Moments, out_of_range};
+use super::moment::{Moment, Moments, is_time, out_of_range};
 use super::unit::Period;
 use crate::define::Type::Temporal;
 use crate::define::{Call, Memo};
@@ -15,7 +14,6 @@ use crate::define::{Call, Memo};
 pub(super) fn comparable(types: &[DataType]) -> Option<Vec<DataType>> {
     let mut types = types.to_vec();
     let [.., start, end] = &mut types[..] else { return None };
-    let is_time = |of: &DataType| matches!(of, DataType::Time32(_) | DataType::Time64(_));
     let coerce = |own: &DataType, other| Temporal.coerce(if own.is_null() { other } else { own });
     (*start, *end) = (coerce(start, end)?, coerce(end, start)?);
     match (start, end) {
@@ -40,7 +38,7 @@ fn between(
     let (names, mut periods) = (call.text(0), Memo::new(Period::named));
     let constant = names.constant().map(Period::named).transpose()?;
     let (starts, ends) = (Moments::of(call, 1)?, Moments::of(call, 2)?);
-    let is_time = matches!(call.args[1].data_type(), DataType::Time32(_) | DataType::Time64(_));
+    let is_time = is_time(call.args[1].data_type());
     call.integers(|row| {
         let period = match constant {
             Some(period) => period,
@@ -54,7 +52,30 @@ fn between(
     })
 }
 
+/// `date_diff` of the whole batch at once, if it has one period and nothing to report.
+fn boundaries_in_batch(call: &Call) -> Option<Vec<i64>> {
+    let period = Period::named(call.text(0).constant()?).ok()?;
+    let (starts, ends) = (Moments::of(call, 1).ok()?, Moments::of(call, 2).ok()?);
+    let is_plain = match period {
+        Period::Time(_) => starts.zone.is_utc(),
+        _ => !is_time(call.args[1].data_type()),
+    };
+    let zone = is_plain.then_some(starts.zone)?;
+    let numbers = |moments: &Moments| moments.readings(call.rows, zone)?.period_numbers(period);
+    let mut counts = numbers(&ends)?;
+    for (end, start) in counts.iter_mut().zip(numbers(&starts)?) {
+        *end = end.checked_sub(start)?;
+    }
+    if period == Period::Week {
+        counts.iter_mut().for_each(|days| *days /= 7);
+    }
+    Some(counts)
+}
+
 pub(super) fn date_diff(call: &Call) -> Result<ArrayRef> {
+    if let Some(counts) = boundaries_in_batch(call) {
+        return call.all_integers(counts);
+    }
     between(call, |period, start, end| {
         let days = end.day - start.day;
         Ok(match period {
@@ -66,20 +87,9 @@ pub(super) fn date_diff(call: &Call) -> Result<ArrayRef> {
                 let within_days = end.time / length - start.time / length - shift;
                 i128::from(days) * i128::from(DAY / length) + i128::from(within_days)
             }
-            Period::Day => days.into(),
             Period::Week => (days / 7).into(),
-            Period::IsoYear => {
-                (end.date()?.iso_week().year() - start.date()?.iso_week().year()).into()
-            }
-            Period::Months(count) => {
-                let number = |moment: Moment| {
-                    let date = moment.date()?;
-                    Result::<_>::Ok(match count {
-                        1 => date.year() * 12 + date.month0() as i32,
-                        3 => date.year() * 4 + date.month0() as i32 / 3,
-                        _ => date.year() / (count / 12),
-                    })
-                };
+            _ => {
+                let number = |moment: Moment| period.number(moment.day).ok_or_else(out_of_range);
                 (number(end)? - number(start)?).into()
             }
         })
@@ -106,9 +116,9 @@ pub(super) fn date_sub(call: &Call) -> Result<ArrayRef> {
 /// A month that is too short for the day of the start is whole on its last day.
 fn whole_months(start: Moment, end: Moment) -> Result<i32> {
     let (first, last) = (start.date()?, end.date()?);
-    let months = (last.year() - first.year()) * 12 + last.month() as i32 - first.month() as i32;
-    let due = first.day().min(last.num_days_in_month().into());
-    Ok(months - i32::from((last.day(), end.time) < (due, start.time)))
+    let months = last.month_number() - first.month_number();
+    let due = first.day.min(last.days_in_month());
+    Ok(months - i32::from((last.day, end.time) < (due, start.time)))
 }
 
 /// Subtracts field by field, and borrows the days of the earlier moment's month.
@@ -119,11 +129,10 @@ pub(super) fn age(call: &Call) -> Result<ArrayRef> {
         let (sign, start, end) = if start <= end { (1, start, end) } else { (-1, end, start) };
         let (first, last) = (start.date()?, end.date()?);
         let time = end.time - start.time;
-        let mut days = last.day() as i32 - first.day() as i32 - i32::from(time < 0);
-        let mut months =
-            (last.year() - first.year()) * 12 + last.month() as i32 - first.month() as i32;
+        let mut days = last.day as i32 - first.day as i32 - i32::from(time < 0);
+        let mut months = last.month_number() - first.month_number();
         if days < 0 {
-            (months, days) = (months - 1, days + i32::from(first.num_days_in_month()));
+            (months, days) = (months - 1, days + first.days_in_month() as i32);
         }
         let time = time.rem_euclid(DAY) * i64::from(sign);
         Ok(Some(IntervalMonthDayNano::new(months * sign, days * sign, time)))

@@ -4,16 +4,19 @@
 
 mod bucket;
 pub mod calendar;
+mod civil;
 mod definitions;
 mod difference;
 mod make;
 mod moment;
 mod parts;
 mod pattern;
+mod readings;
 mod strftime;
 mod strptime;
 mod unit;
 pub mod zone;
 
 pub(crate) use self::definitions::FAMILY;
+pub use self::readings::Readings;
 pub use self::unit::Period;

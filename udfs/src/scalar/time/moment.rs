@@ -4,10 +4,11 @@ use arrow::array::{Array, AsArray};
 use arrow::buffer::ScalarBuffer;
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Int64Type};
-use chrono::NaiveDate;
 use datafusion::common::{DataFusionError, Result, exec_datafusion_err};
 
-use super::calendar::{DAY, MICROSECOND, MILLISECOND, SECOND, date, tick};
+use super::calendar::{DAY, MICROSECOND, MILLISECOND, SECOND, tick};
+use super::civil::CivilDate;
+use super::readings::Readings;
 use super::zone::Zone;
 use crate::define::Call;
 
@@ -23,8 +24,8 @@ pub(super) struct Moment {
 
 impl Moment {
     #[inline]
-    pub fn date(self) -> Result<NaiveDate> {
-        date(self.day).ok_or_else(out_of_range)
+    pub fn date(self) -> Result<CivilDate> {
+        CivilDate::of(self.day).ok_or_else(out_of_range)
     }
 
     /// Nanoseconds since local clocks read the start of 1970.
@@ -50,6 +51,10 @@ pub(super) fn floor_div(value: i128, divisor: i128) -> i128 {
         (Ok(value), Ok(divisor)) => value.div_euclid(divisor).into(),
         _ => value.div_euclid(divisor),
     }
+}
+
+pub(super) fn is_time(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::Time32(_) | DataType::Time64(_))
 }
 
 /// The zone in a type, or UTC.
@@ -87,17 +92,30 @@ impl Moments {
         self.ticks[row & self.mask]
     }
 
+    /// What the clocks of `zone` read in each of `rows`, unless that is out of range for one.
+    pub fn readings(&self, rows: usize, zone: Zone) -> Option<Readings> {
+        let is_local = zone.is_utc() || self.tick == DAY;
+        let ticks = match is_local {
+            true if self.ticks.len() == rows => self.ticks.clone(),
+            true => vec![*self.ticks.first()?; rows].into(),
+            false => {
+                let each = (0..rows).map(|row| zone.local(self.ticks(row), self.tick));
+                each.collect::<Option<Vec<_>>>()?.into()
+            }
+        };
+        Some(Readings { ticks, tick: self.tick })
+    }
+
     #[inline(always)]
     pub fn get(&self, row: usize) -> Result<Moment> {
         self.in_zone(row, self.zone)
     }
 
-    /// As a call, this was a fifth of the time of a query of `date_diff`.
     #[inline(always)]
     pub fn in_zone(&self, row: usize, zone: Zone) -> Result<Moment> {
         let (mut ticks, mut offset) = (self.ticks(row), 0);
         if !zone.is_utc() && self.tick != DAY {
-            let local = local(zone, ticks, self.tick).ok_or_else(out_of_range)?;
+            let local = zone.local(ticks, self.tick).ok_or_else(out_of_range)?;
             (ticks, offset) = (local, (local - ticks) * self.tick / SECOND);
         }
         // Each arm divides by a constant, which compiles to a multiplication.
@@ -111,12 +129,6 @@ impl Moments {
         };
         Ok(Moment { day, time, offset })
     }
-}
-
-/// Keeps the look-up of an offset out of the loops that have no zone.
-#[inline(never)]
-fn local(zone: Zone, ticks: i64, tick: i64) -> Option<i64> {
-    zone.local(ticks, tick)
 }
 
 /// When the clocks of `zone` read `local` nanoseconds, in ticks of at most a second.

@@ -1,14 +1,16 @@
 //! The fields of dates, times and intervals, and truncating to one of them.
 
-use arrow::array::ArrayRef;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Float64Array, Int64Array, StringViewArray};
+use arrow::compute::take;
 use arrow::datatypes::{DataType, IntervalMonthDayNano};
-use chrono::Datelike;
 use datafusion::common::{Result, exec_datafusion_err};
 use datafusion::logical_expr::{Expr, cast, lit};
 
-use super::calendar::{DAY, HOUR, MINUTE, SECOND, length, seconds, tick, weekday};
-use super::moment::{Moment, Moments, floor_div, out_of_range, ticks_at};
-use super::unit::{Period, Unit};
+use super::calendar::{DAY, HOUR, MINUTE, SECOND, length, seconds, tick};
+use super::moment::{Moment, Moments, floor_div, is_time, out_of_range, ticks_at};
+use super::unit::{Period, Unit, of_time};
 use crate::define::Type::{Double, Integer, Temporal, Text};
 use crate::define::{Arguments, Call, Definition, Memo, builtin, define};
 
@@ -83,15 +85,22 @@ pub(super) fn year(args: &Arguments) -> Result<Expr> {
 /// The field that the function is named after.
 pub(super) fn part(call: &Call) -> Result<ArrayRef> {
     let unit = Unit::named(call.name)?;
-    parts(call, 0, &mut |_| Ok(unit))
+    parts(call, 0, Some(unit), &mut |_| Ok(unit))
 }
 
 fn part_by_name(call: &Call) -> Result<ArrayRef> {
     let (names, mut units) = (call.text(0), Memo::new(Unit::named));
-    parts(call, 1, &mut |row| units.get(names.value(row)).copied())
+    let constant = names.constant().and_then(|name| Unit::named(name).ok());
+    parts(call, 1, constant, &mut |row| units.get(names.value(row)).copied())
 }
 
-fn parts(call: &Call, at: usize, unit: &mut dyn FnMut(usize) -> Result<Unit>) -> Result<ArrayRef> {
+/// `constant` is the unit of every row, if they have the same.
+fn parts(
+    call: &Call,
+    at: usize,
+    constant: Option<Unit>,
+    unit: &mut dyn FnMut(usize) -> Result<Unit>,
+) -> Result<ArrayRef> {
     let is_whole = *call.result == DataType::Int64;
     if let DataType::Interval(_) = call.args[at].data_type() {
         let intervals = call.interval(at);
@@ -109,7 +118,18 @@ fn parts(call: &Call, at: usize, unit: &mut dyn FnMut(usize) -> Result<Unit>) ->
         };
     }
     let moments = Moments::of(call, at)?;
-    let is_time = matches!(call.args[at].data_type(), DataType::Time32(_) | DataType::Time64(_));
+    let is_time = is_time(call.args[at].data_type());
+    if let Some(unit) =
+        constant.filter(|unit| is_whole && (!is_time || matches!(unit, Unit::Time(_))))
+        && let Some(fields) =
+            moments.readings(call.rows, moments.zone).and_then(|it| it.field(unit))
+    {
+        return call.all_integers(fields);
+    } else if (constant, call.result) == (Some(Unit::Epoch), &DataType::Float64)
+        && let Some(epochs) = epochs(call, &moments)
+    {
+        return Ok(Arc::new(Float64Array::new(epochs.into(), call.nulls.clone())));
+    }
     let mut unit = |row| match unit(row)? {
         unit @ (Unit::Time(_)
         | Unit::Epoch
@@ -133,49 +153,26 @@ fn parts(call: &Call, at: usize, unit: &mut dyn FnMut(usize) -> Result<Unit>) ->
     })
 }
 
-/// Hours and minutes are counted alone, and a smaller unit since the start of the minute.
-fn of_time(length: i64, time: i64) -> i64 {
-    match length {
-        HOUR => time / HOUR,
-        MINUTE => time % HOUR / MINUTE,
-        _ => time % MINUTE / length,
-    }
-}
-
 #[inline]
 fn of_moment(unit: Unit, moment: Moment) -> Result<i64> {
-    /// The Julian day number of 1970-01-01.
-    const JULIAN_EPOCH: i64 = 2_440_588;
     Ok(match unit {
         Unit::Time(length) => of_time(length, moment.time),
-        Unit::Day => moment.date()?.day().into(),
-        Unit::Months(1) => moment.date()?.month().into(),
-        Unit::Months(3) => (moment.date()?.month0() / 3 + 1).into(),
-        Unit::Months(months @ (12 | 120)) => (moment.date()?.year() / (months / 12)).into(),
-        // The first century starts with year 1, and there is no century 0.
-        Unit::Months(months) => match moment.date()?.year() {
-            year @ 1.. => ((year - 1) / (months / 12) + 1).into(),
-            year => (year / (months / 12) - 1).into(),
-        },
-        Unit::Week => moment.date()?.iso_week().week().into(),
-        Unit::DayOfWeek => weekday(moment.day),
-        Unit::IsoDayOfWeek => weekday(moment.day - 1) + 1,
-        Unit::DayOfYear => moment.date()?.ordinal().into(),
-        Unit::IsoYear => moment.date()?.iso_week().year().into(),
-        Unit::YearWeek => {
-            let week = moment.date()?.iso_week();
-            let (year, week) = (i64::from(week.year()), i64::from(week.week()));
-            year * 100 + if year > 0 { week } else { -week }
-        }
-        Unit::Era => (moment.date()?.year() > 0).into(),
         Unit::Epoch => {
             floor_div(moment.instant(), SECOND.into()).try_into().map_err(|_| out_of_range())?
         }
-        Unit::Julian => moment.day + JULIAN_EPOCH,
         Unit::Timezone => moment.offset,
         Unit::TimezoneHour => moment.offset / 3_600,
         Unit::TimezoneMinute => moment.offset / 60 % 60,
+        _ => unit.of_day(moment.day).ok_or_else(out_of_range)?,
     })
+}
+
+/// `epoch` of the whole batch at once.
+fn epochs(call: &Call, moments: &Moments) -> Option<Vec<f64>> {
+    let readings = moments.zone.is_utc().then(|| moments.readings(call.rows, moments.zone))??;
+    let seconds = readings.period_numbers(Period::Time(SECOND))?;
+    let with_fraction = |(whole, time)| whole as f64 + (time % SECOND) as f64 / SECOND as f64;
+    Some(seconds.into_iter().zip(readings.times()?).map(with_fraction).collect())
 }
 
 fn of_interval(unit: Unit, interval: IntervalMonthDayNano) -> Option<i64> {
@@ -207,7 +204,7 @@ fn truncate(call: &Call) -> Result<ArrayRef> {
         });
     };
     let moments = Moments::of(call, 1)?;
-    let is_time = matches!(call.result, DataType::Time32(_) | DataType::Time64(_));
+    let is_time = is_time(call.result);
     call.integers(|row| {
         let moment = moments.get(row)?;
         Ok(Some(match *periods.get(names.value(row))? {
@@ -243,17 +240,20 @@ pub(super) fn count(call: &Call, unit: i64) -> Result<ArrayRef> {
     call.integers(|row| rounded(i128::from(moments.ticks(row)) * i128::from(moments.tick)))
 }
 
-/// One of `names` for each row.
-pub(super) fn name(
-    call: &Call,
-    names: &[&str],
-    index: fn(Moment) -> Result<usize>,
-) -> Result<ArrayRef> {
+/// One of `names` for each row. They stand for the values of `unit` from `first` on.
+pub(super) fn name(call: &Call, names: &[&str], unit: Unit, first: i64) -> Result<ArrayRef> {
     let moments = Moments::of(call, 0)?;
-    call.texts(&mut |row, text| {
-        text.push_str(names[index(moments.get(row)?)?]);
-        Ok(true)
-    })
+    let number = |row| match call.is_wanted(row) {
+        true => of_moment(unit, moments.get(row)?),
+        false => Ok(first),
+    };
+    let numbers = match moments.readings(call.rows, moments.zone).and_then(|it| it.field(unit)) {
+        Some(numbers) => numbers,
+        None => (0..call.rows).map(number).collect::<Result<_>>()?,
+    };
+    let places = numbers.into_iter().map(|number| number - first).collect();
+    let names = StringViewArray::from_iter_values(names);
+    Ok(take(&names, &Int64Array::new(places, call.nulls.clone()), None)?)
 }
 
 pub(super) fn last_day(call: &Call) -> Result<ArrayRef> {
@@ -261,11 +261,11 @@ pub(super) fn last_day(call: &Call) -> Result<ArrayRef> {
     call.integers(|row| {
         let moment = moments.get(row)?;
         let date = moment.date()?;
-        Ok(Some(moment.day + i64::from(date.num_days_in_month()) - i64::from(date.day())))
+        Ok(Some(moment.day + i64::from(date.days_in_month() - date.day)))
     })
 }
 
 pub(super) fn days_in_month(call: &Call) -> Result<ArrayRef> {
     let moments = Moments::of(call, 0)?;
-    call.integers(|row| Ok(Some(moments.get(row)?.date()?.num_days_in_month().into())))
+    call.integers(|row| Ok(Some(moments.get(row)?.date()?.days_in_month().into())))
 }

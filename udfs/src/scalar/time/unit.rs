@@ -1,11 +1,12 @@
 //! The units that `date_part`, `date_trunc` and `date_diff` know by name.
 
-use chrono::{Datelike, NaiveDate, Weekday};
+use chrono::{NaiveDate, Weekday};
 use datafusion::common::{Result, exec_datafusion_err};
 
 use super::calendar::{
-    HOUR, MICROSECOND, MILLISECOND, MINUTE, SECOND, date, days, month_number, month_start, weekday,
+    HOUR, MICROSECOND, MILLISECOND, MINUTE, SECOND, days, month_number, month_start, weekday,
 };
+use super::civil::CivilDate;
 
 /// A field of a date or a time.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -70,10 +71,50 @@ impl Unit {
             }
         })
     }
+
+    /// This field of a day since 1970. `None` if the day has no date, or does not decide the field.
+    #[inline(always)]
+    pub fn of_day(self, day: i64) -> Option<i64> {
+        /// The Julian day number of 1970-01-01.
+        const JULIAN_EPOCH: i64 = 2_440_588;
+        Some(match (self, CivilDate::of(day)) {
+            (Self::DayOfWeek, _) => weekday(day),
+            (Self::IsoDayOfWeek, _) => weekday(day - 1) + 1,
+            (Self::Julian, _) => day + JULIAN_EPOCH,
+            (Self::Day, date) => date?.day.into(),
+            (Self::Months(1), date) => date?.month.into(),
+            (Self::Months(3), date) => date?.month.div_ceil(3).into(),
+            (Self::Months(months @ (12 | 120)), date) => (date?.year / (months / 12)).into(),
+            // The first century starts with year 1, and there is no century 0.
+            (Self::Months(months), date) => match date?.year {
+                year @ 1.. => ((year - 1) / (months / 12) + 1).into(),
+                year => (year / (months / 12) - 1).into(),
+            },
+            (Self::Week, date) => date?.iso_week().1.into(),
+            (Self::DayOfYear, date) => date?.ordinal().into(),
+            (Self::IsoYear, date) => date?.iso_week().0.into(),
+            (Self::YearWeek, date) => {
+                let (year, week) = date?.iso_week();
+                i64::from(year) * 100 + if year > 0 { week.into() } else { -i64::from(week) }
+            }
+            (Self::Era, date) => (date?.year > 0).into(),
+            _ => return None,
+        })
+    }
+}
+
+/// Hours and minutes are counted alone, and a smaller unit since the start of the minute.
+#[inline(always)]
+pub(super) fn of_time(length: i64, time: i64) -> i64 {
+    match length {
+        HOUR => time / HOUR,
+        MINUTE => time % HOUR / MINUTE,
+        _ => time % MINUTE / length,
+    }
 }
 
 /// A stretch of time that has a start, and can be counted.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Period {
     /// Less than a day, in nanoseconds.
     Time(i64),
@@ -105,18 +146,32 @@ impl Period {
         })
     }
 
+    /// A number that rises by one with each period of months or each ISO year. For a shorter
+    /// period it is the day itself.
+    #[inline(always)]
+    pub(super) fn number(self, day: i64) -> Option<i64> {
+        Some(match (self, CivilDate::of(day)) {
+            (Self::Time(_) | Self::Day | Self::Week, _) => day,
+            (Self::IsoYear, date) => date?.iso_week().0.into(),
+            (Self::Months(count @ ..12), date) => date?.month_number().div_euclid(count).into(),
+            (Self::Months(count), date) => (date?.year / (count / 12)).into(),
+        })
+    }
+
     /// The day on which the period starts that has this day.
     #[inline]
     pub fn first_day(self, day: i64) -> Option<i64> {
         match self {
             Self::Time(_) | Self::Day => Some(day),
             Self::Week => Some(day - weekday(day - 1)),
-            Self::Months(1) => Some(day - i64::from(date(day)?.day0())),
+            Self::Months(1) => Some(day + 1 - i64::from(CivilDate::of(day)?.day)),
+            Self::Months(12) => Some(day + 1 - i64::from(CivilDate::of(day)?.ordinal())),
             Self::Months(count) => {
                 month_start((month_number(day)?.div_euclid(count) * count).into())
             }
             Self::IsoYear => {
-                NaiveDate::from_isoywd_opt(date(day)?.iso_week().year(), 1, Weekday::Mon).map(days)
+                NaiveDate::from_isoywd_opt(CivilDate::of(day)?.iso_week().0, 1, Weekday::Mon)
+                    .map(days)
             }
         }
     }

@@ -52,27 +52,36 @@ impl Zone {
     /// What local clocks read at `instant`. Both count ticks of at most a second.
     #[inline]
     pub fn local(self, instant: i64, tick: i64) -> Option<i64> {
-        let Some(zone) = self.0 else { return Some(instant) };
-        let offset = zone.offset_from_utc_datetime(&datetime(instant, tick)?);
-        instant.checked_add(seconds(offset) * (SECOND / tick))
+        self.0.map_or(Some(instant), |zone| local_in(zone, instant, tick))
     }
 
     /// When local clocks read `local`. As in DuckDB and PostgreSQL, a reading that comes twice is
     /// the later one, and one that is skipped has the offset from before the change.
     #[inline]
     pub fn instant(self, local: i64, tick: i64) -> Option<i64> {
-        let Some(zone) = self.0 else { return Some(local) };
-        let reading = datetime(local, tick)?;
-        let offset = match zone.offset_from_local_datetime(&reading) {
-            LocalResult::Single(offset) => seconds(offset),
-            LocalResult::Ambiguous(one, other) => seconds(one).min(seconds(other)),
-            LocalResult::None => {
-                let before = reading.checked_sub_signed(TimeDelta::days(1))?;
-                seconds(zone.offset_from_utc_datetime(&before))
-            }
-        };
-        local.checked_sub(offset * (SECOND / tick))
+        self.0.map_or(Some(local), |zone| instant_in(zone, local, tick))
     }
+}
+
+/// This and [`instant_in`] keep the look-up of an offset out of the loops that have no zone.
+#[inline(never)]
+fn local_in(zone: Tz, instant: i64, tick: i64) -> Option<i64> {
+    let offset = zone.offset_from_utc_datetime(&datetime(instant, tick)?);
+    instant.checked_add(seconds(offset) * (SECOND / tick))
+}
+
+#[inline(never)]
+fn instant_in(zone: Tz, local: i64, tick: i64) -> Option<i64> {
+    let reading = datetime(local, tick)?;
+    let offset = match zone.offset_from_local_datetime(&reading) {
+        LocalResult::Single(offset) => seconds(offset),
+        LocalResult::Ambiguous(one, other) => seconds(one).min(seconds(other)),
+        LocalResult::None => {
+            let before = reading.checked_sub_signed(TimeDelta::days(1))?;
+            seconds(zone.offset_from_utc_datetime(&before))
+        }
+    };
+    local.checked_sub(offset * (SECOND / tick))
 }
 
 /// The time to look an offset up for. The tables of clock changes end with 2099, so a later time

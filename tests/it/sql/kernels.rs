@@ -1,0 +1,23 @@
+//! Where quicker kernels take the place of a call. tests/slt/whole_batches.slt has their answers.
+
+use crate::support::{engine, rows};
+
+fn plan(sql: &str) -> String {
+    let engine = engine();
+    let table = "SELECT i::VARCHAR AS s, make_timestamp(i) AS t FROM range(3) r(i)";
+    engine.query(format!("CREATE TABLE t AS {table}")).run().unwrap();
+    rows(&engine, &format!("EXPLAIN FORMAT INDENT {sql}"))[0][1].to_string()
+}
+
+#[test]
+fn one_part_of_a_split_or_their_number_needs_no_list() {
+    for (call, kernel) in [
+        ("string_split(s, ';')[2]", "string_split:part"),
+        ("list_extract(split(s, ';'), -1)", "string_split:part"),
+        ("len(string_split(s, ';'))", "string_split:count"),
+        ("array_length(string_split(s, ';'))", "string_split:count"),
+    ] {
+        let plan = plan(&format!("SELECT {call} FROM t"));
+        assert!(plan.contains(kernel), "{plan}");
+    }
+}
