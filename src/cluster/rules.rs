@@ -39,8 +39,14 @@ pub(super) fn for_cluster(mut state: SessionState, tasks: usize) -> SessionState
     };
     let mut rules: Vec<_> = state.physical_optimizers().iter().map(replace).collect();
     rules.retain(|rule| {
-        !["bucketed_windows", "join_order", "window_filters", "parallel_sort"]
-            .contains(&rule.name())
+        ![
+            "bucketed_windows",
+            "finest_groups_first",
+            "join_order",
+            "window_filters",
+            "parallel_sort",
+        ]
+        .contains(&rule.name())
     });
     rules.push(Arc::new(Rule("whole_probe_side", whole_probe_side)));
     SessionStateBuilder::new_from_existing(state)

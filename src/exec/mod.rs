@@ -4,6 +4,7 @@ pub(crate) mod aggregate;
 pub(crate) mod cancellation;
 pub(crate) mod copy;
 pub(crate) mod filtered;
+pub(crate) mod grouping_sets;
 pub(crate) mod join;
 pub(crate) mod scan;
 pub(crate) mod shared_rows;

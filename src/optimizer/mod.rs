@@ -11,6 +11,7 @@ pub(crate) mod enums;
 mod expressions;
 mod filter_pushdown;
 mod floats;
+mod grouping_sets;
 #[cfg_attr(not(feature = "cluster"), expect(dead_code))]
 mod hidden;
 mod joins;
@@ -36,6 +37,7 @@ pub(crate) mod time;
 pub(crate) mod types;
 mod union_order;
 mod volatile;
+mod wide_plans;
 mod window_filter;
 mod windows;
 

@@ -22,6 +22,7 @@ use super::distinct_statistics::NoDistinctStatistics;
 use super::enums::EnumOrder;
 use super::filter_pushdown::SafeFilterPushdown;
 use super::floats::{FloatComparisons, FloatGrouping};
+use super::grouping_sets::FinestGroupsFirst;
 use super::joins::JoinOrder;
 use super::list_aggregate::ListAggregates;
 use super::nested::{NestedTopN, NestedValues, NoListsAsText};
@@ -112,6 +113,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (FirstPhysical(Arc::new(JoinOrder)), ENGINE),
         (FirstPhysical(Arc::new(WindowFilters)), ENGINE),
         (FirstPhysical(Arc::new(OuterJoinConstants)), ENGINE),
+        (FirstPhysical(Arc::new(FinestGroupsFirst)), ENGINE),
         (FirstPhysical(Arc::new(BucketedAggregate)), ENGINE),
         (FirstPhysical(Arc::new(BucketedOwnAggregate)), &[Host::Foreign]),
         (FirstPhysical(Arc::new(BucketedWindows)), ENGINE),

@@ -11,6 +11,7 @@ use datafusion::logical_expr::{
     ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
     SortExpr, Volatility, lit,
 };
+use datafusion::physical_expr::{PhysicalExprRef, ScalarFunctionExpr};
 use tallyql_udfs::internal::SortCodec;
 
 /// Bytes that sort as the keys do.
@@ -47,6 +48,18 @@ pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
 /// `value`, of which the optimizer can know nothing: not that it is constant, nor sorted.
 pub(super) fn opaque(value: Expr) -> Expr {
     after(value, random(), 0)
+}
+
+/// The value within a planned call of [`opaque`], or else `expr` itself.
+pub(in crate::optimizer) fn without_opaque(expr: &PhysicalExprRef) -> &PhysicalExprRef {
+    fn args_of<'a>(name: &str, expr: &'a PhysicalExprRef) -> Option<&'a [PhysicalExprRef]> {
+        let call = expr.downcast_ref::<ScalarFunctionExpr>()?;
+        (call.name() == name).then(|| call.args())
+    }
+    match args_of("order_after", expr) {
+        Some([value, needed, _]) if args_of("random", needed).is_some() => value,
+        _ => expr,
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -21,7 +21,7 @@ use datafusion::logical_expr::LogicalPlan;
 use datafusion::optimizer::AnalyzerRule;
 
 pub(crate) use self::functions::hidden_function;
-pub(super) use self::functions::sort_key_options;
+pub(super) use self::functions::{sort_key_options, without_opaque};
 pub(super) use self::keys::HIDDEN;
 use self::rewrite::Rewrite;
 pub(crate) use self::wide::FEW_COLUMNS;

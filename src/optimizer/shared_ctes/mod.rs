@@ -24,6 +24,7 @@ pub(crate) use self::mark::{Sharing, check_repeatable, has_marks, marked};
 use self::table::Demand;
 use crate::exec::cancellation::with_checks;
 use crate::exec::scan::statistics_of;
+use crate::optimizer::wide_plans;
 use crate::runtime::QueryHandle;
 
 /// Optimizes `plan`. The CTEs that it shares get their `physical` plans along the way, so the result
@@ -35,7 +36,7 @@ pub(crate) fn optimize(
     handle: &QueryHandle,
 ) -> Result<LogicalPlan> {
     if !has_marks(plan)? {
-        return state.optimize(plan);
+        return wide_plans::optimize(plan, state);
     }
     let mut extracting = state.clone();
     extracting.add_analyzer_rule(Arc::new(ExtractCtes));

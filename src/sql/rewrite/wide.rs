@@ -6,10 +6,11 @@
 
 use std::sync::Arc;
 
-use datafusion::logical_expr::{Distinct, LogicalPlan, Projection};
+use datafusion::logical_expr::{Distinct, DistinctOn, LogicalPlan, Projection};
 use sqlparser::ast::{self, Ident, OrderByKind, Query, SelectItem, SetExpr, Value};
 
 use crate::optimizer::FEW_COLUMNS;
+use crate::optimizer::plans::columns_of;
 use crate::sql::context::Planned;
 
 const CONSTANT: &str = "every column";
@@ -22,11 +23,13 @@ pub(in crate::sql) fn without_wildcard(query: &Query, planned: &Planned) -> Opti
         return None;
     };
     let table = planned.plan_of(&from.relation).filter(|_| from.joins.is_empty())?;
-    let is_place = |key: &ast::OrderByExpr| matches!(key.expr, ast::Expr::Value(_));
+    let is_place = |key: &ast::Expr| matches!(key, ast::Expr::Value(_));
     let needs_list = query.order_by.as_ref().is_some_and(|order| match &order.kind {
-        OrderByKind::Expressions(keys) => keys.iter().any(is_place),
+        OrderByKind::Expressions(keys) => keys.iter().any(|key| is_place(&key.expr)),
         OrderByKind::All(_) => true,
     });
+    let needs_list = needs_list
+        || matches!(&select.distinct, Some(ast::Distinct::On(keys)) if keys.iter().any(is_place));
     let is_grouped =
         !matches!(&select.group_by, ast::GroupByExpr::Expressions(keys, _) if keys.is_empty());
     let is_wide = table.schema().fields().len() > FEW_COLUMNS;
@@ -44,10 +47,18 @@ pub(in crate::sql) fn without_wildcard(query: &Query, planned: &Planned) -> Opti
 /// not pass all columns on as they are.
 pub(in crate::sql) fn with_all_columns(plan: LogicalPlan) -> Option<LogicalPlan> {
     let all = |input: Arc<LogicalPlan>| with_all_columns(Arc::unwrap_or_clone(input)).map(Arc::new);
+    let is_stand_in = has_constant(&plan);
     Some(match plan {
-        LogicalPlan::Projection(Projection { input, .. }) => Arc::unwrap_or_clone(all(input)?),
+        LogicalPlan::Projection(Projection { input, .. }) if is_stand_in => {
+            Arc::unwrap_or_clone(all(input)?)
+        }
         LogicalPlan::Distinct(Distinct::All(input)) => {
             LogicalPlan::Distinct(Distinct::All(all(input)?))
+        }
+        LogicalPlan::Distinct(Distinct::On(DistinctOn { on_expr, sort_expr, input, .. })) => {
+            let input = all(input)?;
+            let distinct = DistinctOn::try_new(on_expr, columns_of(&input), sort_expr, input);
+            LogicalPlan::Distinct(Distinct::On(distinct.ok()?))
         }
         LogicalPlan::Limit(mut limit) => {
             limit.input = all(limit.input)?;
@@ -65,5 +76,11 @@ pub(in crate::sql) fn with_all_columns(plan: LogicalPlan) -> Option<LogicalPlan>
 }
 
 fn is_table(plan: &LogicalPlan) -> bool {
-    matches!(plan, LogicalPlan::TableScan(_) | LogicalPlan::SubqueryAlias(_))
+    use LogicalPlan::{Aggregate, Projection, SubqueryAlias, TableScan};
+    matches!(plan, TableScan(_) | SubqueryAlias(_) | Projection(_) | Aggregate(_))
+        && !has_constant(plan)
+}
+
+fn has_constant(plan: &LogicalPlan) -> bool {
+    plan.schema().has_column_with_unqualified_name(CONSTANT)
 }

@@ -1,8 +1,8 @@
-//! A `SELECT` of very many aggregates or keys.
+//! A `SELECT` of very many columns, aggregates or keys.
 //!
-//! DataFusion's planner hashes every aggregate and key again for each item of the list, which takes
-//! seconds for a few thousand. So the plain forms are planned here, with the same result. Anything
-//! else, and every error, is left to it.
+//! DataFusion's planner prints or hashes every one of them again for each item of the list, which
+//! takes seconds for a few thousand. So the plain forms are planned here, with the same result.
+//! Anything else, and every error, is left to it.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -57,14 +57,6 @@ impl Planner<'_> {
             }),
             _ => None,
         };
-        let is_ungrouped =
-            matches!(&select.group_by, GroupByExpr::Expressions(keys, _) if keys.is_empty());
-        // A wide list that only names columns is common, and has nothing to gain here.
-        let is_name =
-            |item: &SelectItem| matches!(item, SelectItem::UnnamedExpr(it) if is_name_or_place(it));
-        if is_ungrouped && select.projection.iter().all(is_name) {
-            return None;
-        }
         let items = select.projection.iter().map(item).collect::<Option<Vec<_>>>()?;
         let key = |key: &ast::Expr| match key {
             ast::Expr::Value(place) => {
@@ -86,6 +78,9 @@ impl Planner<'_> {
         if let Some(condition) = &select.selection {
             let condition = plain(condition).filter(|it| !contains(it, is_call))?;
             input = LogicalPlanBuilder::from(input).filter(condition).ok()?.build().ok()?;
+        }
+        if keys.is_empty() && !items.iter().any(|item| contains(item, is_call)) {
+            return Projection::try_new(items, Arc::new(input)).ok().map(LogicalPlan::Projection);
         }
         aggregate(input, keys, items).ok()?
     }
@@ -126,7 +121,7 @@ fn is_unusual(expr: &Expr) -> bool {
     }
 }
 
-/// None if there is nothing to group by or to aggregate, or an item reads a column that is no key.
+/// None if a key is an aggregate, or an item reads a column that is no key.
 fn aggregate(input: LogicalPlan, keys: Vec<Expr>, items: Vec<Expr>) -> Result<Option<LogicalPlan>> {
     let (mut outputs, mut places) = (vec![], HashMap::new());
     let mut add = |expr: &Expr| {
@@ -141,7 +136,7 @@ fn aggregate(input: LogicalPlan, keys: Vec<Expr>, items: Vec<Expr>) -> Result<Op
             Ok(if is_found { TreeNodeRecursion::Jump } else { TreeNodeRecursion::Continue })
         })?;
     }
-    if outputs.is_empty() || keys.iter().any(|key| contains(key, is_call)) {
+    if keys.iter().any(|key| contains(key, is_call)) {
         return Ok(None);
     }
     let calls = outputs.split_off(key_count);

@@ -2,4 +2,5 @@
 
 mod floats;
 mod frames;
+mod grouping_sets;
 mod workarounds;

@@ -156,6 +156,19 @@ fn a_wide_list_is_planned_as_datafusion_would() {
         assert_eq!(rows(&engine, &ours), rows(&engine, &theirs), "{ours}");
         assert_eq!(names(&engine, &ours), names(&engine, &theirs));
     }
+    for (items, rest) in [
+        (list("t.c#"), "ORDER BY c2 DESC, 1 LIMIT 9"),
+        (format!("c0 c1, c1 c0, c0, 7, 7, {}", list("c# + #")), "ORDER BY c0, 1 DESC"),
+        (list("CAST(c# AS TEXT)"), "OFFSET 3"),
+        (list("-c# AS n#"), "ORDER BY c2, n1"),
+        ("* EXCLUDE (c4)".to_owned(), "ORDER BY c4"),
+    ] {
+        // So does a subquery.
+        let [ours, theirs] =
+            ["0", "(SELECT 0)"].map(|it| format!("SELECT {items} {from} WHERE t.c5 > {it} {rest}"));
+        assert_eq!(rows(&engine, &ours), rows(&engine, &theirs), "{ours}");
+        assert_eq!(names(&engine, &ours), names(&engine, &theirs));
+    }
     let ungrouped = error(&engine, &format!("SELECT c0, {} {from}", list("sum(c#)")));
     assert!(ungrouped.to_string().contains("GROUP BY"), "{ungrouped}");
 }
