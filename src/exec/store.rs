@@ -143,6 +143,12 @@ impl Stored {
         Self { rows: batch.num_rows(), bytes, place: Place::Memory { batch, _lease: lease } }
     }
 
+    /// Lets other tasks run first. That is also where the tasks of a cancelled query end.
+    pub async fn read_in_turn(&self) -> Result<RecordBatch> {
+        tokio::task::yield_now().await;
+        self.read()
+    }
+
     pub fn read(&self) -> Result<RecordBatch> {
         let (file, range) = match &self.place {
             Place::Memory { batch, .. } => return Ok(batch.clone()),

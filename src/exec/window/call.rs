@@ -2,27 +2,29 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, FieldRef};
+use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 use datafusion::common::{Result, ScalarValue};
+use datafusion::functions_aggregate::first_last::{first_value_udaf, last_value_udaf};
 use datafusion::functions_window::cume_dist::cume_dist_udwf;
 use datafusion::functions_window::lead_lag::{lag_udwf, lead_udwf};
 use datafusion::functions_window::nth_value::{first_value_udwf, last_value_udwf, nth_value_udwf};
 use datafusion::functions_window::rank::{dense_rank_udwf, percent_rank_udwf, rank_udwf};
 use datafusion::functions_window::row_number::row_number_udwf;
-use datafusion::logical_expr::{AggregateUDF, WindowFrameUnits, WindowUDF};
-use datafusion::physical_expr::PhysicalExprRef;
+use datafusion::logical_expr::{AggregateUDF, ReversedUDAF, WindowFrameUnits, WindowUDF};
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
 use datafusion::physical_expr::window::{
     PlainAggregateWindowExpr, SlidingAggregateWindowExpr, StandardWindowExpr, WindowExpr,
 };
-use datafusion::physical_plan::windows::WindowUDFExpr;
+use datafusion::physical_expr::{PhysicalExprRef, PhysicalSortExpr};
+use datafusion::physical_plan::windows::{WindowUDFExpr, create_window_expr};
+use tallyql_udfs::internal::Adapter;
 
 use super::aggregates::{Aggregate, constant, whole_number};
 use super::kernels::Rank;
 use crate::exec::cancellation::without_checks;
 use crate::exec::filtered::Filtered;
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) struct Call {
     /// DataFusion's form of the call, which answers for one partition where there is no kernel.
     pub expr: Arc<dyn WindowExpr>,
@@ -34,7 +36,7 @@ pub(super) struct Call {
     pub kernel: Option<Kernel>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(super) enum Kernel {
     RowNumber,
     Rank(Rank),
@@ -55,9 +57,7 @@ impl Call {
             aggregate: None,
             kernel: None,
         };
-        if let Some(standard) = any.downcast_ref::<StandardWindowExpr>() {
-            let function = standard.get_standard_func_expr().as_any();
-            let Some(function) = function.downcast_ref::<WindowUDFExpr>() else { return Ok(None) };
+        if let Some(function) = call.window_function() {
             call.kernel = kernel_of(function.fun(), function.args(), call.field.data_type());
             return Ok(Some(call));
         }
@@ -83,6 +83,43 @@ impl Call {
             self.kernel = Aggregate::of(function, n).map(Kernel::Aggregate);
         }
         Some(self)
+    }
+
+    /// The function and its arguments, unless it is an aggregate.
+    pub fn window_function(&self) -> Option<&WindowUDFExpr> {
+        let standard = self.expr.as_any().downcast_ref::<StandardWindowExpr>()?;
+        standard.get_standard_func_expr().as_any().downcast_ref()
+    }
+
+    /// For a frame that ends with the partition, a call with the same answers when it is given the
+    /// rows of one partition in reverse. Its frame starts with the partition.
+    pub fn reversed(&self, input: &SchemaRef) -> Result<Option<Self>> {
+        let (frame, mut call) = (self.expr.get_window_frame(), self.clone());
+        let (function, is_distinct) = match (&self.kernel, &self.aggregate) {
+            _ if !frame.end_bound.is_unbounded() => return Ok(None),
+            (Some(Kernel::Aggregate(Aggregate::Nth(n @ (1 | -1)))), _) => {
+                call.kernel = Some(Kernel::Aggregate(Aggregate::Nth(-n)));
+                call.args.truncate(1);
+                let twin = if *n == 1 { last_value_udaf() } else { first_value_udaf() };
+                (Adapter::Frames.wrap(twin), false)
+            }
+            (_, Some(own)) if matches!(own.0.reverse_udf(), ReversedUDAF::Identical) => own.clone(),
+            _ => return Ok(None),
+        };
+        let order_by: Vec<_> = self.expr.order_by().iter().map(PhysicalSortExpr::reverse).collect();
+        call.expr = create_window_expr(
+            &function.into(),
+            self.field.name().clone(),
+            &call.args,
+            &[],
+            &order_by,
+            Arc::new(frame.reverse()),
+            Arc::clone(input),
+            false,
+            is_distinct,
+            self.filter.clone(),
+        )?;
+        Ok(Some(call))
     }
 
     pub fn is_over_whole_partition(&self) -> bool {

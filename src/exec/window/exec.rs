@@ -26,6 +26,7 @@ use futures::{FutureExt, StreamExt, TryFutureExt, TryStreamExt, stream};
 use parking_lot::Mutex;
 
 use super::run::{Answered, WindowRun};
+use super::totals::encoded_input;
 use super::windowing::Windowing;
 use crate::exec::scan::sharing_morsels;
 use crate::exec::spawn::spawn;
@@ -106,8 +107,9 @@ impl BucketedWindowExec {
             store: Arc::new(Store::new("window", &context, &self.metrics)),
             context: Arc::clone(&context),
             streamed_buckets: MetricBuilder::new(&self.metrics).counter("streamed_buckets", 0),
+            held_partitions: MetricBuilder::new(&self.metrics).counter("held_partitions", 0),
         };
-        let (input, partitions) = (Arc::clone(&self.input), self.partitions());
+        let (input, partitions) = (encoded_input(&self.input, &self.windowing), self.partitions());
         let own_columns = input.schema().fields().len();
         let passed = self.projection.iter().copied().filter(|&at| at < own_columns).collect();
         let answers = async move {

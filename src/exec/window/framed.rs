@@ -17,7 +17,7 @@ use tallyql_udfs::internal::{Adapter, follows_order, internal_aggregate};
 use super::aggregates::{Aggregate, whole_number};
 use super::framed_evaluator::{Answer, Evaluator};
 use super::reordered::Ranking;
-use super::spec::FrameSpec;
+use super::spec::{Edge, FrameSpec, Units};
 
 const PREFIX: &str = "framed ";
 
@@ -87,6 +87,18 @@ impl Framed {
             Named::Aggregate { name, .. } => Inner::Aggregate(find(&name)?),
         };
         Some(Self::function(call, inner))
+    }
+
+    /// Those of a call's `args` that count how many rows its frame reaches, if it ends both ways.
+    pub(super) fn row_offsets<'a>(
+        &self,
+        args: &'a [PhysicalExprRef],
+    ) -> Option<&'a [PhysicalExprRef]> {
+        let FramedCall { frame, directions, .. } = &self.call;
+        let ends =
+            frame.units == Units::Rows && ![frame.start, frame.end].contains(&Edge::Unbounded);
+        let offsets = frame.operands() - directions.len();
+        (ends && self.adapted.is_some()).then(|| &args[args.len() - offsets..])
     }
 
     /// The same function, with something around its accumulators.

@@ -6,7 +6,8 @@
 //!    a partition's key and partial states (`totals`).
 //! 2. Each bucket is answered alone, in cache, by whichever thread is free (`ordered`): its entries
 //!    are sorted by their keys, and the common functions run over all its partitions at once
-//!    (`kernels`, `frames`, `aggregates`). A bucket too large for memory is streamed (`oversized`).
+//!    (`kernels`, `frames`, `aggregates`). A bucket too large for memory is sorted on disk
+//!    (`oversized`), and read in one pass (`bounded`) or in several (`passes`).
 //! 3. The answers go back to the places that their entries came from, and join the stored batches
 //!    as new columns (`run`). So the plan needs no sort before or after.
 //!
@@ -17,6 +18,7 @@
 //! which shares the kernels and runs in either operator.
 
 mod aggregates;
+mod bounded;
 mod call;
 mod exec;
 mod framed;
@@ -25,6 +27,7 @@ mod frames;
 mod kernels;
 mod ordered;
 mod oversized;
+mod passes;
 mod reordered;
 mod run;
 mod scatter;

@@ -1,130 +1,163 @@
 //! Answering for a bucket that does not fit in memory, such as the only one of a window that has no
-//! `PARTITION BY`. Its entries are numbered and sorted, they stream through our kernels or through
-//! DataFusion's operator, and the answers are sorted back by their numbers. Both sorts spill.
+//! `PARTITION BY`. Its entries are numbered and sorted, and the answers are sorted back by their
+//! numbers. Both sorts spill. In between, the entries stream through the calls if all allow that.
+//! If not, small partitions are answered in memory, and large ones in [`passes`](super::passes).
 
-use std::fmt;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, UInt64Array};
-use arrow::compute::{SortOptions, concat_batches};
-use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
-use datafusion::common::{Result, internal_datafusion_err};
-use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::logical_expr::{WindowFrameBound, WindowFrameUnits};
+use arrow::array::{ArrayRef, RecordBatch, UInt64Array};
+use arrow::compute::{SortOptions, partition};
+use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef};
+use datafusion::common::Result;
+use datafusion::execution::TaskContext;
+use datafusion::physical_expr::PhysicalSortExpr;
 use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
-use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::streaming::{PartitionStream, StreamingTableExec};
-use datafusion::physical_plan::windows::BoundedWindowAggExec;
-use datafusion::physical_plan::{ExecutionPlan, InputOrderMode};
-use futures::stream::{self, BoxStream};
-use futures::{StreamExt, TryStreamExt};
-use parking_lot::Mutex;
+use datafusion::physical_plan::metrics::Count;
+use futures::{StreamExt, TryStreamExt, stream};
 
-use super::streaming;
+use super::bounded::{Answers, Batches, can_stream, with_answers};
+use super::ordered;
+use super::passes::StoredPartition;
 use super::windowing::Windowing;
 use crate::exec::sort::sorted;
 use crate::exec::store::{Store, Stored, batch_of};
 
-type Batches = BoxStream<'static, Result<RecordBatch>>;
+const NUMBER: &str = "entry number";
 
-/// Whether the calls can be answered without all of a partition at hand.
-pub(super) fn can_stream(windowing: &Windowing) -> bool {
-    let streams = windowing.calls.iter().all(|call| {
-        // DataFusion's operator would end such a frame of NULL keys with the batch.
-        let frame = call.expr.get_window_frame();
-        let ends_early = matches!(frame.end_bound, WindowFrameBound::Preceding(_));
-        call.expr.uses_bounded_memory() && !(frame.units == WindowFrameUnits::Range && ends_early)
-    });
-    streams && !windowing.order_by.is_empty()
+pub(super) struct Oversized {
+    pub windowing: Arc<Windowing>,
+    pub store: Arc<Store>,
+    pub context: Arc<TaskContext>,
+    /// How often a call has needed all of a large partition in memory.
+    pub held_partitions: Count,
 }
 
-/// The answers for the entries, in parts of these lengths.
-pub(super) async fn answer(
-    windowing: Arc<Windowing>,
-    entries: Vec<Stored>,
-    lengths: Vec<usize>,
-    store: Arc<Store>,
-    context: Arc<TaskContext>,
-) -> Result<Vec<Stored>> {
-    let mut answers = answers_in_order(&windowing, entries, &store, context)?;
-    let (mut parts, mut rest) =
-        (vec![], RecordBatch::new_empty(Arc::clone(&windowing.answer_schema)));
-    for mut wanted in lengths {
-        let mut slices = vec![];
-        while wanted > rest.num_rows() {
-            wanted -= rest.num_rows();
-            let next = answers.try_next().await?;
-            let next = next.ok_or_else(|| internal_datafusion_err!("a window lost rows"))?;
-            slices.push(std::mem::replace(
-                &mut rest,
-                windowing.answers(next.columns()[1..].to_vec())?,
-            ));
+impl Oversized {
+    /// The answers for the entries, in parts of these lengths.
+    pub async fn answer(self, entries: Vec<Stored>, lengths: Vec<usize>) -> Result<Vec<Stored>> {
+        let (schema, answers) = self.numbered_answers(entries).await?;
+        let by_number =
+            PhysicalSortExpr::new(Arc::new(Column::new(NUMBER, 0)), SortOptions::default());
+        let answers = self.sorted(vec![answers], schema, &[by_number])?;
+        let (mut answers, mut parts) = (Answers::new(Arc::clone(&self.windowing), answers), vec![]);
+        for rows in lengths {
+            parts.push(self.store.keep(answers.next(rows).await?)?);
         }
-        slices.push(rest.slice(0, wanted));
-        rest = rest.slice(wanted, rest.num_rows() - wanted);
-        parts.push(store.keep(concat_batches(&windowing.answer_schema, &slices)?)?);
+        Ok(parts)
     }
-    Ok(parts)
+
+    fn sorted(
+        &self,
+        inputs: Vec<Batches>,
+        schema: SchemaRef,
+        order: &[PhysicalSortExpr],
+    ) -> Result<Batches> {
+        if order.is_empty() {
+            return Ok(stream::iter(inputs).flatten().boxed());
+        }
+        let batch_size = self.context.session_config().batch_size();
+        sorted(inputs, schema, order, Arc::clone(&self.store), batch_size)
+    }
+
+    /// Each entry's number and its answers.
+    async fn numbered_answers(&self, entries: Vec<Stored>) -> Result<(SchemaRef, Batches)> {
+        let windowing = &self.windowing;
+        let number: [FieldRef; 1] = [Field::new(NUMBER, DataType::UInt64, false).into()];
+        let own = windowing.padded_schema.fields();
+        let schema = Arc::new(Schema::new([&own[..], &number].concat()));
+
+        let partition_by =
+            windowing.partition_by.iter().cloned().map(PhysicalSortExpr::new_default);
+        let order_by = windowing.order_by.iter().chain(&windowing.tie_break).cloned();
+        let order: Vec<_> = partition_by.chain(order_by).collect();
+        let inputs = numbered(windowing, entries, &schema, self.store.threads);
+        let rows = self.sorted(inputs, Arc::clone(&schema), &order)?;
+        if can_stream(windowing, true) {
+            let (schema, rows) = with_answers(windowing, rows, schema, Arc::clone(&self.context))?;
+            let kept: Vec<_> = (own.len()..schema.fields().len()).collect();
+            let schema = Arc::new(schema.project(&kept)?);
+            let answers = rows.map(move |batch| -> Result<_> { Ok(batch?.project(&kept)?) });
+            return Ok((schema, answers.boxed()));
+        }
+        let fields = [&number[..], &windowing.answer_schema.fields()[..]].concat();
+        let mut done = Done { schema: Arc::new(Schema::new(fields)), parts: vec![] };
+        self.by_partition(rows, &mut done).await?;
+        let answers =
+            stream::iter(done.parts).then(|part| async move { part.read_in_turn().await });
+        Ok((done.schema, answers.boxed()))
+    }
+
+    /// Cuts the sorted rows where their partitions end, and answers for each.
+    async fn by_partition(&self, mut rows: Batches, done: &mut Done) -> Result<()> {
+        // The last partition so far, and its key.
+        let (mut open, mut key) = (vec![], None::<ArrayRef>);
+        while let Some(batch) = rows.try_next().await? {
+            let (keys, count) = (self.windowing.key_codes(&batch)?, batch.num_rows());
+            let ranges = partition(std::slice::from_ref(&keys))?.ranges();
+            let (Some(first), Some(last)) = (ranges.first(), ranges.last()) else { continue };
+            let goes_on = key.replace(keys.slice(count - 1, 1)) == Some(keys.slice(0, 1));
+            let head = if goes_on { first.end } else { 0 };
+            if head > 0 {
+                open.push(self.store.keep(batch.slice(0, head))?);
+            }
+            if head < count {
+                self.one_partition(std::mem::take(&mut open), done).await?;
+                self.in_memory(&batch.slice(head, last.start - head), done)?;
+                open.push(self.store.keep(batch.slice(last.start, last.len()))?);
+            }
+        }
+        self.one_partition(open, done).await
+    }
+
+    fn in_memory(&self, rows: &RecordBatch, done: &mut Done) -> Result<()> {
+        if rows.num_rows() == 0 {
+            return Ok(());
+        }
+        let answers = ordered::answer(&self.windowing, &rows.project(&self.windowing.read)?)?;
+        done.add(rows, &answers, &self.store)
+    }
+
+    async fn one_partition(&self, batches: Vec<Stored>, done: &mut Done) -> Result<()> {
+        if batches.is_empty() {
+            return Ok(());
+        }
+        let bytes: usize = batches.iter().map(|it| it.bytes).sum();
+        let partition = StoredPartition::new(&self.windowing, batches, &self.store, &self.context);
+        if partition.batches.len() == 1 || bytes <= self.store.chunk_bytes {
+            return self.in_memory(&partition.whole()?, done);
+        }
+        let mut columns = vec![];
+        for call in &self.windowing.calls {
+            columns.push(match partition.answer(call).await? {
+                Some(answers) => answers,
+                None => {
+                    self.held_partitions.add(1);
+                    partition.answer_in_memory(call)?
+                }
+            });
+        }
+        for (at, rows) in partition.batches.iter().enumerate() {
+            let answer = |column: &Vec<Stored>| Ok(Arc::clone(column[at].read()?.column(0)));
+            let answers = columns.iter().map(answer).collect::<Result<_>>()?;
+            let answers = self.windowing.answers(answers)?;
+            done.add(&rows.read_in_turn().await?, &answers, &self.store)?;
+        }
+        Ok(())
+    }
 }
 
-/// Each entry's number and its answers, in the order of the numbers.
-fn answers_in_order(
-    windowing: &Arc<Windowing>,
-    entries: Vec<Stored>,
-    store: &Arc<Store>,
-    context: Arc<TaskContext>,
-) -> Result<Batches> {
-    let batch_size = context.session_config().batch_size();
-    let mut fields = windowing.padded_schema.fields().to_vec();
-    let number = fields.len();
-    fields.push(Field::new("entry number", DataType::UInt64, false).into());
-    let schema = Arc::new(Schema::new(fields));
-
-    let partition_by = windowing.partition_by.iter().cloned().map(PhysicalSortExpr::new_default);
-    let order_by = windowing.order_by.iter().chain(&windowing.tie_break).cloned();
-    let order: Vec<_> = partition_by.chain(order_by).collect();
-    let inputs = numbered(windowing, entries, &schema, store.threads);
-    let rows = sorted(inputs, Arc::clone(&schema), &order, Arc::clone(store), batch_size)?;
-    let (schema, answered) = with_answers(windowing, rows, schema, order, context)?;
-    let kept: Vec<_> = (number..schema.fields().len()).collect();
-    let schema = Arc::new(schema.project(&kept)?);
-    let answers = answered.map(move |batch| -> Result<_> { Ok(batch?.project(&kept)?) });
-    let by_number =
-        PhysicalSortExpr::new(Arc::new(Column::new("entry number", 0)), SortOptions::default());
-    sorted(vec![answers.boxed()], schema, &[by_number], Arc::clone(store), batch_size)
-}
-
-/// Rows that are in this order, followed by a column for each call.
-fn with_answers(
-    windowing: &Arc<Windowing>,
-    rows: Batches,
+/// The numbers and the answers of the partitions that have ended.
+struct Done {
     schema: SchemaRef,
-    order: Vec<PhysicalSortExpr>,
-    context: Arc<TaskContext>,
-) -> Result<(SchemaRef, Batches)> {
-    if streaming::has_kernels(windowing) {
-        let fields = [&schema.fields()[..], &windowing.answer_schema.fields()[..]].concat();
-        let schema = Arc::new(Schema::new(fields));
-        return Ok((
-            Arc::clone(&schema),
-            streaming::with_answers(Arc::clone(windowing), rows, schema),
-        ));
+    parts: Vec<Stored>,
+}
+
+impl Done {
+    fn add(&mut self, rows: &RecordBatch, answers: &RecordBatch, store: &Store) -> Result<()> {
+        let columns = [&rows.columns()[rows.num_columns() - 1..], answers.columns()].concat();
+        self.parts.push(store.keep(RecordBatch::try_new(Arc::clone(&self.schema), columns)?)?);
+        Ok(())
     }
-    let source: Arc<dyn PartitionStream> =
-        Arc::new(Once { schema: Arc::clone(&schema), batches: Mutex::new(Some(rows)) });
-    let source = StreamingTableExec::try_new(
-        schema,
-        vec![source],
-        None,
-        LexOrdering::new(order),
-        false,
-        None,
-    )?;
-    let calls = windowing.calls.iter().map(|call| Arc::clone(&call.expr)).collect();
-    let window =
-        BoundedWindowAggExec::try_new(calls, Arc::new(source), InputOrderMode::Sorted, false)?;
-    Ok((window.schema(), window.execute(0, context)?.boxed()))
 }
 
 /// The entries with their numbers, as a stream for each thread.
@@ -144,41 +177,15 @@ fn numbered(
     let read = |share: Vec<(Stored, std::ops::Range<u64>)>| {
         let (windowing, schema) = (Arc::clone(windowing), Arc::clone(schema));
         let batches = stream::iter(share).then(move |(stored, numbers)| {
-            let batch = stored.read().and_then(|entries| {
-                let mut columns = windowing.padded(&entries)?.columns().to_vec();
-                columns.push(Arc::new(UInt64Array::from_iter_values(numbers)));
-                batch_of(Arc::clone(&schema), columns, stored.rows)
-            });
+            let (windowing, schema) = (Arc::clone(&windowing), Arc::clone(&schema));
             async move {
-                // A cancelled query's tasks end where they yield.
-                tokio::task::yield_now().await;
-                batch
+                let mut columns =
+                    windowing.padded(&stored.read_in_turn().await?)?.columns().to_vec();
+                columns.push(Arc::new(UInt64Array::from_iter_values(numbers)));
+                batch_of(schema, columns, stored.rows)
             }
         });
         batches.boxed()
     };
     shares.into_iter().map(read).collect()
-}
-
-/// A stream as the leaf of a plan that is run once.
-struct Once {
-    schema: SchemaRef,
-    batches: Mutex<Option<Batches>>,
-}
-
-impl fmt::Debug for Once {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("sorted entries")
-    }
-}
-
-impl PartitionStream for Once {
-    fn schema(&self) -> &SchemaRef {
-        &self.schema
-    }
-
-    fn execute(&self, _: Arc<TaskContext>) -> SendableRecordBatchStream {
-        let batches = stream::iter(self.batches.lock().take()).flatten();
-        Box::pin(RecordBatchStreamAdapter::new(Arc::clone(&self.schema), batches))
-    }
 }

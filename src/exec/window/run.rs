@@ -13,10 +13,11 @@ use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_plan::metrics::Count;
 use futures::{StreamExt, TryStreamExt, stream};
 
+use super::ordered;
+use super::oversized::Oversized;
 use super::scatter::{BUCKETS, Chunk, Scatter};
 use super::totals::Totals;
 use super::windowing::Windowing;
-use super::{ordered, oversized};
 use crate::exec::spawn::spawn;
 use crate::exec::store::{Store, Stored, gather};
 
@@ -31,6 +32,7 @@ pub(super) struct WindowRun {
     pub store: Arc<Store>,
     pub context: Arc<TaskContext>,
     pub streamed_buckets: Count,
+    pub held_partitions: Count,
 }
 
 /// A chunk, with the answers for its entries from each job.
@@ -116,15 +118,16 @@ impl WindowRun {
 
     /// The answers for the entries from each chunk.
     async fn answer_job(self, Job { entries, lengths }: Job) -> Result<Vec<Stored>> {
-        let Self { windowing, store, context, streamed_buckets } = self;
+        let Self { windowing, store, context, streamed_buckets, held_partitions } = self;
         let rows: usize = lengths.iter().sum();
         let bytes = 2 * entries.iter().map(|it| it.bytes).sum::<usize>() + rows * WORKING_ROW_BYTES;
         let working = MemoryConsumer::new("window").register(context.memory_pool());
         let fits = bytes <= store.chunk_bytes || working.try_grow(bytes).is_ok();
         let can_be_numbered = rows < i32::MAX as usize;
-        if !(fits && can_be_numbered) && oversized::can_stream(&windowing) {
+        if !(fits && can_be_numbered) && windowing.totals.is_none() {
             streamed_buckets.add(1);
-            return oversized::answer(windowing, entries, lengths, store, context).await;
+            let bucket = Oversized { windowing, store, context, held_partitions };
+            return bucket.answer(entries, lengths).await;
         } else if !can_be_numbered {
             return datafusion::common::resources_err!("a window's partition of {rows} rows");
         }

@@ -70,10 +70,9 @@ impl Windowing {
             Err(_) => Field::new(field.name(), DataType::Null, true).into(),
         };
         let padded: Vec<_> = input.fields().iter().enumerate().map(padded).collect();
-        let answer = |call: &Call| Field::new("answer", call.field.data_type().clone(), true);
         Ok(Some(Self {
             totals: calls.iter().map(|call| as_total(call, input)).collect(),
-            answer_schema: Arc::new(Schema::new(calls.iter().map(answer).collect::<Vec<_>>())),
+            answer_schema: answer_schema(&calls),
             padded_schema: Arc::new(Schema::new(padded)),
             partition_by,
             order_by,
@@ -82,6 +81,21 @@ impl Windowing {
             read,
             key_codec,
         }))
+    }
+
+    /// One call over the same entries, all of which are of one partition.
+    pub(super) fn alone(&self, call: Call) -> Result<Self> {
+        Ok(Self {
+            partition_by: vec![],
+            order_by: call.expr.order_by().to_vec(),
+            tie_break: self.tie_break.clone(),
+            answer_schema: answer_schema(std::slice::from_ref(&call)),
+            calls: vec![call],
+            totals: None,
+            read: self.read.clone(),
+            padded_schema: Arc::clone(&self.padded_schema),
+            key_codec: KeyCodec::new(vec![DataType::UInt64])?,
+        })
     }
 
     /// Entries with their columns back at the places where the calls' expressions look for them.
@@ -113,6 +127,11 @@ impl Windowing {
         let columns = columns.collect::<Result<_, _>>()?;
         Ok(RecordBatch::try_new(Arc::clone(&self.answer_schema), columns)?)
     }
+}
+
+fn answer_schema(calls: &[Call]) -> SchemaRef {
+    let answer = |call: &Call| Field::new("answer", call.field.data_type().clone(), true);
+    Arc::new(Schema::new(calls.iter().map(answer).collect::<Vec<_>>()))
 }
 
 fn as_total(call: &Call, input: &SchemaRef) -> Option<AggregateFunctionExpr> {

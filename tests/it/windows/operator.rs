@@ -4,7 +4,7 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use serde_json::json;
-use tallyql::ErrorKind;
+use tallyql::{Engine, ErrorKind};
 
 use super::{KEYS, assert_same_rows, engine, operators, order_by, plain_engine};
 use crate::support::{Folder, error, rows};
@@ -152,6 +152,73 @@ fn a_partition_larger_than_memory_is_streamed() {
             assert!(!operator.contains("spilled_bytes=0.0 B"), "{operator}");
         }
     }
+}
+
+/// Holds the calls to the plain plan under a tight limit, and tells whether any held its partition.
+fn holds_partition(tight: &Engine, plain: &Engine, calls: &[&str], window: &str) -> bool {
+    let sql = query(calls, window);
+    assert_same_rows(tight, plain, &sql);
+    let found = operators(tight, &format!("EXPLAIN ANALYZE {sql}"), OPERATOR);
+    assert!(found.iter().any(|it| !it.contains("streamed_buckets=0")), "{sql}: {found:?}");
+    !found.iter().all(|it| it.contains("held_partitions=0"))
+}
+
+#[test]
+fn calls_that_need_the_end_of_a_large_partition_do_not_hold_it() {
+    let folder = Folder::new();
+    let (plain, tight) = (plain_engine(2000, &folder), engine(2, 1 << 17, 2000, &folder));
+    let frameless = [
+        "ntile(7)",
+        "ntile(few + 1)",
+        "percent_rank()",
+        "cume_dist()",
+        "dense_rank()",
+        "lag(CASE WHEN i % 700 = 9 THEN words END IGNORE NULLS)",
+        "lead(few, 3, -1 IGNORE NULLS)",
+        "lag(words, many - 200)",
+    ];
+    let to_the_end = [
+        "count(few) FILTER (WHERE flag)",
+        "sum(few)",
+        "sum(money) FILTER (WHERE many > 99)",
+        "avg(few)",
+        "avg(money)",
+        "avg(quarters)",
+        "min(floats)",
+        "max(words)",
+        "first_value(few IGNORE NULLS)",
+        "last_value(pair)",
+    ];
+    let whole = ["nth_value(i, 700)", "nth_value(i, -2)", "nth_value(i, 9999)", "mode(few)"];
+    let mut keys = ["ORDER BY day DESC, flag", "PARTITION BY skewed ORDER BY few"].iter().cycle();
+    for (calls, frame) in [
+        (&frameless[..], ""),
+        (&frameless, ""),
+        (&to_the_end, "ROWS BETWEEN 2 FOLLOWING AND UNBOUNDED FOLLOWING"),
+        (&to_the_end, "RANGE BETWEEN CURRENT ROW AND UNBOUNDED FOLLOWING"),
+        (&to_the_end, "ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING"),
+        (&whole, "ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING"),
+        (&to_the_end[..4], "ROWS BETWEEN 400 PRECEDING AND 2 FOLLOWING EXCLUDE CURRENT ROW"),
+        (&to_the_end[6..], "ROWS BETWEEN many PRECEDING AND CURRENT ROW EXCLUDE TIES"),
+    ] {
+        let window = format!("{} {frame}", keys.next().unwrap());
+        assert!(!holds_partition(&tight, &plain, calls, &window), "{window}");
+    }
+    assert!(!holds_partition(&tight, &plain, &["count(DISTINCT few)", "max(words)"], ""));
+    let earlier = |key| format!("ORDER BY {key} RANGE BETWEEN 9 PRECEDING AND 1 PRECEDING");
+    assert!(!holds_partition(&tight, &plain, &to_the_end[..2], &earlier("many")));
+    assert!(holds_partition(&tight, &plain, &to_the_end[..2], &earlier("few")));
+}
+
+#[test]
+fn a_sum_that_overflows_only_when_its_frame_is_cut_short_is_no_error() {
+    let folder = Folder::new();
+    let (plain, tight) = (plain_engine(2000, &folder), engine(2, 1 << 17, 2000, &folder));
+    // Two great values in a row, which no whole frame has without a negative one.
+    let sum = "sum(CASE WHEN i NOT BETWEEN 9 AND 1989 THEN 0
+        WHEN i % 3 = 0 THEN -5000000000000000000 ELSE 5000000000000000000 END)";
+    let window = "ORDER BY -i ROWS BETWEEN 1 PRECEDING AND 1 + i % 1 FOLLOWING";
+    assert_same_rows(&tight, &plain, &query(&[sum], window));
 }
 
 #[test]
