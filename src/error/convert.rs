@@ -8,6 +8,7 @@ use sqlparser::tokenizer::Span;
 
 use super::cause::causes;
 use super::file::FileError;
+use super::rewording::reworded;
 use super::sql_terms::in_sql_terms;
 use super::suggestion::unknown_name;
 use super::types::{Error, ErrorKind};
@@ -97,7 +98,7 @@ fn describe(error: &DataFusionError) -> (ErrorKind, String) {
     let message = without_boilerplate(message);
     // These quote paths and the user's SQL as they are.
     let is_verbatim = matches!(kind, ErrorKind::File | ErrorKind::Syntax);
-    let message = if is_verbatim { message } else { in_sql_terms(&message) };
+    let message = if is_verbatim { message } else { reworded(in_sql_terms(&message)) };
     // Functions report overflow as they do any other fault of a value, which they may quote.
     let mut unquoted = message.split(['\'', '"']).step_by(2);
     match kind == ErrorKind::Execution && unquoted.any(|it| it.to_lowercase().contains("overflow"))
@@ -200,11 +201,29 @@ fn other_calls(candidates: &str) -> String {
     /// More would hide the message.
     const LISTED: usize = 6;
     let mut calls = Vec::new();
-    for call in candidates.lines().skip(2).map(|call| in_sql_terms(call.trim())) {
+    for call in candidates.lines().skip(2).map(|call| with_class_names(&in_sql_terms(call.trim())))
+    {
         let is_rust = ["::", "Coercion(", "Native("].iter().any(|sign| call.contains(sign));
         if !is_rust && !calls.contains(&call) && calls.len() < LISTED {
             calls.push(call);
         }
     }
     if calls.is_empty() { String::new() } else { format!(", or use {}", calls.join(", ")) }
+}
+
+/// A signature with SQL's names for DataFusion's classes of types.
+fn with_class_names(call: &str) -> String {
+    let name = |word: &str| match word {
+        "String" => "VARCHAR".to_owned(),
+        "Duration" => "INTERVAL".to_owned(),
+        "Any" | "Binary" | "Decimal" | "Float" | "Integer" | "Interval" | "Numeric" | "Time"
+        | "Timestamp" => word.to_uppercase(),
+        _ => word.to_owned(),
+    };
+    let is_separator = |it: char| !it.is_alphanumeric() && it != '_';
+    let pieces = call.split_inclusive(is_separator).map(|piece| {
+        let word = piece.trim_end_matches(is_separator);
+        name(word) + &piece[word.len()..]
+    });
+    pieces.collect()
 }

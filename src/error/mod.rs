@@ -4,6 +4,7 @@ mod cause;
 mod convert;
 mod file;
 mod place;
+mod rewording;
 mod secrets;
 mod sql_terms;
 mod suggestion;

@@ -23,8 +23,8 @@ use super::parser::tree::{cast, field_access, separate_fields};
 use super::parser::{limits, tree};
 use super::planner::Planner;
 use super::rewrite::{
-    call_clauses, collation, named_window, nested_arguments, nested_marks, operators, window_frame,
-    wrapper,
+    call_clauses, collation, hex_digest, named_window, nested_arguments, nested_marks, operators,
+    window_frame, wrapper,
 };
 use crate::error::{ErrorKind, refusal, unknown};
 
@@ -106,6 +106,9 @@ impl Binder<'_> {
         }
         planner.bind_variable(expr)?;
         collation::apply(expr)?;
+        if !planner.environment.definitions.macros.contains_key("sha256") {
+            hex_digest::apply(expr);
+        }
         if self.preferred.is_empty() && self.lambda_parameters.is_empty() {
             planner.defer_operands(expr, self.columns, self.scope);
         }
@@ -169,6 +172,10 @@ impl Binder<'_> {
             parent.texts.extend(open.texts);
         } else if !open.texts.is_empty() {
             self.planner.retype(expr, open.texts, self.columns, self.scope);
+        }
+        // These names hide columns, whose types would be taken for theirs.
+        if self.preferred.is_empty() && self.lambda_parameters.is_empty() {
+            self.planner.bind_logic(expr, self.columns, self.scope);
         }
         self.planner.use_as_text(expr, self.columns, self.scope);
         self.planner.expand_list_parameters(expr, self.columns, self.scope)?;
@@ -296,6 +303,9 @@ impl Binder<'_> {
         }
         call_clauses::check(call, aggregate.is_some())?;
         let exclusion = named_window::inline(call, self.windows, self.planner)?;
+        if name == "fill" && aggregate.is_none() && !plain {
+            window_frame::pass_key(call)?;
+        }
         window_frame::lower(call, exclusion)?;
 
         // An aggregate checks its count when it runs, which is too late for `retype`.

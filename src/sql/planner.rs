@@ -98,6 +98,18 @@ impl<'a> Planner<'a> {
         self.context.constant(self.expr(expr, &Columns::default(), &Scope::default())?, span)
     }
 
+    /// Binds and plans a condition over `columns`.
+    pub(super) fn condition(
+        &self,
+        mut condition: ast::Expr,
+        columns: &Columns,
+        scope: &Scope,
+    ) -> Result<Expr> {
+        self.binder(scope, columns).bind(&mut condition)?;
+        self.as_condition(&mut condition, columns, scope);
+        self.datafusion().sql_to_expr(condition, columns, &mut scope.planner_context())
+    }
+
     /// Binds and plans an expression over `columns`.
     pub(super) fn expr(
         &self,

@@ -2,7 +2,7 @@
 
 use datafusion::common::Result;
 use datafusion::logical_expr::{LogicalPlan, LogicalPlanBuilder};
-use sqlparser::ast::{Query, SetExpr};
+use sqlparser::ast::{PipeOperator, Query, SetExpr};
 use sqlparser::tokenizer::Span;
 
 use super::names::scope::Scope;
@@ -10,7 +10,9 @@ use super::parser::limits;
 use super::parser::tree::{blank, query_of, select_all};
 use super::planner::Planner;
 use super::rewrite::limit::RankClauses;
-use super::rewrite::order_by::{keys_of, sorts_unnested_by_all};
+use super::rewrite::order_by::{
+    as_distinct_on, keys_of, sorts_distinct_by_other, sorts_unnested_by_all,
+};
 
 impl Planner<'_> {
     pub(super) fn query(&self, mut query: Box<Query>, scope: &Scope) -> Result<LogicalPlan> {
@@ -35,7 +37,29 @@ impl Planner<'_> {
             let body = std::mem::replace(&mut query.body, blank().body);
             query.body = self.placeholder(self.query(query_of(*body), scope)?).body;
         }
+        if let Some(other) = as_distinct_on(query) {
+            let ranked = RankClauses::take(query, self)?;
+            let plain = self.bind_clauses_of(query, ranked, vec![], scope);
+            let plain = plain.and_then(|()| self.plan_bound(Box::new(query.clone()), scope));
+            if plain.as_ref().is_err_and(sorts_distinct_by_other) {
+                *query = other;
+                let ranked = RankClauses::take(query, self)?.map(RankClauses::keeping_first_rows);
+                return self.bind_clauses_of(query, ranked, pipes, scope);
+            }
+            *query = *self.placeholder(plain?);
+        }
         let ranked = RankClauses::take(query, self)?;
+        self.bind_clauses_of(query, ranked, pipes, scope)
+    }
+
+    /// The rest of [`bind_query`](Self::bind_query), once `ranked` and `pipes` are taken out.
+    fn bind_clauses_of(
+        &self,
+        query: &mut Query,
+        ranked: Option<RankClauses>,
+        pipes: Vec<PipeOperator>,
+        scope: &Scope,
+    ) -> Result<()> {
         let written_keys = keys_of(&query.order_by).len();
         let sort_only = match &mut *query.body {
             SetExpr::Select(select) => self.bind_select(select, &mut query.order_by, scope)?,

@@ -97,6 +97,7 @@ impl Planner<'_> {
             self.bind_as_typed(condition)?;
             binder.place = Place::Where;
             binder.bind(condition)?;
+            self.as_condition(condition, &columns, scope);
             binder.place = Place::Item;
         }
         let renamed = self.name_items(&mut select.projection, &columns, scope)?;
@@ -110,6 +111,11 @@ impl Planner<'_> {
         binder.preferred = &of_aggregates;
         binder.bind(&mut select.having)?;
         binder.bind(&mut select.qualify)?;
+        if of_aggregates.is_empty() {
+            for condition in select.having.iter_mut().chain(&mut select.qualify) {
+                self.as_condition(condition, &columns, scope);
+            }
+        }
         let aggregates = complete_grouping(select, binder.aggregates > 0);
 
         let Some(OrderBy { kind: OrderByKind::Expressions(keys), .. }) = order_by else {

@@ -64,10 +64,11 @@ impl Planner<'_> {
                 output_schema: Arc::new(LogicalPlan::describe_schema().try_into()?),
             }),
             Parsed::DataFusion(mut statement) => {
-                if let Some(action) = self.own_statement(&mut statement, text)? {
+                let scope = &self.take_leading_ctes(&mut statement)?;
+                if let Some(action) = self.own_statement(&mut statement, text, scope)? {
                     return Ok(action);
                 }
-                self.bind_extended(&mut statement)?;
+                self.bind_extended(&mut statement, scope)?;
                 if let Extended::Statement(plain) = &mut *statement
                     && let Statement::Query(query) = &mut **plain
                 {
@@ -85,8 +86,30 @@ impl Planner<'_> {
         Ok(Action::Plan(plan))
     }
 
+    /// Makes `WITH … INSERT`, `UPDATE` or `DELETE` the bare statement, and gives its scope.
+    fn take_leading_ctes(&self, statement: &mut Extended) -> Result<Scope> {
+        let mut scope = Scope::default();
+        if let Extended::Statement(statement) = statement
+            && let Statement::Query(query) = &mut **statement
+            && let SetExpr::Insert(change)
+            | SetExpr::Update(change)
+            | SetExpr::Delete(change)
+            | SetExpr::Merge(change) = &*query.body
+        {
+            let change = change.clone();
+            scope = self.with_ctes(query.with.take(), query, &scope)?;
+            **statement = change;
+        }
+        Ok(scope)
+    }
+
     /// The statements that never reach DataFusion.
-    fn own_statement(&self, statement: &mut Extended, text: &str) -> Result<Option<Action>> {
+    fn own_statement(
+        &self,
+        statement: &mut Extended,
+        text: &str,
+        scope: &Scope,
+    ) -> Result<Option<Action>> {
         let statement = match statement {
             Extended::Statement(statement) => &mut **statement,
             Extended::CreateExternalTable(table) => return self.create_external(table),
@@ -95,11 +118,11 @@ impl Planner<'_> {
         if let Statement::Insert(insert) = statement
             && let Some(conflict) = Conflict::take(insert)
         {
-            self.bind_insert(insert, &Scope::default())?;
+            self.bind_insert(insert, scope)?;
             let listed: Vec<_> = insert.columns.iter().flat_map(idents).collect();
             let insert = self.datafusion().sql_statement_to_plan(statement.clone())?;
             limits::check_plan(&insert)?;
-            return self.upsert(insert, &listed, conflict).map(Some);
+            return self.upsert(insert, &listed, conflict, scope).map(Some);
         }
         Ok(Some(match statement {
             Statement::CreateView(view) => {
@@ -126,9 +149,18 @@ impl Planner<'_> {
                 let all = self.datafusion().sql_statement_to_plan(statement.clone())?;
                 Action::Plan(users_tables(all)?)
             }
+            // A setting has a dot in its name, but for these two.
+            Statement::ShowVariable { variable }
+                if let [name] = &variable[..]
+                    && !["all", "timezone"].iter().any(|it| matches(name, it))
+                    && self.find_table(&mut name.clone().into())?.is_some() =>
+            {
+                let rows = self.named(&mut name.clone().into(), &Default::default(), scope)?;
+                self.statement(Parsed::Describe(self.placeholder(rows)), text)?
+            }
             Statement::AlterTable(alter) => self.alter_table(alter)?,
-            Statement::Update(update) => self.update(update)?,
-            Statement::Delete(delete) => self.delete(delete)?,
+            Statement::Update(update) => self.update(update, scope)?,
+            Statement::Delete(delete) => self.delete(delete, scope)?,
             Statement::Truncate(truncate) => self.truncate(truncate)?,
             Statement::StartTransaction { .. }
             | Statement::Commit { .. }
@@ -172,11 +204,11 @@ impl Planner<'_> {
         }
     }
 
-    fn bind_extended(&self, statement: &mut Extended) -> Result<()> {
+    fn bind_extended(&self, statement: &mut Extended, scope: &Scope) -> Result<()> {
         let files = &self.environment.files;
         match statement {
-            Extended::Statement(statement) => self.bind_statement(statement),
-            Extended::Explain(explain) => self.bind_extended(&mut explain.statement),
+            Extended::Statement(statement) => self.bind_statement(statement, scope),
+            Extended::Explain(explain) => self.bind_extended(&mut explain.statement, scope),
             Extended::CreateExternalTable(table) => {
                 files.check_access("CREATE EXTERNAL TABLE", table.name.span())?;
                 self.find_table(&mut table.name).map(drop)
@@ -192,8 +224,7 @@ impl Planner<'_> {
         }
     }
 
-    fn bind_statement(&self, statement: &mut Statement) -> Result<()> {
-        let scope = &Scope::default();
+    fn bind_statement(&self, statement: &mut Statement, scope: &Scope) -> Result<()> {
         match statement {
             Statement::Query(query) => {
                 // SELECT … INTO makes a table of the finished query, whatever that is rewritten to.
@@ -204,7 +235,7 @@ impl Planner<'_> {
                     select.into = Some(into);
                 }
             }
-            Statement::Explain { statement, .. } => self.bind_statement(statement)?,
+            Statement::Explain { statement, .. } => self.bind_statement(statement, scope)?,
             Statement::CreateView(view) => self.bind_query(&mut view.query, scope)?,
             Statement::CreateTable(table) => {
                 // Every table ends with the engine.
@@ -268,7 +299,7 @@ impl Planner<'_> {
                 let values = vec![zone.clone()];
                 let set = Set::SingleAssignment { scope: None, hivevar: false, variable, values };
                 *statement = Statement::Set(set);
-                self.bind_statement(statement)?;
+                self.bind_statement(statement, scope)?;
             }
             Statement::Set(other) => return plan_err!("{other} is not supported"),
             _ => {}

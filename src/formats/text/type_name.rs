@@ -2,6 +2,7 @@
 //! [`ValueType::named`](super::value_type::ValueType::named).
 
 use arrow::datatypes::{DataType, FieldRef, IntervalUnit};
+use tallyql_udfs::internal::sql_name;
 
 use super::value_type::fraction_digits;
 use crate::formats::values::names::{item_type, value_type};
@@ -12,40 +13,24 @@ pub(crate) fn type_name(data_type: &DataType) -> String {
     if let Some(item) = item_type(data_type) {
         return format!("{}[]", type_name(item));
     }
-    let name = match value_type(data_type) {
-        Null => "NULL",
-        Boolean => "BOOLEAN",
-        Int8 => "TINYINT",
-        Int16 => "SMALLINT",
-        Int32 => "INTEGER",
-        Int64 => "BIGINT",
-        UInt8 => "UTINYINT",
-        UInt16 => "USMALLINT",
-        UInt32 => "UINTEGER",
-        UInt64 => "UBIGINT",
-        Float16 | Float32 => "FLOAT",
-        Float64 => "DOUBLE",
+    match value_type(data_type) {
         Decimal32(digits, scale)
         | Decimal64(digits, scale)
         | Decimal128(digits, scale)
         | Decimal256(digits, scale) => {
             let zeros = scale.min(&0).unsigned_abs();
-            return format!("DECIMAL({},{})", digits.saturating_add(zeros), scale.max(&0));
+            format!("DECIMAL({},{})", digits.saturating_add(zeros), scale.max(&0))
         }
-        Binary | LargeBinary | BinaryView | FixedSizeBinary(_) => "BLOB",
-        Date32 | Date64 => "DATE",
-        Time32(_) | Time64(_) => "TIME",
         Timestamp(unit, zone) => {
             let digits = fraction_digits(*unit);
-            return match zone.as_deref() {
+            match zone.as_deref() {
                 None => format!("TIMESTAMP({digits})"),
                 Some("UTC" | "+00:00") => format!("TIMESTAMPTZ({digits})"),
                 // A reader takes a time without an offset for UTC, and a cast for one in the zone.
                 Some(_) => "VARCHAR".to_owned(),
-            };
+            }
         }
-        Duration(unit) => return format!("DURATION({})", fraction_digits(*unit)),
-        Interval(IntervalUnit::MonthDayNano) => "INTERVAL",
+        Duration(unit) => format!("DURATION({})", fraction_digits(*unit)),
         Struct(fields) => {
             let field = |field: &FieldRef| {
                 format!(
@@ -54,14 +39,16 @@ pub(crate) fn type_name(data_type: &DataType) -> String {
                     type_name(field.data_type())
                 )
             };
-            return format!("STRUCT({})", fields.iter().map(field).collect::<Vec<_>>().join(", "));
+            format!("STRUCT({})", fields.iter().map(field).collect::<Vec<_>>().join(", "))
         }
         Map(entries, _) if let Struct(parts) = entries.data_type() => {
             let parts: Vec<_> = parts.iter().map(|part| type_name(part.data_type())).collect();
-            return format!("MAP({})", parts.join(", "));
+            format!("MAP({})", parts.join(", "))
         }
         // Arrow casts to its other intervals only from text.
-        _ => "VARCHAR",
-    };
-    name.to_owned()
+        Interval(IntervalUnit::YearMonth | IntervalUnit::DayTime) | Union(..) => {
+            "VARCHAR".to_owned()
+        }
+        plain => sql_name(plain),
+    }
 }

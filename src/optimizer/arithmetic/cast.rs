@@ -2,13 +2,16 @@
 
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, BooleanArray, Float64Array, StringViewArray};
-use arrow::compute::{CastOptions, cast, cast_with_options, nullif};
+use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Float64Array, StringViewArray};
+use arrow::compute::kernels::zip::zip;
+use arrow::compute::{CastOptions, cast, cast_with_options, is_null, nullif};
 use arrow::datatypes::{DataType, Decimal128Type, Float32Type, Float64Type, Int64Type, UInt64Type};
 use datafusion::common::Result;
 
+use super::number_text::plain_number;
 use super::overflow::overflow;
 use super::rounded::digits;
+use crate::error::type_name::value_type;
 use crate::error::{Error, ErrorKind};
 use crate::optimizer::kernel::{Call, Kernel};
 
@@ -37,23 +40,11 @@ const EXACT_POWER: u32 = 22;
 /// Up to this power of five, a 128-bit dividend leaves a quotient with bits to spare for rounding.
 const WIDEST_POWER: u32 = 30;
 
-/// Beyond this exponent, a number is too large for any decimal or rounds to zero.
-const GREATEST_EXPONENT: i64 = 200;
-
 fn convert(call: &Call, safe: bool) -> Result<ArrayRef> {
-    let mut values = call.column(0)?;
+    let values = call.column(0)?;
     let options = CastOptions { safe, ..CastOptions::default() };
-    if values.data_type().is_string() {
-        // Arrow reads no exponent in a decimal.
-        if let Ok(decimals) =
-            cast_with_options(&values, call.result, &CastOptions { safe: false, ..options.clone() })
-        {
-            return Ok(decimals);
-        }
-        let texts = cast(&values, &DataType::Utf8View)?;
-        let plain = |text: &str| without_exponent(text.trim()).unwrap_or_else(|| text.to_owned());
-        let texts = texts.as_string_view().iter().map(|text| text.map(plain));
-        values = Arc::new(texts.collect::<StringViewArray>());
+    if value_type(values.data_type()).is_string() {
+        return from_text(&values, call.result, &options);
     }
     let converted = cast_with_options(&values, call.result, &options)?;
     let Some((wide, narrow)) =
@@ -70,23 +61,19 @@ fn convert(call: &Call, safe: bool) -> Result<ArrayRef> {
     }
 }
 
-/// `1.5e3` as `1500.0`, or with more zeros.
-fn without_exponent(text: &str) -> Option<String> {
-    let (mantissa, exponent) = text.split_once(['e', 'E'])?;
-    let unsigned = mantissa.strip_prefix(['-', '+']).unwrap_or(mantissa);
-    let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-    let exponent = exponent.parse::<i64>().ok()?.clamp(-GREATEST_EXPONENT, GREATEST_EXPONENT);
-    let digits = format!("{whole}{fraction}");
-    if digits.is_empty() || !digits.bytes().all(|digit| digit.is_ascii_digit()) {
-        return None;
+/// Only the texts that Arrow cannot read are looked at a second time.
+fn from_text(texts: &ArrayRef, to: &DataType, options: &CastOptions) -> Result<ArrayRef> {
+    let numbers = cast(texts, to)?;
+    if numbers.null_count() == texts.logical_null_count() {
+        return Ok(numbers);
     }
-    let zeros = "0".repeat(exponent.unsigned_abs() as usize);
-    let (mut plain, point) = match exponent < 0 {
-        true => (zeros + &digits, whole.len()),
-        false => (digits + &zeros, whole.len() + exponent as usize),
+    let texts = cast(texts, &DataType::Utf8View)?;
+    let unread = |(row, text): (usize, Option<&str>)| {
+        let text = text.filter(|_| numbers.is_null(row))?;
+        plain_number(text, to).or_else(|| (!options.safe).then(|| text.to_owned()))
     };
-    plain.insert(point, '.');
-    Some(format!("{}0{}", &mantissa[..mantissa.len() - unsigned.len()], plain))
+    let unread: StringViewArray = texts.as_string_view().iter().enumerate().map(unread).collect();
+    Ok(zip(&is_null(&numbers)?, &cast_with_options(&unread, to, options)?, &numbers)?)
 }
 
 fn to_exact_double(call: &Call) -> Result<ArrayRef> {

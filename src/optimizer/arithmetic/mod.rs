@@ -10,6 +10,7 @@ pub(super) mod average;
 pub(super) mod cast;
 mod integer;
 pub(super) mod integer_average;
+pub(super) mod number_text;
 mod operator;
 mod overflow;
 mod packed_interval;

@@ -5,11 +5,11 @@
 
 use std::sync::Arc;
 
-use arrow::datatypes::{DataType, Field};
+use arrow::datatypes::{DataType, Field, TimeUnit};
 use datafusion::common::{Column, JoinType, Result, ScalarValue};
 use datafusion::functions_aggregate::expr_fn::{bool_or, count, max, min};
 use datafusion::logical_expr::{
-    Expr, ExprSchemable, LogicalPlanBuilder, Operator, binary_expr, lit, when,
+    Expr, ExprSchemable, LogicalPlanBuilder, Operator, binary_expr, cast, lit, when,
 };
 
 use super::correlated::{Correlated, matches_once, plan_reads};
@@ -17,6 +17,7 @@ use super::grouping::aggregate;
 use super::outer::{Outer, any_row, equal_to};
 use super::scalar::uncorrelated;
 use crate::optimizer::plans::{columns_of, filter, project};
+use crate::optimizer::time::ticks::is_time;
 
 pub(super) fn exists(outer: &mut Outer, subquery: &Correlated) -> Result<Expr> {
     let rows = any_row(&subquery.plan)?;
@@ -89,7 +90,17 @@ pub(super) fn any(
         }
         _ => {
             let (mut compared, operands) = with_parameters(outer, subquery, operands)?;
-            let comparison = compare_rows(&operands, op, &columns_of(&subquery.plan));
+            // DataFusion plans no comparison of times in two units.
+            let in_one_unit = |(value, (x, y)): (Expr, &(DataType, DataType))| match x != y
+                && is_time(x)
+                && is_time(y)
+            {
+                true => cast(value, DataType::Time64(TimeUnit::Nanosecond)),
+                false => value,
+            };
+            let [left, right] = [operands, columns_of(&subquery.plan)]
+                .map(|side| side.into_iter().zip(&types).map(in_one_unit).collect::<Vec<_>>());
+            let comparison = compare_rows(&left, op, &right);
             compared.plan = project(compared.plan, [comparison.alias(outer.names.next())])?;
             let side = outer.keyed_side(&compared)?;
             let result = || side.values[0].clone();

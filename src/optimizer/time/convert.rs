@@ -1,5 +1,5 @@
-//! Casts among dates, timestamps, times and spans, and from text to a date, a timestamp or an
-//! interval.
+//! Casts among dates, timestamps, times and spans, from text to one of these, and from a span to
+//! text.
 //!
 //! Each takes a value and the name of the zone in which instants and local times meet.
 
@@ -12,10 +12,10 @@ use arrow::array::{
 use arrow::compute::{CastOptions, cast, cast_with_options, concat};
 use arrow::datatypes::{
     ArrowPrimitiveType, DataType, Date32Type, IntervalMonthDayNano, IntervalMonthDayNanoType,
-    IntervalUnit,
+    IntervalUnit, Time64NanosecondType, TimeUnit,
 };
 use datafusion::common::Result;
-use tallyql_udfs::internal::plain;
+use tallyql_udfs::internal::{plain, span_texts};
 
 use super::parse;
 use super::ticks::{
@@ -108,6 +108,10 @@ impl Conversion {
             (DataType::Utf8View, DataType::Interval(IntervalUnit::MonthDayNano)) => {
                 Ok(Arc::new(self.read::<IntervalMonthDayNanoType>(values, parse::interval)?))
             }
+            (DataType::Utf8View, DataType::Time64(TimeUnit::Nanosecond)) => {
+                Ok(Arc::new(self.read::<Time64NanosecondType>(values, parse::time)?))
+            }
+            (from, _) if is_span(from) && to.is_string() => Ok(cast(&span_texts(values)?, to)?),
             (DataType::Utf8View, DataType::Timestamp(..)) => {
                 from_ticks(&self.parse(values, to)?, to)
             }
@@ -133,7 +137,7 @@ impl Conversion {
         parse: fn(&str) -> Result<T::Native>,
     ) -> Result<PrimitiveArray<T>> {
         let read = |text: Option<&str>| match text.map(parse).transpose() {
-            Err(_) if !self.is_strict => Ok(None),
+            Err(error) if !self.is_strict && parse::is_invalid(&error) => Ok(None),
             read => read,
         };
         texts.as_string_view().iter().map(read).collect()
@@ -145,7 +149,7 @@ impl Conversion {
             Some(Ok(time)) => {
                 self.rounding.ticks_in(time, tick).map(Some).ok_or_else(|| out_of_range(to))
             }
-            Some(Err(error)) if self.is_strict => Err(error),
+            Some(Err(error)) if self.is_strict || !parse::is_invalid(&error) => Err(error),
             _ => Ok(None),
         };
         texts.as_string_view().iter().map(parse).collect()

@@ -1,15 +1,15 @@
-//! Reading a date, a timestamp or an interval from text.
+//! Reading a date, a time, a timestamp or an interval from text.
 
 use arrow::compute::kernels::cast_utils::{
     IntervalParseConfig, IntervalUnit, Parser, parse_interval_month_day_nano_config,
     string_to_datetime,
 };
-use arrow::datatypes::{Date32Type, IntervalMonthDayNano};
+use arrow::datatypes::{Date32Type, IntervalMonthDayNano, Time64NanosecondType};
 use chrono::{NaiveDate, NaiveDateTime, NaiveTime, Utc};
-use datafusion::common::{Result, exec_datafusion_err};
+use datafusion::common::{DataFusionError, Result, exec_datafusion_err, not_impl_datafusion_err};
 
 use super::calendar::days;
-use super::ticks::SECOND;
+use super::ticks::{DAY, SECOND};
 use super::zone::Zone;
 
 /// The nanoseconds since 1970 that `text` spells.
@@ -17,8 +17,7 @@ use super::zone::Zone;
 /// With a `zone` they are an instant, and an offset or a zone in the text overrides that one.
 /// Without, they are a clock's reading, and an offset is ignored, as in DuckDB and PostgreSQL.
 pub(super) fn timestamp(text: &str, zone: Option<Zone>) -> Result<i128> {
-    let invalid =
-        || exec_datafusion_err!("'{text}' is not a timestamp: write one as '2024-01-31 18:30:00'");
+    let invalid = || unreadable(text, "a timestamp", "2024-01-31 18:30:00");
     let (clock, suffix) = split_zone(text.trim());
     let reading = reading(clock).ok_or_else(invalid)?.and_utc();
     let written = match suffix {
@@ -43,17 +42,51 @@ pub(super) fn date(text: &str) -> Result<i32> {
         let is_valid = suffix.is_empty() || Zone::named(suffix).is_ok();
         days(reading(clock).filter(|_| is_valid)?.date()).try_into().ok()
     };
-    plain
-        .or_else(of_timestamp)
-        .ok_or_else(|| exec_datafusion_err!("'{text}' is not a date: write one as '2024-01-31'"))
+    plain.or_else(of_timestamp).ok_or_else(|| unreadable(text, "a date", "2024-01-31"))
 }
 
-/// Arrow's cast would take a bare number for months, and knows neither `01:30` nor `ago`.
+/// The nanoseconds since midnight that `text` spells. A date before them and a zone after are ignored.
+pub(super) fn time(text: &str) -> Result<i64> {
+    let text = text.trim();
+    let within_day =
+        |text: &str| i64::try_from(timestamp(text, None).ok()?.rem_euclid(DAY.into())).ok();
+    let of_timestamp = || within_day(text).or_else(|| within_day(&format!("1970-01-01 {text}")));
+    Time64NanosecondType::parse(text)
+        .or_else(|| text.contains(':').then(of_timestamp).flatten())
+        .ok_or_else(|| exec_datafusion_err!("'{text}' is not a time: write one as '18:30:00'"))
+}
+
+/// Whether an error of this file's says that the text spells no value, which `TRY_CAST` makes NULL.
+pub(super) fn is_invalid(error: &DataFusionError) -> bool {
+    matches!(error, DataFusionError::Execution(_))
+}
+
+fn unreadable(text: &str, what: &str, example: &str) -> DataFusionError {
+    let mut words = text.split_whitespace();
+    let first = words.next();
+    let is_date = |word: &str| NaiveDate::parse_from_str(word, "%Y-%m-%d").is_ok();
+    let is_era = |word: &str| word.trim_matches(['(', ')']).eq_ignore_ascii_case("BC");
+    match words.any(is_era) && first.is_some_and(is_date) {
+        true => not_impl_datafusion_err!(
+            "'{text}' is a year BC, which is not supported: a DATE writes 44 BC as '-0043-03-15'"
+        ),
+        false => exec_datafusion_err!("'{text}' is not {what}: write one as '{example}'"),
+    }
+}
+
+/// Arrow's cast would take a bare number for months, and knows no `01:30`, `quarter` or `ago`.
 pub(crate) fn interval(text: &str) -> Result<IntervalMonthDayNano> {
     let config = || IntervalParseConfig::new(IntervalUnit::Second);
     let parse = |text: &str| parse_interval_month_day_nano_config(text, config()).ok();
     let respelled = || {
-        let mut words: Vec<_> = text.split_whitespace().map(in_units).collect::<Option<_>>()?;
+        let words = text.trim_start().trim_start_matches('@').split_whitespace();
+        let mut words: Vec<_> = words.map(in_units).collect::<Option<_>>()?;
+        for at in 1..words.len() {
+            if ["quarter", "quarters"].contains(&&*words[at].to_ascii_lowercase()) {
+                words[at - 1] = (words[at - 1].parse::<f64>().ok()? * 3.0).to_string();
+                words[at] = "months".to_owned();
+            }
+        }
         let is_past = words.pop_if(|last| last.eq_ignore_ascii_case("ago")).is_some();
         let interval = parse(&words.join(" "))?;
         if is_past { interval.checked_neg() } else { Some(interval) }
@@ -91,6 +124,8 @@ fn split_zone(text: &str) -> (&str, &str) {
 fn reading(text: &str) -> Option<NaiveDateTime> {
     if let Ok(time) = string_to_datetime(&Utc, text) {
         return Some(time.naive_utc());
+    } else if text.eq_ignore_ascii_case("epoch") {
+        return Some(NaiveDateTime::default());
     }
     // Arrow wants seconds, and two digits in each field.
     let (date, time) = text.split_once([' ', 'T', 't']).unwrap_or((text, "00:00"));

@@ -17,6 +17,7 @@ use super::cast::{Failure, converted, in_microseconds, list_items};
 use super::common::{common_type, decimal_type, most_digits};
 use super::series::steps_by_days;
 use super::typer::{Operand, Typer};
+use crate::error::type_name::value_type;
 use crate::optimizer::arithmetic::cast::TO_EXACT_DOUBLE;
 use crate::optimizer::arithmetic::{average, digits, integer_average, round};
 use crate::optimizer::kernel::is_kernel;
@@ -40,6 +41,13 @@ pub(super) const WITH_ELEMENT: &[&str] = &[
     "array_remove",
     "array_remove_all",
     "array_remove_n",
+];
+
+/// Functions of a DOUBLE in DuckDB and PostgreSQL. DataFusion's give a FLOAT only seven digits.
+const OF_DOUBLES: &[&str] = &[
+    "acos", "acosh", "asin", "asinh", "atan", "atan2", "atanh", "cbrt", "cos", "cosh", "cot",
+    "degrees", "exp", "ln", "log", "log10", "log2", "radians", "sin", "sinh", "sqrt", "tan",
+    "tanh",
 ];
 
 const TO_TIMESTAMPS: &[&str] = &[
@@ -96,6 +104,11 @@ impl Typer<'_> {
             return Ok(special);
         } else if CHOOSERS.contains(&name) {
             args = self.unify(args)?;
+        } else if OF_DOUBLES.contains(&name) {
+            let is_narrow = |of: &DataType| matches!(of, DataType::Float16 | DataType::Float32);
+            for arg in args.iter_mut().filter(|arg| is_narrow(value_type(&arg.data_type))) {
+                arg.expr = self.cast(arg.clone(), &DataType::Float64)?;
+            }
         } else if let ("floor" | "ceil" | "trunc", [value, ..]) = (name, &mut args[..]) {
             value.expr = self.with_every_digit(name, value.clone())?;
         } else if let ("round", [_, places]) = (name, &mut args[..]) {

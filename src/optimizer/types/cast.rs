@@ -10,6 +10,8 @@ use datafusion::logical_expr::{Cast, Expr, TryCast, cast, lit, try_cast};
 use super::attempt::Microseconds;
 use super::literal::written;
 use super::typer::{Operand, Typer};
+use crate::error::type_name::value_type;
+use crate::optimizer::arithmetic::number_text::plain_number;
 use crate::optimizer::arithmetic::{self, digits};
 use crate::optimizer::kernel::Kernel;
 use crate::optimizer::time::convert::{self, INTERVAL};
@@ -77,7 +79,11 @@ impl Typer<'_> {
     }
 
     fn arrow_cast(&self, call: &Expr, value: &Expr, failure: Failure) -> Result<Option<Expr>> {
-        guarded(&self.operand(value.clone()), &self.type_of(call), failure)
+        let (value, to) = (self.operand(value.clone()), self.type_of(call));
+        if value_type(&value.data_type).is_string() && !to.is_decimal() {
+            return Ok(None);
+        }
+        guarded(&value, &to, failure)
     }
 
     /// `value` as exactly the type `to`.
@@ -192,8 +198,8 @@ impl Typer<'_> {
         Ok(Some(cast(make_array(items.collect::<Result<_>>()?), to.clone())))
     }
 
-    /// Whether Arrow's cast would use another zone, fail at a clock change, mind no range, or
-    /// misread text.
+    /// Whether Arrow's cast would use another zone, fail at a clock change, mind no range, misread
+    /// text, or write a span in words of its own.
     fn is_time_conversion(&self, from: &DataType, to: &DataType) -> bool {
         match (from, to) {
             (DataType::List(from), DataType::List(to)) => {
@@ -205,7 +211,10 @@ impl Typer<'_> {
                     && pairs
                         .any(|(from, to)| self.is_time_conversion(from.data_type(), to.data_type()))
             }
-            _ if from.is_string() && (*to == DataType::Date32 || *to == INTERVAL) => true,
+            (_, DataType::Date32 | DataType::Time64(TimeUnit::Nanosecond)) if from.is_string() => {
+                true
+            }
+            _ if (from.is_string() && *to == INTERVAL) || (is_span(from) && to.is_string()) => true,
             (DataType::Timestamp(unit, Some(_)), DataType::Timestamp(other, Some(_))) => {
                 unit != other
             }
@@ -234,7 +243,9 @@ fn literal_text(value: &Operand) -> Option<&str> {
 
 /// Whether this is a `DATE '2024-01-31'`, which Arrow reads rightly.
 fn is_plain_date(value: &Operand, to: &DataType) -> bool {
-    let is_plain = |text: &str| text.len() <= "2024-01-31".len() && !text.contains(['/', ' ']);
+    let is_plain = |text: &str| {
+        text.len() <= "2024-01-31".len() && text.bytes().all(|it| it.is_ascii_digit() || it == b'-')
+    };
     *to == DataType::Date32 && literal_text(value).is_some_and(is_plain)
 }
 
@@ -245,8 +256,8 @@ fn guarded(value: &Operand, to: &DataType, failure: Failure) -> Result<Option<Ex
     let is_count = |of: &DataType| digits(of).is_some() || tick(of).is_some();
     let may_change = match (digits(from), digits(to)) {
         _ if (from, to) == (&DataType::Float64, &DataType::Float32) => true,
-        _ if from.is_string() && to.is_decimal() => {
-            literal_text(value).is_none_or(|text| text.contains(['e', 'E']))
+        _ if value_type(from).is_string() && to.is_numeric() => {
+            literal_text(value).is_none_or(|text| plain_number(text, to).is_some())
         }
         _ if from == to || value.expr.as_literal().is_some() => false,
         (Some((whole, places)), Some((room, kept))) if to.is_decimal() => {

@@ -4,13 +4,13 @@ use std::ops::ControlFlow;
 
 use datafusion::common::{DataFusionError, Result};
 use sqlparser::ast::{
-    ColumnOption, Expr, FunctionArguments, GroupByExpr, PipeOperator, Query, Select, SelectItem,
-    Spanned, Statement, TableAlias, TableFactor, Visit, Visitor,
+    ColumnOption, Delete, Expr, FunctionArguments, GroupByExpr, Insert, PipeOperator, Query,
+    Select, SelectItem, Spanned, Statement, TableAlias, TableFactor, Update, Visit, Visitor,
 };
 use sqlparser::keywords::Keyword;
 use sqlparser::tokenizer::{Span, Token, TokenWithSpan};
 
-use super::lower::tokens::keyword;
+use super::lower::tokens::{is_word, keyword};
 use crate::error::{ErrorKind, refusal};
 
 /// Kinds of join in other engines. The parser would take the word for the alias of the table before it.
@@ -23,6 +23,9 @@ pub(crate) fn unsupported(what: &str, span: Span) -> DataFusionError {
 pub(super) fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
     use Keyword::{AS, FROM, FULL, INNER, JOIN, LEFT, RIGHT};
     for [before, word, after] in tokens.array_windows() {
+        if let Some(clause) = foreign_clause([before, word, after].map(|it| &it.token)) {
+            return Err(unsupported(clause, word.span));
+        }
         let Token::Word(kind) = &word.token else { continue };
         let is_name = matches!(keyword(&before.token), AS | FROM | JOIN)
             || matches!(before.token, Token::Period | Token::Comma);
@@ -39,6 +42,21 @@ pub(super) fn check_tokens(tokens: &[TokenWithSpan]) -> Result<()> {
     Ok(())
 }
 
+/// The name of the clause of DuckDB's that these tokens belong to. The parser would fail on it.
+fn foreign_clause([before, word, after]: [&Token; 3]) -> Option<&'static str> {
+    match (before, after) {
+        (_, Token::LParen) if is_word(before, "USING") && is_word(word, "KEY") => Some("USING KEY"),
+        (_, Token::LParen) if is_word(before, "JOIN") && is_word(word, "BY") => Some("JOIN BY"),
+        _ if is_word(before, "NEAREST")
+            && matches!(word, Token::Number(..))
+            && is_word(after, "BY") =>
+        {
+            Some("a NEAREST join")
+        }
+        _ => None,
+    }
+}
+
 pub(super) fn check_tree(tree: &impl Visit) -> Result<()> {
     tree.visit(&mut Check).break_value().map_or(Ok(()), Err)
 }
@@ -51,6 +69,11 @@ fn refuse(clauses: &[(bool, &str)], place: &impl Spanned) -> ControlFlow<DataFus
         Some((_, what)) => ControlFlow::Break(unsupported(what, place.span())),
         None => ControlFlow::Continue(()),
     }
+}
+
+fn advise(what: &str, instead: &str) -> ControlFlow<DataFusionError> {
+    let message = format!("{what} is not supported: {instead}");
+    ControlFlow::Break(refusal(ErrorKind::Plan, message, Span::empty()))
 }
 
 fn check_alias(alias: &TableAlias) -> ControlFlow<DataFusionError> {
@@ -175,6 +198,20 @@ impl Visitor for Check {
                     &view.name,
                 )
             }
+            Statement::Insert(Insert { returning, .. })
+            | Statement::Update(Update { returning, .. })
+            | Statement::Delete(Delete { returning, .. }) => {
+                refuse(&[(returning.is_some(), "RETURNING")], statement)
+            }
+            Statement::CreateIndex(_) => advise("CREATE INDEX", "a query needs none"),
+            Statement::CreateSequence { .. } => {
+                advise("CREATE SEQUENCE", "number the rows with row_number() OVER ()")
+            }
+            Statement::CreateType { .. } => advise(
+                "CREATE TYPE",
+                "keep an enum as VARCHAR, and sort it by list_position(['low', 'high'], x)",
+            ),
+            Statement::Pragma { .. } => advise("PRAGMA", "use DESCRIBE, SHOW TABLES or SET"),
             _ => ControlFlow::Continue(()),
         }
     }

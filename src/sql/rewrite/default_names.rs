@@ -1,5 +1,5 @@
 //! DuckDB's names for the columns of `range`, `generate_series`, `unnest`, `VALUES`, `DESCRIBE` and
-//! `SUMMARIZE`.
+//! `SUMMARIZE`, and for the fields of a struct that a subquery unnests.
 //!
 //! Ours, such as `value` and `column1`, stay. A query that fails with them, and mentions one of DuckDB's,
 //! is bound again with those.
@@ -9,11 +9,13 @@ use std::ops::ControlFlow;
 
 use datafusion::common::Result;
 use sqlparser::ast::{
-    Expr, Ident, Query, SetExpr, TableAlias, TableAliasColumnDef, TableFactor, VisitMut,
-    VisitorMut, visit_expressions,
+    Expr, FunctionArg, FunctionArgOperator, FunctionArguments, Ident, Query, Select, SelectItem,
+    SetExpr, TableAlias, TableAliasColumnDef, TableFactor, Value, VisitMut, VisitorMut,
+    visit_expressions,
 };
 
 use super::describe::{DUCKDB_DESCRIBE, DUCKDB_SUMMARIZE};
+use crate::sql::names::identifier::function_name;
 use crate::sql::names::scope::Scope;
 use crate::sql::parser::lower::describe::{DESCRIBE_ROWS, SUMMARIZE_ROWS};
 use crate::sql::planner::Planner;
@@ -30,12 +32,13 @@ impl Planner<'_> {
         let scope = &scope.in_query();
         let mut naming = Naming::of(query);
         let _ = query.visit(&mut naming);
-        let written = naming.is_wanted.then(|| query.clone());
+        let written = (naming.is_wanted || naming.unnests).then(|| query.clone());
         let outcome = self.bind_query(query, scope);
         let Some(written) = written.filter(|_| outcome.is_err()) else { return outcome };
         *query = written;
+        let is_wanted = naming.is_wanted;
         let _ = query.visit(&mut Naming { is_second_try: true, ..naming });
-        self.bind_query(query, scope)
+        self.bind_query(query, scope).or_else(|error| if is_wanted { Err(error) } else { outcome })
     }
 }
 
@@ -46,7 +49,11 @@ struct Naming {
     mentioned: HashSet<String>,
     /// Whether a second try would name some column otherwise.
     is_wanted: bool,
+    /// Whether a subquery selects an `unnest` with no alias, which may be of a struct.
+    unnests: bool,
     is_second_try: bool,
+    /// How many queries are around the one being visited, and itself.
+    depth: usize,
 }
 
 impl Naming {
@@ -96,6 +103,38 @@ impl Naming {
 
 impl VisitorMut for Naming {
     type Break = ();
+
+    fn pre_visit_query(&mut self, _: &mut Query) -> ControlFlow<()> {
+        self.depth += 1;
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_query(&mut self, _: &mut Query) -> ControlFlow<()> {
+        self.depth -= 1;
+        ControlFlow::Continue(())
+    }
+
+    /// With an option, `unnest` names its columns after the fields.
+    fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<()> {
+        for item in &mut select.projection {
+            if let SelectItem::UnnamedExpr(Expr::Function(call)) = item
+                && self.depth > 1
+                && function_name(call) == "unnest"
+                && let FunctionArguments::List(list) = &mut call.args
+                && list.args.len() == 1
+            {
+                self.unnests = true;
+                let arg = Expr::value(Value::Number("1".to_owned(), false)).into();
+                let (name, operator) = ("max_depth".into(), FunctionArgOperator::Assignment);
+                list.args.extend(self.is_second_try.then_some(FunctionArg::Named {
+                    name,
+                    arg,
+                    operator,
+                }));
+            }
+        }
+        ControlFlow::Continue(())
+    }
 
     fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> ControlFlow<()> {
         match table {

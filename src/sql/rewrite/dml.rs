@@ -50,7 +50,7 @@ impl Planner<'_> {
         Ok(Action::Replace(table, LogicalPlanBuilder::from(rows).filter(lit(false))?.build()?))
     }
 
-    pub(crate) fn delete(&self, delete: &mut Delete) -> Result<Action> {
+    pub(crate) fn delete(&self, delete: &mut Delete, scope: &Scope) -> Result<Action> {
         let (FromTable::WithFromKeyword(from) | FromTable::WithoutKeyword(from)) = &mut delete.from;
         let extras = delete.returning.is_some() || delete.output.is_some();
         let plain = !extras && delete.tables.is_empty() && delete.order_by.is_empty();
@@ -59,12 +59,12 @@ impl Planner<'_> {
         };
         let Target { table, rows } = self.aliased_target(from)?;
         let (kept, using) = (columns_of(&rows), delete.using.take().unwrap_or_default());
-        let matching = self.matching(&rows, using, delete.selection.take())?;
+        let matching = self.matching(&rows, using, delete.selection.take(), scope)?;
         let rows = joined_with_matches(rows, matching, vec![], JoinType::LeftAnti)?;
         Ok(Action::Replace(table, rows.project(kept)?.build()?))
     }
 
-    pub(crate) fn update(&self, update: &mut Update) -> Result<Action> {
+    pub(crate) fn update(&self, update: &mut Update, scope: &Scope) -> Result<Action> {
         let extras = update.returning.is_some() || update.output.is_some();
         if extras || update.or.is_some() || update.limit.is_some() || !update.order_by.is_empty() {
             return plan_err!(
@@ -75,10 +75,13 @@ impl Planner<'_> {
         let from = update.from.take().map(
             |(UpdateTableFromKind::BeforeSet(from) | UpdateTableFromKind::AfterSet(from))| from,
         );
-        let matching = self.matching(&rows, from.unwrap_or_default(), update.selection.take())?;
+        let matching =
+            self.matching(&rows, from.unwrap_or_default(), update.selection.take(), scope)?;
         let (mut next, mut values) = (columns_of(&rows), Vec::new());
         let assignments = std::mem::take(&mut update.assignments);
-        for (place, value) in self.assigned_values(assignments, rows.schema(), &matching.columns)? {
+        for (place, value) in
+            self.assigned_values(assignments, rows.schema(), &matching.columns, scope)?
+        {
             let (old, new) = (next[place].clone(), format!("value {place}"));
             values.push(value.alias(&new));
             let value = when(matched(ROW).is_null(), old).otherwise(matched(&new))?;
@@ -95,6 +98,7 @@ impl Planner<'_> {
         assignments: Vec<Assignment>,
         table: &DFSchema,
         columns: &Columns,
+        scope: &Scope,
     ) -> Result<Vec<(usize, Expr)>> {
         let assigned = |Assignment { target, value }| {
             let AssignmentTarget::ColumnName(path) = target else {
@@ -103,7 +107,7 @@ impl Planner<'_> {
             let mut name = idents(&path).pop().unwrap_or_else(|| ast::Ident::new(""));
             bind_column_name(&mut name, table)?;
             let place = table.index_of_column(&Column::from_name(&name.value))?;
-            let value = self.expr(value, columns, &Scope::default())?;
+            let value = self.expr(value, columns, scope)?;
             Ok((
                 place,
                 self.context.types.assigned(value, columns, table.field(place).data_type())?,
@@ -117,11 +121,13 @@ impl Planner<'_> {
         rows: &LogicalPlan,
         others: Vec<TableWithJoins>,
         condition: Option<ast::Expr>,
+        scope: &Scope,
     ) -> Result<Matching> {
-        let (scope, own) = (&Scope::default(), Columns::from(Arc::clone(rows.schema())));
+        let own = Columns::from(Arc::clone(rows.schema()));
         let others = self.from(others, scope)?.map(|others| others.qualified(&own)).transpose()?;
         let columns = others.iter().fold(own, |own, others| own.merged(&others.columns()));
-        let condition = condition.map_or(Ok(lit(true)), |it| self.expr(it, &columns, scope))?;
+        let condition =
+            condition.map_or(Ok(lit(true)), |it| self.condition(it, &columns, scope))?;
         Ok(Matching { others: others.map(|others| others.plan), columns, condition })
     }
 

@@ -65,11 +65,12 @@ fn respell(expr: &mut Expr) {
         }
         _ => written.clone(),
     };
-    let is_plain = !count.contains(':') && !count.to_ascii_lowercase().contains("ago");
+    let text = unit.as_ref().map_or(count.clone(), |unit| format!("{count} {unit}"));
+    let text = text.to_ascii_lowercase();
+    let is_plain = ![":", "@", "ago", "quarter"].iter().any(|sign| text.contains(sign));
     if is_plain && !is_negated && count == *written {
         return;
     }
-    let text = unit.as_ref().map_or(count.clone(), |unit| format!("{count} {unit}"));
     let interval = parse_interval(&text).ok();
     if let Some(it) = if is_negated { interval.and_then(|it| it.checked_neg()) } else { interval } {
         let text = format!("{} months {} days {} nanoseconds", it.months, it.days, it.nanoseconds);

@@ -139,7 +139,7 @@ impl Planner<'_> {
         let mut conditions = Vec::new();
         let names: Vec<Ident> = match constraint {
             JoinConstraint::On(condition) => {
-                conditions.push(self.expr(condition, &both, scope)?);
+                conditions.push(self.condition(condition, &both, scope)?);
                 Vec::new()
             }
             JoinConstraint::Using(names) => {

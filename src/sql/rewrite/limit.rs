@@ -35,6 +35,8 @@ pub(crate) struct RankClauses {
     /// The rest belong to `LIMIT BY`.
     sort_keys: usize,
     distinct_keys: usize,
+    /// Whether `DISTINCT ON` keeps the first row in input order, whatever `ORDER BY` says.
+    keeps_first_rows: bool,
     each_key: Range,
     each_key_with_ties: bool,
     overall: Range,
@@ -128,6 +130,7 @@ impl RankClauses {
         Ok(Some(Self {
             sort_keys,
             distinct_keys,
+            keeps_first_rows: false,
             each_key,
             each_key_with_ties,
             overall,
@@ -138,6 +141,11 @@ impl RankClauses {
     /// For an `ORDER BY` in which `ALL` or `COLUMNS` has been written out since.
     pub fn with_more_sort_keys(self, count: usize) -> Self {
         Self { sort_keys: self.sort_keys + count, ..self }
+    }
+
+    /// For a `DISTINCT ON` that stands for a plain `DISTINCT`.
+    pub fn keeping_first_rows(self) -> Self {
+        Self { keeps_first_rows: true, ..self }
     }
 
     /// Applies the clauses to the plan of the query that they were taken from.
@@ -157,6 +165,7 @@ impl RankClauses {
         let mut rows = LogicalPlanBuilder::from(sort.input);
         if !distinct_keys.is_empty() {
             let all = rows.schema().columns().into_iter().map(Expr::Column).collect();
+            let order = if self.keeps_first_rows { &[] } else { order };
             rows = sorted_by(rows, order)?.distinct_on(distinct_keys.to_vec(), all, None)?;
         }
         let mut each_key = self.each_key;

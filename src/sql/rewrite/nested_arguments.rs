@@ -49,6 +49,9 @@ pub(crate) fn respell(call: &mut Function, context: &dyn ContextProvider) -> Res
             args.push(FunctionArg::Unnamed(FunctionArgExpr::Wildcard));
             call.name = Ident::with_span(span, "count").into();
         }
+        ("grouping_id", 1..) if !is_known(&name) => {
+            call.name = Ident::with_span(span, "grouping").into();
+        }
         ("generate_subscripts", 2) if !is_known(&name) => {
             let mut length = tree::call("array_length", vec![]);
             if let Expr::Function(Function { args: FunctionArguments::List(inner), .. }) =

@@ -2,9 +2,10 @@
 
 use std::ops::ControlFlow;
 
+use datafusion::common::DataFusionError;
 use sqlparser::ast::{
     Distinct, Expr, GroupByExpr, Ident, OrderBy, OrderByExpr, OrderByKind, Query, Select,
-    SelectItem, Value, visit_expressions,
+    SelectItem, SetExpr, Value, visit_expressions,
 };
 
 use crate::sql::names::columns::Columns;
@@ -82,6 +83,51 @@ pub(crate) fn sort_distinct_by_place(select: &Select, order_by: &mut Option<Orde
             key.expr = Expr::value(Value::Number((at + 1).to_string(), false));
         }
     }
+}
+
+/// A `SELECT DISTINCT` with `DISTINCT ON` of every item, if it may sort by something that is no item.
+pub(crate) fn as_distinct_on(query: &Query) -> Option<Query> {
+    let select = query.body.as_select().filter(|it| it.distinct == Some(Distinct::Distinct))?;
+    let is_item = |key: &Expr| {
+        select.projection.iter().any(|item| match (item, key) {
+            (SelectItem::ExprWithAlias { alias, .. }, Expr::Identifier(name))
+                if matches(name, &alias.value) =>
+            {
+                true
+            }
+            (SelectItem::UnnamedExpr(expr) | SelectItem::ExprWithAlias { expr, .. }, _) => {
+                expr == key
+            }
+            _ => false,
+        })
+    };
+    let is_selected = |key: &OrderByExpr| {
+        matches!(&key.expr, Expr::Identifier(name) if is_all(name))
+            || place_of(&key.expr).is_some()
+            || is_item(&key.expr)
+    };
+    let is_one_column = |item: &SelectItem| {
+        matches!(item, SelectItem::UnnamedExpr(_) | SelectItem::ExprWithAlias { .. })
+            && !has_part(
+                item,
+                |part| matches!(part, Expr::Function(call) if matches!(&*function_name(call), "columns" | "unnest")),
+            )
+    };
+    if keys_of(&query.order_by).iter().all(is_selected)
+        || !select.projection.iter().all(is_one_column)
+        || select.into.is_some()
+    {
+        return None;
+    }
+    let place = |at: usize| Expr::value(Value::Number(at.to_string(), false));
+    let distinct = Some(Distinct::On((1..=select.projection.len()).map(place).collect()));
+    let body = Box::new(SetExpr::Select(Box::new(Select { distinct, ..select.clone() })));
+    Some(Query { body, ..query.clone() })
+}
+
+/// Whether this is DataFusion's refusal to sort a `SELECT DISTINCT` by a column that it leaves out.
+pub(crate) fn sorts_distinct_by_other(error: &DataFusionError) -> bool {
+    matches!(error.find_root(), DataFusionError::Plan(message) if message.starts_with("For SELECT DISTINCT"))
 }
 
 /// The places, from 1, of the items that compute something from a group's keys or aggregates and

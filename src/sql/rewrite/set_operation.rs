@@ -64,6 +64,11 @@ impl Planner<'_> {
                 self.bind_body(right, scope)
             }
             SetExpr::Values(rows) => self.binder(scope, &Columns::default()).bind(rows),
+            SetExpr::Insert(change) | SetExpr::Update(change) | SetExpr::Delete(change) => {
+                let message = "INSERT, UPDATE and DELETE are not supported within a query: \
+                    make each a statement of its own";
+                Err(refusal(ErrorKind::Plan, message, change.span()))
+            }
             other => Err(refusal(ErrorKind::Plan, "only a query can stand here", other.span())),
         }
     }

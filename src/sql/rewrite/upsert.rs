@@ -20,6 +20,7 @@ use crate::optimizer::plans::{columns_of, join};
 use crate::sql::action::Action;
 use crate::sql::names::columns::{Columns, SharedKey};
 use crate::sql::names::identifier::{column_names, matches};
+use crate::sql::names::scope::Scope;
 use crate::sql::planner::Planner;
 
 const OLD: &str = "old row";
@@ -69,6 +70,7 @@ impl Planner<'_> {
         insert: LogicalPlan,
         listed: &[Ident],
         conflict: Conflict,
+        scope: &Scope,
     ) -> Result<Action> {
         let LogicalPlan::Dml(insert) = insert else {
             return internal_err!("INSERT was planned as something else");
@@ -104,10 +106,10 @@ impl Planner<'_> {
             }
             Resolution::Update(update) => {
                 if let Some(condition) = update.selection {
-                    let condition = self.expr(condition, &columns, &Default::default())?;
+                    let condition = self.condition(condition, &columns, scope)?;
                     is_updated = when(is_updated, condition.is_true()).otherwise(lit(false))?;
                 }
-                self.assigned_values(update.assignments, old.schema(), &columns)?
+                self.assigned_values(update.assignments, old.schema(), &columns, scope)?
             }
         };
         let mut next = Vec::new();

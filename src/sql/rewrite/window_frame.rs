@@ -108,6 +108,21 @@ pub(crate) fn lower(call: &mut Function, exclude: Option<Exclusion>) -> Result<(
     Ok(())
 }
 
+/// Gives `fill` the key of its window, which is written out in full, as a second argument.
+pub(crate) fn pass_key(call: &mut Function) -> Result<()> {
+    if let (FunctionArguments::List(list), Some(WindowType::WindowSpec(window))) =
+        (&mut call.args, &call.over)
+        && let ([key], None) = (&window.order_by[..], &window.window_frame)
+        && list.args.len() == 1
+        && list.clauses.is_empty()
+    {
+        list.args.push(FunctionArg::Unnamed(key.expr.clone().into()));
+        return Ok(());
+    }
+    let message = "fill takes one value, and a window with one ORDER BY key and no frame";
+    Err(refusal(ErrorKind::Plan, message, call.name.span()))
+}
+
 /// DuckDB calls the first argument of `lag` `col`, and lets a default be named with no offset.
 fn name_as_in_datafusion(args: &mut Vec<FunctionArg>) {
     let mut names = vec![];

@@ -43,6 +43,51 @@ fn an_error_has_a_kind_a_cause_and_a_place() {
     }
 }
 
+/// Those that DataFusion or Arrow words are known by their text, which a new version may change.
+#[test]
+fn a_refusal_is_in_the_users_terms() {
+    let engine = engine();
+    batches(&engine, "CREATE TABLE t AS SELECT 1 AS n, 'a' AS s, [1] AS l, now()::TIMESTAMP AS at");
+    let recursive = |step| format!("WITH RECURSIVE r AS (SELECT 1 x UNION {step}) FROM r");
+    let cases = [
+        ("SELECT s + 1 FROM t", "no operator for VARCHAR + BIGINT"),
+        ("SELECT t.at + t.at FROM t", "no operator for TIMESTAMP + TIMESTAMP"),
+        ("SELECT l = 1 FROM t", "no operator for BIGINT[] = BIGINT"),
+        ("SELECT NULL || NULL", "no operator for NULL || NULL"),
+        ("SELECT n LIKE '1%' FROM t", "LIKE takes text, not BIGINT"),
+        ("SELECT CASE WHEN n > 0 THEN l ELSE 1 END FROM t", "no common type: BIGINT[] and BIGINT"),
+        ("SELECT [1, {a: 1}]", "the elements of this list have no common type"),
+        ("SELECT coalesce(l, 1) FROM t", "these arguments have no common type"),
+        ("SELECT n.x FROM t", "only a struct or a map has fields, and this is BIGINT"),
+        ("SELECT 'x'::DECIMAL(4, 1)", "'x' cannot be read as DECIMAL"),
+        ("SELECT 300::TINYINT", "300 does not fit in TINYINT"),
+        (
+            "SELECT 12345.6::DECIMAL(4, 1)",
+            "too large for a DECIMAL of 4 digits, which ends at 999.9",
+        ),
+        ("SELECT l::INT FROM t", "BIGINT[] cannot be cast to INT"),
+        ("SELECT lower(1, 2)", "use lower(VARCHAR)"),
+        ("SELECT unnest(NULL)", "unnest takes a list or a struct"),
+        ("SELECT n OVERLAPS n FROM t", "the operator Overlaps is not supported"),
+        ("CREATE VIEW v AS SELECT 1; INSERT INTO v VALUES (2)", "rows cannot be added"),
+        ("CALL f()", "this statement is not supported: CALL f()"),
+        (&recursive("SELECT a.x FROM r a, r b"), "its own rows only once"),
+        (&recursive("SELECT (SELECT x + 1 FROM r) FROM r WHERE x < 3"), "its own rows only once"),
+        ("SELECT sum(n) EXPORT_STATE FROM t", "EXPORT_STATE is not supported"),
+        ("WITH RECURSIVE r(a) USING KEY (a) AS (SELECT 1) FROM r", "USING KEY is not supported"),
+        ("FROM t JOIN BY (TYPE semi) t u ON true", "JOIN BY is not supported"),
+        ("FROM t JOIN t u NEAREST 1 BY DISTANCE u.n", "a NEAREST join is not supported"),
+        ("DELETE FROM t RETURNING n", "RETURNING is not supported"),
+        ("CREATE INDEX i ON t (n)", "CREATE INDEX is not supported"),
+        ("CREATE SEQUENCE q", "row_number()"),
+        ("CREATE TYPE p AS ENUM ('a')", "keep an enum as VARCHAR"),
+        ("PRAGMA table_info('t')", "use DESCRIBE"),
+    ];
+    let said = cases.map(|(sql, wanted)| (sql, wanted, error(&engine, sql).to_string()));
+    let wrong: Vec<_> = said.iter().filter(|(_, wanted, said)| !said.contains(wanted)).collect();
+    assert!(wrong.is_empty(), "{wrong:#?}");
+}
+
 #[test]
 fn the_caret_is_under_the_fault_in_a_script() {
     let error = error(&engine(), "SELECT 1;\nSELECT 2; SELECT\t'日本\x1b', nope");

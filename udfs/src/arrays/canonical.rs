@@ -10,6 +10,7 @@ use arrow::datatypes::{
 use arrow::temporal_conversions::{MILLISECONDS_IN_DAY, NANOSECONDS_IN_DAY};
 use datafusion::common::Result;
 
+use crate::arrays::span_text::span_texts;
 use crate::arrays::view::{as_ascii, compacted};
 
 /// The type of a function's results for this type of input: no dictionary, and text as views,
@@ -31,6 +32,10 @@ pub(crate) fn cast(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     let bytes = array.as_binary_view_opt().filter(|_| to == &DataType::Utf8View);
     if let Some(text) = bytes.and_then(as_ascii) {
         return Ok(Arc::new(text));
+    } else if let (DataType::Interval(_) | DataType::Duration(_), DataType::Utf8View) =
+        (array.data_type(), to)
+    {
+        return Ok(Arc::new(span_texts(array)?));
     }
     let strict = arrow::compute::CastOptions { safe: false, ..Default::default() };
     Ok(arrow::compute::cast_with_options(array, to, &strict)?)

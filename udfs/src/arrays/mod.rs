@@ -12,6 +12,7 @@ pub(crate) mod quantiles;
 pub(crate) mod selection;
 pub(crate) mod sort;
 pub(crate) mod sortedness;
+pub(crate) mod span_text;
 pub(crate) mod tallies;
 pub(crate) mod view;
 pub(crate) mod words;

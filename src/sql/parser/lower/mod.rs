@@ -17,6 +17,7 @@ mod clauses;
 mod comprehension;
 pub(crate) mod describe;
 mod edits;
+mod export_state;
 mod in_subqueries;
 pub(super) mod json_arrow;
 pub(crate) mod limit_by_ties;
@@ -37,6 +38,7 @@ pub(crate) mod star;
 mod struct_key;
 mod struct_type;
 mod symmetric;
+mod table_statements;
 mod text_calls;
 pub(crate) mod tokens;
 mod trailing_comma;
@@ -66,11 +68,13 @@ type Infix = fn(&mut Parser, &Expr, u8) -> Result<Option<Expr>, ParserError>;
 /// Each sees what the one before it left.
 #[rustfmt::skip]
 const PASSES: &[Pass] = &[
+    export_state::refuse,
     text_calls::lower,
     json_arrow::lower,
     limit_by_ties::lower,
     materialized::lower,
     trailing_comma::lower,
+    table_statements::lower,
     bare_table::lower,
     describe::lower,
     pivot::lower,

@@ -6,6 +6,7 @@
 mod algebraic;
 mod derived;
 mod expansions;
+mod fill;
 mod finishers;
 mod holistic;
 
@@ -45,6 +46,10 @@ pub(crate) static FAMILY: Family = Family {
             .about("The last value, in input order or by the call's `ORDER BY`. It may be NULL.")
             .example("SELECT last(x) FROM (VALUES (1), (2), (4), (9)) t(x)", "9")
             .custom(|it, to| register(it, to, |site| Ok(site.call(last_value_udaf(), vec![site.get(0)])))),
+        define("fill(x) OVER (ORDER BY key)")
+            .about("`x`, or where it is NULL the value on the straight line through the two nearest rows that have one. `x` and the key are numbers, dates or times.")
+            .example("SELECT fill(x) OVER (ORDER BY k) FROM (VALUES (1, 10), (2, NULL), (5, 50)) t(k, x) LIMIT 1 OFFSET 1", "20")
+            .custom(fill::register),
         define("count_if(condition)")
             .also(&["countif"])
             .about("The number of rows in which the condition is true, or NULL if it is never known.")

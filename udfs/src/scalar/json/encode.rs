@@ -4,9 +4,7 @@ use std::fmt::Write;
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, StructArray};
-use arrow::datatypes::{
-    DataType, Field, Float64Type, IntervalMonthDayNano, IntervalMonthDayNanoType, IntervalUnit,
-};
+use arrow::datatypes::{DataType, Field, Float64Type};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::common::{Result, exec_err};
 
@@ -15,6 +13,7 @@ use super::write::{write_float, write_json, write_string};
 use crate::arrays::canonical::{cast, plain};
 use crate::arrays::json_field::{as_json, is_json};
 use crate::arrays::lists::{Lists, item_field};
+use crate::arrays::span_text::span_texts;
 use crate::define::Type::{Any, Inferred, Json, List, Text};
 use crate::define::{Call, Definition, define};
 
@@ -229,9 +228,7 @@ fn plain_writer(values: &ArrayRef) -> Result<Box<WriteValue<'static>>> {
 
 fn as_duckdb_text(values: &ArrayRef) -> Result<arrow::array::StringViewArray> {
     let values = match values.data_type() {
-        DataType::Interval(_) | DataType::Duration(_) => {
-            cast(values, &DataType::Interval(IntervalUnit::MonthDayNano))?
-        }
+        DataType::Interval(_) | DataType::Duration(_) => return span_texts(values),
         DataType::FixedSizeBinary(_) => cast(values, &DataType::BinaryView)?,
         _ => Arc::clone(values),
     };
@@ -242,8 +239,6 @@ fn as_duckdb_text(values: &ArrayRef) -> Result<arrow::array::StringViewArray> {
     let text = |row: usize| -> Result<Option<String>> {
         if nulls.as_ref().is_some_and(|nulls| nulls.is_null(row)) {
             return Ok(None);
-        } else if let Some(intervals) = values.as_primitive_opt::<IntervalMonthDayNanoType>() {
-            return Ok(Some(interval_text(intervals.value(row))));
         } else if let Some(blobs) = values.as_binary_view_opt() {
             return Ok(Some(blob_text(blobs.value(row))));
         }
@@ -262,24 +257,6 @@ fn as_duckdb_text(values: &ArrayRef) -> Result<arrow::array::StringViewArray> {
 
 fn without_last_zeros(time: &str) -> &str {
     if time.contains('.') { time.trim_end_matches('0').trim_end_matches('.') } else { time }
-}
-
-fn interval_text(
-    IntervalMonthDayNano { months, days, nanoseconds }: IntervalMonthDayNano,
-) -> String {
-    let mut text = String::new();
-    for (count, unit) in [(months / 12, "year"), (months % 12, "month"), (days, "day")] {
-        if count != 0 {
-            _ = write!(text, "{count} {unit}{} ", if count.unsigned_abs() == 1 { "" } else { "s" });
-        }
-    }
-    if nanoseconds != 0 || text.is_empty() {
-        let (sign, size) = (if nanoseconds < 0 { "-" } else { "" }, nanoseconds.unsigned_abs());
-        let (seconds, fraction) = (size / 1_000_000_000, size % 1_000_000_000);
-        let (hours, minutes, seconds) = (seconds / 3600, seconds / 60 % 60, seconds % 60);
-        _ = write!(text, "{sign}{hours:02}:{minutes:02}:{seconds:02}.{fraction:09}");
-    }
-    without_last_zeros(text.trim_end()).to_owned()
 }
 
 fn blob_text(bytes: &[u8]) -> String {

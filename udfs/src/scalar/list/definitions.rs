@@ -2,7 +2,7 @@
 
 use arrow::datatypes::DataType;
 use datafusion::common::Result;
-use datafusion::logical_expr::{Expr, cast, lit, when};
+use datafusion::logical_expr::{Case, Expr, cast, lit, when};
 
 use super::lambda::Kind;
 use super::numeric::{self, cosine, dot, of_vectors};
@@ -115,7 +115,14 @@ pub(crate) static FAMILY: Family = Family {
             .about("The elements as text, with `sep` or a comma between them.")
             .example("array_to_string_comma_default([1, 2])", r#""1,2""#)
             .expression(|args| {
-                let separator = args.exprs.get(1).cloned().unwrap_or_else(|| lit(","));
+                let separator = match args.exprs.get(1) {
+                    Some(_) if args.types[1].is_null() => lit(","),
+                    Some(given) => {
+                        let is_null = (given.clone().is_null().into(), lit(",").into());
+                        Expr::Case(Case::new(None, vec![is_null], Some(given.clone().into())))
+                    }
+                    None => lit(","),
+                };
                 builtin("array_to_string", vec![as_list(args, 0), separator])
             }),
         define("list_inner_product(a, b)")

@@ -40,7 +40,7 @@ impl Values {
                 Self::Doubles(cast(values, &DataType::Float64)?.as_primitive().clone())
             }
             DataType::Boolean => Self::Booleans(values.as_boolean().clone()),
-            of if of.is_string() => {
+            of if of.is_string() || matches!(of, DataType::Interval(_) | DataType::Duration(_)) => {
                 Self::Texts(cast(values, &DataType::Utf8View)?.as_string_view().clone())
             }
             of if of.is_binary() => {
