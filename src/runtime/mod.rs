@@ -3,6 +3,7 @@
 mod accounting;
 mod handle;
 pub(crate) mod huge_pages;
+mod lifo_slot;
 mod machine;
 pub(crate) mod memory;
 pub(crate) mod parallel;
@@ -16,6 +17,7 @@ mod workers;
 
 pub(crate) use accounting::HASH_JOIN;
 pub use handle::QueryHandle;
+pub(crate) use lifo_slot::LifoSlot;
 pub(crate) use machine::default_memory_limit;
 pub(crate) use report::Report;
 pub(crate) use temp_folder::TempFolder;

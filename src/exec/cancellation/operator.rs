@@ -13,10 +13,10 @@ use datafusion::physical_plan::metrics::MetricsSet;
 use datafusion::physical_plan::statistics::StatisticsArgs;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
 use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
-use futures::StreamExt;
+use futures::{StreamExt, stream};
 
 use super::join::with_checked_filter;
-use crate::runtime::QueryHandle;
+use crate::runtime::{LifoSlot, QueryHandle};
 
 /// Makes the operators of `plan` fail at their next batch once `handle` is cancelled.
 pub(crate) fn with_checks(
@@ -110,7 +110,14 @@ impl ExecutionPlan for CheckExec {
         context: Arc<TaskContext>,
     ) -> Result<SendableRecordBatchStream> {
         let handle = self.handle.clone();
-        let batches = self.input.execute(partition, context)?.map(move |batch| {
+        let mut input = self.input.execute(partition, context)?;
+        // Every operator has a check, so this is also where other workers are given their chance.
+        let mut slot = LifoSlot::new(self.properties().partitioning.partition_count() > 1);
+        let batches = stream::poll_fn(move |context| {
+            slot.vacate_if_due();
+            input.poll_next_unpin(context)
+        });
+        let batches = batches.map(move |batch| {
             handle.check_cancelled()?;
             batch
         });
