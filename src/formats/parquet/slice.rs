@@ -9,10 +9,9 @@ use arrow::datatypes::SchemaRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use parquet::errors::Result;
-use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::file::{ParquetFile, Slice};
-use super::flat::FlatColumn;
+use super::flat::{FlatColumn, pages_of};
 use crate::error::{FileError, FileResult};
 use crate::formats::input_format::Format;
 use crate::formats::reader::{BATCH_BYTES, Decoder, SelectiveDecoder, Wanted};
@@ -66,10 +65,9 @@ impl SliceDecoder {
             if !chunk.encodings().all(FlatColumn::may_decode) {
                 return None;
             }
-            let pages =
-                SerializedPageReader::new(Arc::clone(&bytes), chunk, group_rows, None).ok()?;
+            let pages = pages_of(Arc::clone(&bytes), chunk, group_rows).ok()?;
             let data_type = file.metadata.schema().field(column).data_type();
-            FlatColumn::new(Box::new(pages), chunk.column_descr(), data_type)
+            FlatColumn::new(pages, chunk.column_descr(), data_type)
         };
         let schema = file.metadata.schema().project(&wanted.columns);
         let memory = file.chunk_sizes(slice, &wanted.columns).map(|it| it.min(COLUMN_BYTES)).sum();

@@ -1,12 +1,14 @@
 //! A decoder for the commonest columns: not nested, and stored plainly or with a dictionary.
 //!
-//! The `parquet` crate reads the pages, verifies their checksums and decompresses them. Its own
-//! decoder takes all other columns, and any page that this one refuses, so that no valid file is
-//! read differently because of it. benches/parquet_decoder.py measures the gain.
+//! The `parquet` crate reads the pages and verifies their checksums. Its own decoder takes all other
+//! columns, and any page that this one refuses, so that no valid file is read differently because
+//! of it. benches/parquet_decoder.py measures the gain.
 
 #[cfg(any(test, fuzzing))]
 pub mod checks;
 mod hybrid;
+mod pages;
+mod snappy;
 #[cfg(test)]
 mod tests;
 mod values;
@@ -24,6 +26,7 @@ use parquet::schema::types::ColumnDescriptor;
 
 use crate::formats::selection::Encoded;
 use hybrid::{Hybrid, Picks};
+pub(super) use pages::pages_of;
 use values::{Values, grow, scatter};
 
 /// The levels of rows that are skipped are decoded this many at a time, which bounds their memory.
