@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, AsArray, UInt32Array};
+use arrow::array::{Array, ArrayRef, AsArray, UInt32Array};
 use arrow::buffer::BooleanBuffer;
 use arrow::compute::take;
 use arrow::datatypes::DataType;
@@ -43,6 +43,13 @@ impl Encoded {
     pub fn data_type(&self) -> &DataType {
         let (Self::Plain(values) | Self::Dictionary { entries: values, .. }) = self;
         values.data_type()
+    }
+
+    pub fn has_nulls(&self) -> bool {
+        match self {
+            Self::Plain(values) => values.logical_null_count() > 0,
+            Self::Dictionary { keys, .. } => keys.null_count() > 0,
+        }
     }
 
     pub fn decoded(&self) -> Result<ArrayRef, ArrowError> {

@@ -98,7 +98,7 @@ pub mod internal {
     pub use crate::aggregate::call::{Call, TopNSpec};
     pub use crate::aggregate::float_extreme::float_extreme;
     pub use crate::aggregate::general::{expand_aggregate, general_aggregate, is_derived};
-    pub use crate::aggregate::interner::KeyInterner;
+    pub use crate::aggregate::interner::{KeyInterner, dictionary_codes};
     pub use crate::aggregate::percentile::{exact_percentile, interpolate, locate};
     pub use crate::aggregate::regression::stable_regression;
     pub use crate::aggregate::state_rows::StateRows;
@@ -113,6 +113,7 @@ pub mod internal {
     pub use crate::arrays::memory::prefetch;
     pub use crate::arrays::selection::selection_vector;
     pub use crate::arrays::sortedness::Sortedness;
+    pub use crate::arrays::span_text::span_texts;
     pub use crate::arrays::view::{HEAD, INLINE, Texts, head, view};
     pub use crate::arrays::words::{fits as fits_word, narrow, widen};
     pub use crate::define::{expand, is_defined, is_expression, is_fallible, sql_name};

@@ -147,6 +147,20 @@ impl Aggregation {
         })
     }
 
+    /// Whether keys of text may come as dictionaries. A prefilter and `DISTINCT` need their values.
+    pub fn takes_dictionaries(&self) -> bool {
+        let is_top_n = |it: &Aggregate| it.call().is_some_and(|call| call.top_n().is_some());
+        !self.aggregates.iter().any(|it| is_top_n(it) || it.distinct().is_some())
+    }
+
+    /// All that the aggregates read.
+    pub fn arguments(&self) -> impl Iterator<Item = Arc<dyn PhysicalExpr>> {
+        self.aggregates.iter().flat_map(|aggregate| {
+            let distinct = aggregate.distinct().map(|argument| Arc::clone(&argument.expr));
+            aggregate.inputs().into_iter().chain(distinct).chain(aggregate.filter.clone())
+        })
+    }
+
     /// Among how many partitioned states the operator's memory is shared.
     pub fn states(&self) -> usize {
         let aggregates = self.aggregates.iter();

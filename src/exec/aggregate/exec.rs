@@ -25,7 +25,7 @@ use super::grouped;
 use super::grouped::Pending;
 use super::resources::Resources;
 use super::ungrouped;
-use crate::exec::scan::sharing_morsels;
+use crate::exec::scan::{sharing_morsels, with_encoded_keys};
 
 type PartialPhase = Shared<BoxFuture<'static, Result<Arc<Pending>, Arc<DataFusionError>>>>;
 
@@ -72,13 +72,16 @@ impl BucketedAggregateExec {
 
     /// Starts the input's partitions when awaited.
     fn start(&self, context: Arc<TaskContext>) -> impl Future<Output = Result<Started>> + use<> {
-        let input = Arc::clone(&self.input);
+        let (mut input, aggregation) = (Arc::clone(&self.input), &self.aggregation);
         let partitions = input.output_partitioning().partition_count();
         let statistics = StatisticsContext::new().compute(input.as_ref(), &StatisticsArgs::new());
         let rows = statistics.ok().and_then(|it| it.num_rows.get_value().copied()).unwrap_or(0);
         let resources = Resources::new(&context, self.threads.max(partitions), rows, &self.metrics);
         let resources = resources.divided(self.aggregation.states());
         let may_share = self.aggregation.ignores_partitions();
+        if aggregation.takes_dictionaries() {
+            input = with_encoded_keys(&input, &aggregation.keys, aggregation.arguments());
+        }
         async move {
             let context = if may_share { sharing_morsels(&input, context) } else { context };
             let inputs =
@@ -122,12 +125,8 @@ impl ExecutionPlan for BucketedAggregateExec {
         &self,
         visit: &mut dyn FnMut(&Arc<dyn PhysicalExpr>) -> Result<TreeNodeRecursion>,
     ) -> Result<TreeNodeRecursion> {
-        let Aggregation { keys, aggregates, .. } = self.aggregation.as_ref();
-        let inputs = aggregates.iter().flat_map(|aggregate| {
-            let distinct = aggregate.distinct().map(|argument| Arc::clone(&argument.expr));
-            aggregate.inputs().into_iter().chain(distinct).chain(aggregate.filter.clone())
-        });
-        keys.iter().cloned().chain(inputs).apply_until_stop(|expr| visit(&expr))
+        let keys = self.aggregation.keys.iter().cloned();
+        keys.chain(self.aggregation.arguments()).apply_until_stop(|expr| visit(&expr))
     }
 
     fn with_new_children(

@@ -7,10 +7,11 @@ use datafusion::common::Result;
 use datafusion::execution::memory_pool::MemoryReservation;
 use foldhash::quality::RandomState;
 
-use super::buckets::{Bucket, Buckets, bytes_of, kind_of};
+use super::buckets::{Bucket, Buckets, GROUP_KEY, bytes_of, kind_of};
 use super::probe::{AggregationProbe, Decision, SAMPLE_ROWS};
 use super::reduce::Reduce;
 use super::resources::Resources;
+use crate::exec::scan::with_decoded_keys;
 
 /// The most input that is kept while the probe has not decided, to bound the memory of wide rows.
 const SAMPLE_BYTES: usize = 32 << 20;
@@ -166,7 +167,7 @@ impl<R: Reduce> PartialAggregator<R> {
 
     /// Sends a batch straight to the buckets, past the local table.
     pub fn send(&mut self, batch: RecordBatch) -> Result<()> {
-        self.buckets.add(batch)?;
+        self.buckets.add(with_decoded_keys(batch, |_, field| field.name() == GROUP_KEY)?)?;
         if self.buckets.bytes() > self.compact_at {
             self.compact()?;
             self.compact_at = self.compact_at.max(COMPACTION_GROWTH * self.buckets.bytes());

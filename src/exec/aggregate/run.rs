@@ -132,7 +132,8 @@ impl AggregateRun {
     /// The codes of each row's group key, followed by the columns that the aggregates read.
     pub fn evaluate(&self, batch: &RecordBatch) -> Result<RecordBatch> {
         let keys = evaluate_expressions_to_arrays(&self.aggregation.keys, batch)?;
-        let mut columns = self.aggregation.key_codec.encode(&keys)?;
+        let dictionaries = self.aggregation.takes_dictionaries();
+        let mut columns = self.aggregation.key_codec.encode_keeping(&keys, dictionaries)?;
         for Column { expr, is_decoded } in &self.columns {
             let values = expr.evaluate(batch)?.into_array_of_size(batch.num_rows())?;
             columns.push(if *is_decoded { plain(&values)? } else { values });

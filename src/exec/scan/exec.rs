@@ -1,5 +1,6 @@
 //! The operator that reads [`Morsels`], and numbers their rows when asked to.
 
+use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
@@ -24,6 +25,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 
 use super::coalesce::coalesced;
 use super::dynamic::DynamicFilter;
+use super::encoded::EncodedColumns;
 use super::morsels::{Batches, Morsels};
 use super::positions::Positions;
 use super::queue::Queue;
@@ -150,14 +152,18 @@ impl ScanExec {
         let batches = if !asked.may_have_rows(morsel, |column| self.morsels.bounds(column)) {
             asked.counts.skipped_morsels.add(1);
             stream::empty().boxed()
-        } else if !self.request.drops_rows() {
+        } else if !self.request.drops_rows() && self.request.encoded.is_empty() {
             whole::read(self.morsels.as_ref(), morsel, asked, context)?
         } else {
             let batches = match self.morsels.read_selected(morsel, &asked, context) {
                 Some(batches) => batches,
                 None => whole::read(self.morsels.as_ref(), morsel, asked, context)?,
             };
-            coalesced(batches, self.schema(), context.session_config().batch_size())
+            // Joining small batches would copy their dictionaries.
+            match self.request.encoded.is_empty() {
+                true => coalesced(batches, self.schema(), context.session_config().batch_size()),
+                false => batches,
+            }
         };
         // A second scan was not planned for, and so counts for nothing.
         let weight = if self.request.positions.is_some() { 0 } else { self.morsels.weight(morsel) };
@@ -230,6 +236,20 @@ impl ExecutionPlan for ScanExec {
         _: Vec<Arc<dyn ExecutionPlan>>,
     ) -> Result<Arc<dyn ExecutionPlan>> {
         Ok(self)
+    }
+
+    fn with_new_state(&self, state: Arc<dyn Any + Send + Sync>) -> Option<Arc<dyn ExecutionPlan>> {
+        let EncodedColumns(columns) = state.downcast_ref()?;
+        // The few texts that a filter leaves of another column would keep whole pages in memory.
+        let is_compact = |(at, field): (usize, &FieldRef)| {
+            columns.contains(&at) || field.data_type().is_primitive()
+        };
+        let may_filter = self.schema().fields().iter().enumerate().all(is_compact);
+        if self.request.drops_rows() && !may_filter || !self.morsels.skips_values() {
+            return None;
+        }
+        MetricBuilder::new(&self.metrics).global_counter("encoded_columns").add(columns.len());
+        Some(Arc::new(self.with_request(self.request.with_encoded(columns))))
     }
 
     fn execute(

@@ -14,12 +14,14 @@
 //!   alone, and then reads the rows that won with [`ScanExec::at_positions`].
 //!
 //! The [`row_filter`] tests one column after another, each on the rows that are left. In Parquet the
-//! other columns are decoded only then, and only in those rows: [`late`] materialisation.
+//! other columns are decoded only then, and only in those rows: [`late`] materialisation. An
+//! operator that groups rows may have their keys left [`encoded`].
 
 mod coalesce;
 #[cfg(feature = "cluster")]
 mod descriptor;
 mod dynamic;
+mod encoded;
 mod exec;
 mod file_scan;
 mod files;
@@ -46,6 +48,7 @@ pub(crate) use coalesce::coalesced;
 #[cfg(feature = "cluster")]
 pub(crate) use descriptor::{ScanDescriptor, catch_up};
 pub(crate) use dynamic::{Condition, DynamicFilter};
+pub(crate) use encoded::{with_decoded_keys, with_encoded_keys};
 pub(crate) use exec::ScanExec;
 #[cfg(feature = "cluster")]
 pub(crate) use foreign::as_partitions;

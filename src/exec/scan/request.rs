@@ -20,6 +20,7 @@ use datafusion::physical_expr_common::physical_expr::is_volatile;
 use datafusion::physical_plan::metrics::{Count, ExecutionPlanMetricsSet, MetricBuilder};
 
 use super::dynamic::{Condition, DynamicFilter};
+use super::encoded::dictionary_type;
 use super::positions::Positions;
 use crate::formats::reader::Bounds;
 
@@ -36,6 +37,8 @@ pub(crate) struct Request {
     pub predicates: Vec<Expr>,
     pub tests: Vec<Arc<Test>>,
     pub positions: Option<Positions>,
+    /// The columns of the output that are dictionaries there, though not in `schema`.
+    pub encoded: Vec<usize>,
 }
 
 /// What a row must pass.
@@ -81,6 +84,7 @@ impl Request {
             predicates: vec![],
             tests: vec![],
             positions: None,
+            encoded: vec![],
         }
     }
 
@@ -93,12 +97,13 @@ impl Request {
     }
 
     pub fn keeps_columns(&self) -> bool {
-        self.output.iter().copied().eq(0..self.schema.fields().len())
+        self.encoded.is_empty() && self.output.iter().copied().eq(0..self.schema.fields().len())
     }
 
-    /// The morsels' columns that are tested, in ascending order.
+    /// The morsels' columns that are tested or stay encoded, in ascending order.
     pub fn tested_columns(&self) -> Vec<usize> {
-        self.stored(self.tests.iter().flat_map(|test| &test.columns))
+        let encoded = self.encoded.iter().map(|&at| &self.output[at]);
+        self.stored(self.tests.iter().flat_map(|test| &test.columns).chain(encoded))
     }
 
     /// The morsels' columns that are tested or put out, in ascending order.
@@ -114,11 +119,21 @@ impl Request {
         columns
     }
 
-    /// `columns` are of the output, here and in the next two.
+    /// `columns` are of the output, here and in the next three.
     pub fn project(&self, columns: &[usize]) -> Result<Self> {
         let output_schema = Arc::new(self.output_schema.project(columns)?);
         let output = columns.iter().map(|&column| self.output[column]).collect();
         Ok(Self { output, output_schema, ..self.clone() })
+    }
+
+    pub fn with_encoded(&self, columns: &[usize]) -> Self {
+        let mut fields = self.output_schema.fields().to_vec();
+        for &at in columns {
+            let plain = self.output_schema.field(at);
+            fields[at] = plain.clone().with_data_type(dictionary_type(plain.data_type())).into();
+        }
+        let output_schema = Arc::new(Schema::new(fields));
+        Self { encoded: columns.to_vec(), output_schema, ..self.clone() }
     }
 
     pub fn with_dynamic_filter(&self, column: usize, filter: &Arc<DynamicFilter>) -> Self {

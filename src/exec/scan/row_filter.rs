@@ -10,9 +10,11 @@ use arrow::array::{
 use arrow::buffer::BooleanBuffer;
 use datafusion::common::Result;
 use datafusion::common::cast::as_boolean_array;
+use datafusion::physical_expr::expressions::{Column, IsNotNullExpr};
 use tallyql_udfs::internal::selection_vector;
 
 use super::dynamic::Condition;
+use super::encoded::as_dictionary;
 use super::request::{MorselRequest, Request, Test, TestKind};
 use crate::formats::selection::{Encoded, offsets};
 
@@ -87,6 +89,10 @@ impl RowFilter {
             }
             let columns = step.test.columns.iter().map(|&it| passed.column(it, request, read));
             let columns = columns.collect::<Result<Vec<_>>>()?;
+            if step.only_drops_nulls() && !columns.iter().any(Encoded::has_nulls) {
+                step.end_batch(tested, tested);
+                continue;
+            }
             let kept = match step.by_dictionary(&columns)? {
                 Some(kept) => {
                     counts.dictionary_tests.add(tested);
@@ -117,6 +123,11 @@ impl Step {
         }
         let (passed, tested) = (self.test.passed.load(Relaxed), self.test.tested.load(Relaxed));
         self.cost * (tested + 2) as f64 / (tested.saturating_sub(passed) + 1) as f64
+    }
+
+    fn only_drops_nulls(&self) -> bool {
+        let TestKind::Predicate { expr, .. } = &self.test.kind else { return false };
+        expr.downcast_ref::<IsNotNullExpr>().is_some_and(|test| test.arg().is::<Column>())
     }
 
     /// Tells whether there is anything to test.
@@ -235,15 +246,18 @@ impl Passed {
 
     /// The rows, in the request's output columns.
     pub fn finish(&self, request: &Request, read: Read) -> Result<RecordBatch> {
-        let mut decoded = vec![None; request.schema.fields().len()];
-        let values = |&column: &usize| match &decoded[column] {
-            Some(values) => Ok(ArrayRef::clone(values)),
-            None => {
-                let values = self.peek(column, request, read)?.decoded()?;
-                Ok(Arc::clone(decoded[column].insert(values)))
+        let mut read_once = vec![None::<Encoded>; request.schema.fields().len()];
+        let values = |(at, &column): (usize, &usize)| {
+            let values = match &mut read_once[column] {
+                Some(values) => values,
+                unread => unread.insert(self.peek(column, request, read)?),
+            };
+            match request.encoded.contains(&at) {
+                true => as_dictionary(values.clone()),
+                false => Ok(values.decoded()?),
             }
         };
-        let columns = request.output.iter().map(values).collect::<Result<_>>()?;
+        let columns = request.output.iter().enumerate().map(values).collect::<Result<_>>()?;
         let options = RecordBatchOptions::new().with_row_count(Some(self.rows));
         Ok(RecordBatch::try_new_with_options(
             Arc::clone(&request.output_schema),

@@ -12,6 +12,7 @@ use futures::TryStreamExt;
 
 use super::totals::Totals;
 use super::windowing::Windowing;
+use crate::exec::scan::with_decoded_keys;
 use crate::exec::store::{Store, Stored, gather, size_of_batch};
 
 pub(super) const BUCKETS: usize = 256;
@@ -62,7 +63,11 @@ impl Scatter {
 
     /// Returns whether the chunk is now full.
     fn add(&self, batch: &RecordBatch, open: &mut OpenChunk) -> Result<bool> {
-        let passed = self.store.keep(batch.project(&self.passed)?)?;
+        // A key that the scan has left encoded is passed on as the text that the plan expects.
+        let planned = |at: usize| self.windowing.padded_schema.field(self.passed[at]).data_type();
+        let passed =
+            with_decoded_keys(batch.project(&self.passed)?, |at, _| planned(at).is_string());
+        let passed = self.store.keep(passed?)?;
         open.rows += batch.num_rows();
         if self.windowing.totals.is_some() {
             let totals = match &mut open.totals {

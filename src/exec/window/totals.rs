@@ -7,10 +7,25 @@ use arrow::compute::take;
 use datafusion::common::Result;
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr_common::utils::evaluate_expressions_to_arrays;
-use tallyql_udfs::internal::KeyInterner;
+use datafusion::physical_plan::ExecutionPlan;
+use tallyql_udfs::internal::{KeyInterner, dictionary_codes};
 
 use super::windowing::Windowing;
+use crate::exec::scan::with_encoded_keys;
+
+/// `input` for one run, with its one key as a dictionary where totals can take that.
+pub(super) fn encoded_input(
+    input: &Arc<dyn ExecutionPlan>,
+    windowing: &Windowing,
+) -> Arc<dyn ExecutionPlan> {
+    if windowing.totals.is_none() || windowing.partition_by.len() > 1 {
+        return Arc::clone(input);
+    }
+    let arguments = windowing.calls.iter().flat_map(|call| call.args.iter().chain(&call.filter));
+    with_encoded_keys(input, &windowing.partition_by, arguments.cloned())
+}
 
 /// The partitions that have been seen, numbered from 0, and each call's state for each.
 pub(super) struct Totals {
@@ -47,7 +62,13 @@ impl Totals {
 
     /// Adds rows of the input, and returns the number of each one's partition.
     pub fn update(&mut self, batch: &RecordBatch) -> Result<UInt32Array> {
-        let (ids, groups) = self.number(&self.windowing.key_codes(batch)?);
+        let encoded = match &self.windowing.partition_by[..] {
+            [key] => key.downcast_ref::<Column>().map(|key| batch.column(key.index())),
+            _ => None,
+        };
+        let codes = encoded.and_then(dictionary_codes);
+        let (ids, groups) =
+            self.number(&codes.map_or_else(|| self.windowing.key_codes(batch), Ok)?);
         for (call, accumulator) in self.windowing.calls.iter().zip(&mut self.accumulators) {
             let values = evaluate_expressions_to_arrays(&call.args, batch)?;
             let filter = evaluate_expressions_to_arrays(&call.filter, batch)?;

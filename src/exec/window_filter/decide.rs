@@ -17,7 +17,7 @@ use super::pipeline::{Plan, columns_in, narrowed, scan_of};
 use super::row_set::RowSet;
 use super::run::{Run, Spooling};
 use super::spool::Spool;
-use crate::exec::scan::{Positions, ScanExec, sharing_morsels};
+use crate::exec::scan::{Positions, ScanExec, sharing_morsels, with_encoded_keys};
 use crate::exec::spawn::spawn;
 use crate::exec::store::Stored;
 
@@ -86,6 +86,15 @@ impl Job {
     /// The rows of `plan` that meet the run's condition, and its spools. If the run stops to screen
     /// the rows, there is nothing.
     async fn mark(&self, run: &Arc<Run>, plan: &Plan) -> Result<(RowSet, Vec<Spool>)> {
+        let WindowFilter { keys, order, .. } = run.filter.as_ref();
+        // A spool keeps the batches as they come, and screening samples several keys.
+        let plan = match keys.len() == 1
+            && !run.is_spooling.load(Relaxed)
+            && run.filter.has_exact_groups()
+        {
+            true => &with_encoded_keys(plan, keys, order.iter().map(|key| Arc::clone(&key.expr))),
+            false => plan,
+        };
         let context = sharing_morsels(plan, Arc::clone(&self.context));
         match run.filter.order_codec.words {
             1 => mark::<1>(run, plan, context).await,

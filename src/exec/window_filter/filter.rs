@@ -8,7 +8,7 @@ use arrow::datatypes::{DataType, Schema};
 use datafusion::common::Result;
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{PhysicalExprRef, PhysicalSortExpr};
-use tallyql_udfs::internal::KeyCodec;
+use tallyql_udfs::internal::{KeyCodec, plain};
 
 use super::entry::{Entry, OrderCodec};
 use super::screening::digests;
@@ -121,6 +121,10 @@ impl WindowFilter {
         self.order_codec.is_exact
     }
 
+    pub(super) fn has_exact_groups(&self) -> bool {
+        matches!(self.grouping, Grouping::Exact { .. })
+    }
+
     pub(super) fn expressions(&self) -> impl Iterator<Item = &PhysicalExprRef> {
         self.keys.iter().chain(self.order.iter().map(|key| &key.expr)).chain(&self.position)
     }
@@ -132,11 +136,11 @@ impl WindowFilter {
         }
     }
 
-    /// The columns of codes that tell each row's group.
+    /// The columns of codes that tell each row's group. They may be dictionaries.
     pub(super) fn codes_of(&self, batch: &RecordBatch) -> Result<Vec<ArrayRef>> {
         let keys = evaluate(self.keys.iter(), batch)?;
         match &self.grouping {
-            Grouping::Exact { each, .. } => each.encode(&keys),
+            Grouping::Exact { each, .. } => each.encode_keeping(&keys, true),
             Grouping::Digest => Ok(vec![Arc::new(digests(&keys)?)]),
             Grouping::One => Ok(vec![Arc::new(UInt64Array::from_value(0, batch.num_rows()))]),
         }
@@ -146,7 +150,7 @@ impl WindowFilter {
     pub(super) fn joined(&self, codes: &[ArrayRef]) -> Result<ArrayRef> {
         match &self.grouping {
             Grouping::Exact { joined, .. } if codes.len() > 1 => joined.encode(codes),
-            _ => Ok(Arc::clone(&codes[0])),
+            _ => plain(&codes[0]),
         }
     }
 

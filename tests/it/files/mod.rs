@@ -16,6 +16,7 @@ mod ipc;
 mod json;
 mod parquet;
 mod parquet_filters;
+mod parquet_keys;
 mod parquet_types;
 mod parts;
 mod table_options;

@@ -15,7 +15,8 @@ const TABLE: &str = "SELECT x AS id, x * 7919 % 101 AS few, CAST(x % 100 - 50 AS
     CAST(x % 17 - 8 AS DOUBLE) / (x % 5) AS real, CAST(x * 37 % 999 - 500 AS DECIMAL(30, 2)) AS wide,
     x % 3 = 0 AS flag, [x, x % 4] AS list, CAST(NULL AS INT) AS nothing FROM range(4000) t(x)";
 
-const FILTERS: [&str; 18] = [
+const FILTERS: [&str; 19] = [
+    "text IS NOT NULL AND id IS NOT NULL",
     "id = 2345",
     "id BETWEEN 1490 AND 1510 OR id > 3990",
     "few > 3",

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, BooleanArray, Decimal128Array, UInt64Array};
 use arrow::datatypes::{DataType, Decimal128Type, UInt64Type};
 use datafusion::common::Result;
-use tallyql_udfs::internal::{KeyCodec, canonical_floats, narrow, widen};
+use tallyql_udfs::internal::{KeyCodec, canonical_floats, dictionary_codes, narrow, widen};
 
 /// More keys than this share one code, since each column has a fixed cost in every bucket.
 const MAX_SEPARATE_KEYS: usize = 16;
@@ -52,7 +52,16 @@ impl GroupCodec {
         self.parts.iter().flat_map(types).collect()
     }
 
-    pub fn encode(&self, mut keys: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
+    pub fn encode(&self, keys: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
+        self.encode_keeping(keys, false)
+    }
+
+    /// With `dictionaries`, the codes of a dictionary of texts may be a dictionary too.
+    pub fn encode_keeping(
+        &self,
+        mut keys: &[ArrayRef],
+        dictionaries: bool,
+    ) -> Result<Vec<ArrayRef>> {
         let mut codes = Vec::<ArrayRef>::new();
         for part in &self.parts {
             let own;
@@ -68,6 +77,9 @@ impl GroupCodec {
                     let excess = |value: i128| value.wrapping_sub((value as i64).into()) >> 64;
                     codes.push(code(values.iter().map(|&value| value as u64).collect()));
                     codes.push(code(values.iter().map(|&value| excess(value) as u64).collect()));
+                }
+                Part::Other(_, 1) if dictionaries && let Some(own) = dictionary_codes(&own[0]) => {
+                    codes.push(own)
                 }
                 Part::Other(codec, _) => codes.push(codec.encode(own)?),
             }

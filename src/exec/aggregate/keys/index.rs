@@ -223,6 +223,18 @@ impl KeyIndex {
         self.reserve(ids.len());
         let (width, rows, bits) = (self.width, ids.len(), self.slots.len().ilog2());
         let lane = |at: usize| &lanes[at][start..][..rows];
+        if width == 1 && self.is_steady && self.count() <= CACHED_KEYS {
+            // With nothing to prefetch, one loop is quicker than several.
+            let (keys, slots, mut differences) = (&self.keys[..], &self.slots[..], 0);
+            for (id, &word) in ids.iter_mut().zip(lane(0)) {
+                let slot = slots[reduce(mix(self.seed, word), bits)];
+                differences |= keys[slot as usize] ^ word | u64::from(slot == 0);
+                *id = slot.wrapping_sub(1);
+            }
+            if differences == 0 {
+                return;
+            }
+        }
         let mut places = [self.seed; BLOCK];
         let places = &mut places[..rows];
         for at in 0..width - 1 {
@@ -247,7 +259,8 @@ impl KeyIndex {
                 all |= *id;
             }
         }
-        if all != u32::MAX {
+        self.is_steady = all != u32::MAX;
+        if self.is_steady {
             return;
         }
 

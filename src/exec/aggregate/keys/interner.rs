@@ -1,6 +1,7 @@
 //! The distinct keys of a table, packed as tightly as those seen so far allow.
 
-use arrow::array::{Array, ArrayRef, new_empty_array};
+use arrow::array::{Array, ArrayRef, AsArray, new_empty_array};
+use arrow::compute::cast;
 use arrow::datatypes::DataType;
 use datafusion::common::Result;
 
@@ -12,6 +13,9 @@ use super::words::{Form, Words};
 /// One row in this many is checked for a key from an earlier batch. Unsorted input has such keys
 /// all over, so a sample finds them.
 const SAMPLE_STEP: usize = 16;
+
+/// The keys of a column that begins with a larger dictionary are too many to intern twice over.
+const MAX_ENTRIES: usize = 1 << 15;
 
 /// Maps each distinct row of codes to an id, as DataFusion's `GroupValues` does. Ids count from 0 in
 /// order of first appearance, so accumulators can keep their states in plain vectors.
@@ -71,6 +75,14 @@ impl GroupKeys {
         self.rows += rows;
         let mut words = vec![];
         for (at, column) in codes.iter().enumerate() {
+            let entries = column.as_any_dictionary_opt().map(|it| it.values().len());
+            if self.packed.is_none() && entries.is_some_and(|count| count <= MAX_ENTRIES) {
+                self.forms[at] = Form::long_text();
+            }
+            let column = match (&self.forms[at], entries) {
+                (Form::ShortText, Some(_)) => &cast(column, &self.types[at])?,
+                _ => column,
+            };
             match self.forms[at].split(column) {
                 Some(own) => words.extend(own),
                 None => {

@@ -61,7 +61,7 @@ pub(super) enum Form {
     Number { null_word: Option<u64> },
     /// The length plus one, or 0 for NULL, and the bytes padded with zeros.
     ShortText,
-    /// An id for each distinct text.
+    /// An id for each distinct text. It also serves texts that come as a dictionary.
     LongText(Box<KeyInterner>),
 }
 

@@ -7,6 +7,7 @@ use arrow::buffer::NullBuffer;
 use arrow::datatypes::{DataType, UInt64Type};
 
 use super::batch::{Interned, NULL_KEY};
+use super::dictionary::EntryIds;
 use super::text::TextKeys;
 use super::word::WordKeys;
 
@@ -44,6 +45,7 @@ const SAMPLE_STEP: usize = 16;
 /// A tally under `GROUP BY` also passes each row's group, so that one table serves all groups.
 pub struct KeyInterner {
     keys: Keys,
+    entries: EntryIds,
     grouped: bool,
     has_null: bool,
     saw_earlier_keys: bool,
@@ -63,7 +65,13 @@ impl KeyInterner {
             DataType::UInt64 => Keys::Bare(WordKeys::default()),
             _ => Keys::Text(TextKeys::default()),
         };
-        Self { keys, grouped: false, has_null: false, saw_earlier_keys: false }
+        Self {
+            keys,
+            entries: EntryIds::default(),
+            grouped: false,
+            has_null: false,
+            saw_earlier_keys: false,
+        }
     }
 
     /// Makes room for about this many keys, which saves growing to that size.
@@ -89,14 +97,30 @@ impl KeyInterner {
         match &self.keys {
             Keys::Bare(keys) => keys.size(),
             Keys::Tagged(keys) => keys.size(),
-            Keys::Text(keys) => keys.size(),
+            Keys::Text(keys) => keys.size() + self.entries.size(),
         }
     }
 
-    /// Finds or assigns the id of each row's key. Without `groups`, all rows are in group 0.
+    /// Finds or assigns the id of each row's key. Without `groups`, all rows are in group 0, and the
+    /// codes may be [`dictionary_codes`](super::dictionary_codes).
     pub fn intern(&mut self, codes: &ArrayRef, groups: Option<&[u32]>) -> Interned {
-        let tags = self.tags(codes, groups);
         let known = self.count() as u32;
+        let found = match codes.as_dictionary_opt() {
+            Some(codes) => {
+                let mut entries = std::mem::take(&mut self.entries);
+                let found = entries.intern(codes, |codes| self.intern_plain(codes, None));
+                self.entries = entries;
+                found
+            }
+            None => self.intern_plain(codes, groups),
+        };
+        // The newest known key does not count: in sorted input its run may go on into this batch.
+        self.saw_earlier_keys = found.ids.iter().step_by(SAMPLE_STEP).any(|&id| id + 1 < known);
+        found
+    }
+
+    fn intern_plain(&mut self, codes: &ArrayRef, groups: Option<&[u32]>) -> Interned {
+        let tags = self.tags(codes, groups);
         let mut found = Interned { ids: vec![0; codes.len()], firsts: vec![] };
         let words = || codes.as_primitive::<UInt64Type>();
         match &mut self.keys {
@@ -104,8 +128,6 @@ impl KeyInterner {
             Keys::Tagged(keys) => keys.intern(words(), &tags, &mut found),
             Keys::Text(keys) => keys.intern(codes.as_binary_view(), &tags, &mut found),
         }
-        // The newest known key does not count: in sorted input its run may go on into this batch.
-        self.saw_earlier_keys = found.ids.iter().step_by(SAMPLE_STEP).any(|&id| id + 1 < known);
         found
     }
 

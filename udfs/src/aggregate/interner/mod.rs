@@ -5,6 +5,7 @@
 
 mod batch;
 mod dense;
+mod dictionary;
 mod key_interner;
 mod table;
 #[cfg(test)]
@@ -13,4 +14,5 @@ mod text;
 mod word;
 
 pub(crate) use batch::{ABSENT, Interned};
+pub use dictionary::dictionary_codes;
 pub use key_interner::KeyInterner;
