@@ -19,6 +19,8 @@ use super::temporary::{self, Temporary};
 use crate::runtime::platform;
 use crate::runtime::task_pool::TaskPool;
 
+const WRITEBACK_BYTES: usize = 8 << 20;
+
 /// A file that replaces its target only on [`commit`](Self::commit).
 ///
 /// Until then the bytes go to a hidden temporary file beside the target, which is removed on drop.
@@ -45,6 +47,8 @@ pub struct OutputFile {
     /// The lock is never taken. It keeps this type `Sync`, which a compressor is not.
     compressor: Mutex<Option<Compressor>>,
     route: Route,
+    /// What has been written since the disk was last told to begin.
+    unsynced_bytes: usize,
 }
 
 // A panic leaves at worst a partial temporary file, which is never published.
@@ -103,7 +107,13 @@ impl OutputFile {
         let open =
             if is_remote(&path.to_string_lossy()) { Self::open_remote } else { Self::open_local };
         let (file, route) = open(path, keep_contents)?;
-        let mut output = Self { path: path.to_owned(), file, compressor: Mutex::new(None), route };
+        let mut output = Self {
+            path: path.to_owned(),
+            file,
+            compressor: Mutex::new(None),
+            route,
+            unsynced_bytes: 0,
+        };
         output.compress(Compression::from_path(path), None, TaskPool::new(1));
         Ok(output)
     }
@@ -166,6 +176,7 @@ impl OutputFile {
             file: Sink::File(file),
             compressor: Mutex::new(None),
             route: Route::Direct(None),
+            unsynced_bytes: 0,
         }
     }
 
@@ -177,6 +188,7 @@ impl OutputFile {
             file: Sink::Upload(upload),
             compressor: Mutex::new(None),
             route: Route::Direct(None),
+            unsynced_bytes: 0,
         }
     }
 
@@ -224,7 +236,7 @@ impl OutputFile {
     /// # Errors
     /// When the last bytes cannot be written or the rename fails. The target is then unchanged.
     pub fn commit(self) -> io::Result<()> {
-        let Self { path, mut file, compressor, route } = self;
+        let Self { path, mut file, compressor, route, .. } = self;
         let publish = || {
             if let Some(compressor) = compressor.into_inner() {
                 compressor.finish(&mut file)?;
@@ -265,6 +277,13 @@ impl Write for OutputFile {
             Some(compressor) => compressor.write(bytes, &mut self.file),
             None => self.file.write(bytes),
         };
+        self.unsynced_bytes += written.as_ref().map_or(0, |&count| count);
+        if let (Sink::File(file), Route::Renamed { .. }) = (&self.file, &self.route)
+            && self.unsynced_bytes >= WRITEBACK_BYTES
+        {
+            platform::start_writeback(file);
+            self.unsynced_bytes = 0;
+        }
         written.map_err(|error| naming(&self.path, &error))
     }
 

@@ -3,6 +3,7 @@
 use std::fs::File;
 use std::io;
 use std::mem::MaybeUninit;
+use std::os::fd::AsRawFd;
 use std::path::Path;
 
 use rustix::fs::{
@@ -77,4 +78,11 @@ pub fn advise_huge_pages<T>(memory: &mut [MaybeUninit<T>], page_bytes: usize) {
         // SAFETY: the range is within `memory`, and this advice changes no contents.
         unsafe { libc::madvise(start.cast(), length, libc::MADV_HUGEPAGE) };
     }
+}
+
+/// Has the disk begin on what has been written, so that a sync at the end has little to wait for.
+/// That sync reports any failure.
+pub fn start_writeback(file: &File) {
+    // SAFETY: it takes only numbers, and the file is open.
+    unsafe { libc::sync_file_range(file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
 }

@@ -33,3 +33,5 @@ pub fn sync_file_system(_folder: &Path) -> io::Result<bool> {
 }
 
 pub fn advise_huge_pages<T>(_memory: &mut [MaybeUninit<T>], _page_bytes: usize) {}
+
+pub fn start_writeback(_file: &File) {}

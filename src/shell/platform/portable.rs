@@ -52,5 +52,3 @@ pub fn make_private(_folder: &mut tempfile::Builder) {}
 pub fn is_stdout_a_file() -> bool {
     false
 }
-
-pub fn keep_freed_memory() {}

@@ -1,4 +1,4 @@
-//! Signals, the terminal's modes and the allocator, on Unix.
+//! Signals and the terminal's modes, on Unix.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -94,19 +94,4 @@ pub fn make_private(folder: &mut tempfile::Builder) {
 
 pub fn is_stdout_a_file() -> bool {
     Path::new("/dev/stdout").is_file()
-}
-
-/// Left alone, glibc hands the memory of a Parquet page back to the system as soon as it is free,
-/// and faults it in again for the next. That is nearly a tenth of the time of a grouped `min_all`.
-/// The settings are the process's, so the library leaves them alone.
-pub fn keep_freed_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    for (setting, bytes) in [
-        (libc::M_MMAP_THRESHOLD, 4 << 20),
-        (libc::M_TRIM_THRESHOLD, 16 << 20),
-        (libc::M_TOP_PAD, 1 << 20),
-    ] {
-        // SAFETY: it takes only numbers, and no other thread has started.
-        unsafe { libc::mallopt(setting, bytes) };
-    }
 }

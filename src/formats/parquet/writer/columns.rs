@@ -164,7 +164,8 @@ impl ParallelColumns {
             EncodedLeaf::General(chunk) => chunk.append_to_row_group(&mut group),
         })?;
         group.close()?;
-        sink.append(&std::mem::take(self.file.inner_mut()))
+        // Its memory serves the next group too.
+        sink.append(self.file.inner()).map(|()| self.file.inner_mut().clear())
     }
 }
 
