@@ -19,7 +19,8 @@ pub(super) async fn copy(
     state: SessionState,
 ) -> Result<()> {
     let rows = job.start(input, state.clone()).await?;
-    write(job, rows, target, &state).await.map(drop)
+    job.handle.count_exported_rows(write(job, rows, target, &state).await?);
+    Ok(())
 }
 
 /// `INSERT` into an external table.

@@ -29,6 +29,7 @@ struct Status {
     is_cancelled: AtomicBool,
     timed_out_after: OnceLock<Duration>,
     changed_rows: AtomicU64,
+    exported_rows: AtomicU64,
 }
 
 /// Calls off a timeout when it is dropped.
@@ -72,6 +73,15 @@ impl QueryHandle {
 
     pub(crate) fn changed_rows(&self) -> u64 {
         self.status.changed_rows.load(Relaxed)
+    }
+
+    pub(crate) fn count_exported_rows(&self, rows: u64) {
+        self.status.exported_rows.fetch_add(rows, Relaxed);
+    }
+
+    /// How many rows the query's finished `COPY … TO` statements have written, all together.
+    pub fn exported_rows(&self) -> u64 {
+        self.status.exported_rows.load(Relaxed)
     }
 
     /// Cancels the query after `limit`, from a thread of its own: the workers may all be busy.

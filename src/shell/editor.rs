@@ -94,6 +94,8 @@ fn read_entry(prompt: &mut Prompt, last_statement: &str) -> Result<Option<String
         };
         if let Some(command) = bare_command(&line).filter(|_| entry.is_empty()) {
             return Ok(Some(command.to_owned()));
+        } else if is_command(&line, ".quit") && !tokens::ends_open(&entry) {
+            return Ok(Some(line));
         } else if is_command(&line, ".edit") && !tokens::ends_open(&entry) {
             match external_editor::edit(if entry.is_empty() { last_statement } else { &entry }) {
                 Ok(Some(saved)) => {

@@ -134,7 +134,7 @@ impl Session {
         let result = query.run()?;
         if !result.returns_rows() {
             progress.stop();
-            self.count_changes(sql, result.changed_rows());
+            self.count_changes(sql, result.changed_rows() + result.handle().exported_rows());
             return Ok(());
         }
         let mut schema = result.schema();

@@ -198,6 +198,8 @@ fn an_unfinished_statement_has_its_own_prompt_and_ctrl_c_drops_all_of_it() {
             ("", "tallyql> "),
             ("CREATE TABLE t (x INT); INSERT INTO t VALUES (1), (2);\r", "2 rows inserted."),
             ("", "tallyql> "),
+            ("COPY t TO '/dev/null' (FORMAT csv);\r", "2 rows copied."),
+            ("", "tallyql> "),
             ("DELETE FROM t\r", "...> "),
             (CTRL_C, "tallyql> "),
             ("; SELECT 'rows=' || count(*) AS n FROM t;\r", "rows=2"),
