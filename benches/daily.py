@@ -38,7 +38,7 @@ TABLES = {
 }
 
 
-def generate(rows: int, seed: int, folder: Path) -> None:
+def generate(rows: int, seed: int, folder: Path, only_orders: bool = False) -> None:
     """An order log with 2% of its rows repeated, and tables shaped as in H2O's db-benchmark."""
     import numpy as np
     import polars as pl
@@ -74,6 +74,8 @@ def generate(rows: int, seed: int, folder: Path) -> None:
     )
     orders = orders[np.maximum(np.arange(rows) - (rng.random(rows) < 0.02) * draw(500), 0)]
     save(orders, "orders.parquet")
+    if only_orders:
+        return
     seconds = "%Y-%m-%d %H:%M:%S"
     orders.write_csv(folder / "orders.csv", datetime_format=seconds)
     some = orders.head(rows // 4)
