@@ -36,7 +36,7 @@ use super::short_circuit::ShortCircuit;
 use super::simplifier_guard::GuardSimplifier;
 use super::sort_keys::PlainSortKeys;
 use super::subquery::Decorrelate;
-use super::time::IntervalsByLength;
+use super::time::{IntervalsByLength, QuickDates};
 use super::types::{FaithfulCasts, ResultTypes};
 use super::union_order::UnionOrder;
 use super::window_filter::WindowFilters;
@@ -109,6 +109,7 @@ fn rules() -> Vec<(Stage, &'static [Host])> {
         (Instead(Arc::new(SafeFilterPushdown)), ENGINE),
         (Before(&CommonSubexprEliminate {}, Arc::new(NestedTopN)), ENGINE),
         (Before(&CommonSubexprEliminate {}, Arc::new(RepeatedWindowCalls)), ENGINE),
+        (Before(&CommonSubexprEliminate {}, Arc::new(QuickDates)), ENGINE),
         (Before(&OptimizeProjections {}, Arc::new(CorrectDependencies)), ENGINE),
         (FirstPhysical(Arc::new(JoinOrder)), ENGINE),
         (FirstPhysical(Arc::new(WindowFilters)), ENGINE),

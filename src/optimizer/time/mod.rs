@@ -12,6 +12,7 @@ pub(super) mod date_part;
 mod epoch;
 mod intervals;
 mod parse;
+mod quick;
 pub(super) mod series;
 pub(crate) mod ticks;
 pub(super) mod truncate;
@@ -24,6 +25,7 @@ pub(crate) use tallyql_udfs::internal::zone;
 pub(super) use self::epoch::{FROM_SECONDS, TO_TIMESTAMP};
 pub(super) use self::intervals::{IntervalsByLength, compare_by_length};
 pub(crate) use self::parse::interval as parse_interval;
+pub(super) use self::quick::QuickDates;
 use super::kernel::Kernel;
 
 /// The function that a decoded plan means by this name.
@@ -42,6 +44,7 @@ pub(crate) fn hidden_function(name: &str) -> Option<ScalarUDF> {
         epoch::FROM_SECONDS,
         epoch::TO_TIMESTAMP,
         intervals::NORMALIZE,
+        quick::TO_DATE,
         series::RANGE,
         series::SERIES,
         written::AS_WRITTEN,

@@ -21,3 +21,15 @@ fn one_part_of_a_split_or_their_number_needs_no_list() {
         assert!(plan.contains(kernel), "{plan}");
     }
 }
+
+#[test]
+fn dates_are_computed_by_our_kernels_except_in_a_filter() {
+    let days = "SELECT t::DATE AS day, s FROM t";
+    let plan = plan(&format!(
+        "SELECT year(day), count(s) FROM ({days}) WHERE day > '1969-01-01' GROUP BY 1"
+    ));
+    let line = |start: &str| plan.split("\\n").find(|line| line.contains(start)).unwrap();
+    assert!(line("Aggregate:").contains("exact_date_part("), "{plan}");
+    assert!(plan.contains("time_to_date("), "{plan}");
+    assert!(line("Filter:").contains("CAST(t.t AS Date32)"), "{plan}");
+}
