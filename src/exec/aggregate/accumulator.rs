@@ -15,6 +15,7 @@ use tallyql_udfs::internal::{Reducer, Sortedness, StateRows, each_ordered_float}
 use super::aggregation::{Aggregate, Kind};
 use super::by_value;
 use super::by_value::Tally;
+use super::extreme_texts::ExtremeTexts;
 use super::keys::GroupIds;
 use super::partial_phase::PartialAggregator;
 use super::quantile::QuantileValues;
@@ -45,6 +46,7 @@ pub(super) enum Accumulator {
     Ours(Reducer),
     BuiltIn(Box<dyn GroupsAccumulator>),
     FirstPosition(FirstPositions),
+    Texts(ExtremeTexts),
     /// A tally that has outgrown the table.
     ByValue(Box<PartialAggregator<Tally>>),
     /// The values of each of a few groups, which have outgrown the table, and the fraction.
@@ -92,6 +94,7 @@ impl Accumulator {
         Ok(match &aggregate.kind {
             Kind::Ours(call) => Self::Ours(Reducer::new(Arc::clone(call))),
             Kind::FirstPosition => Self::FirstPosition(FirstPositions::default()),
+            Kind::BuiltIn if let Some(texts) = ExtremeTexts::of(function) => Self::Texts(texts),
             _ if function.groups_accumulator_supported() => {
                 Self::BuiltIn(function.create_groups_accumulator()?)
             }
@@ -113,13 +116,18 @@ impl Accumulator {
             Self::Ours(ours) => ours.size(),
             Self::BuiltIn(built_in) => built_in.size(),
             Self::FirstPosition(first) => first.least.capacity() * size_of::<u64>(),
+            Self::Texts(texts) => texts.size(),
             Self::ByValue(_) | Self::Quantile(..) => 0, // These have reservations of their own.
         }
     }
 
     fn make_room(&mut self, groups: &Groups, resources: &Arc<Resources>) {
-        if let Self::Quantile(all, _) = self {
-            all.resize_with(groups.count, || QuantileValues::new(resources));
+        match self {
+            Self::Quantile(all, _) => {
+                all.resize_with(groups.count, || QuantileValues::new(resources))
+            }
+            Self::Texts(texts) => texts.expect(groups.count),
+            _ => {}
         }
     }
 
@@ -136,6 +144,7 @@ impl Accumulator {
                 built_in.update_batch(values, groups.for_built_in(), filter, groups.count)?
             }
             Self::FirstPosition(first) => first.add(&values[0], groups),
+            Self::Texts(texts) => texts.add(&values[0], groups.of_row.values(), filter)?,
             Self::Ours(ours) => {
                 let of_row = (groups.count > 1).then(|| groups.of_row.clone());
                 ours.absorb(&ours.call().rows(values, of_row, filter)?, groups.count)?
@@ -176,7 +185,7 @@ impl Accumulator {
                 first.least.resize(groups.count, u64::MAX);
                 first.has_gaps = true;
             }
-            Self::ByValue(_) | Self::Quantile(..) => {}
+            Self::Texts(_) | Self::ByValue(_) | Self::Quantile(..) => {}
         }
         Ok(())
     }
@@ -194,6 +203,7 @@ impl Accumulator {
                 built_in.merge_batch(state, groups.for_built_in(), groups.count)?
             }
             Self::FirstPosition(first) => first.add(&state[0], groups),
+            Self::Texts(texts) => texts.add(&state[0], groups.of_row.values(), None)?,
             Self::Quantile(all, _) => {
                 merge_quantiles(all, &state[0], groups.for_built_in().iter().copied())?
             }
@@ -220,6 +230,7 @@ impl Accumulator {
             Self::FirstPosition(first) => {
                 Ok(vec![Arc::new(UInt64Array::from(std::mem::take(&mut first.least)))])
             }
+            Self::Texts(texts) => Ok(vec![texts.finish()?]),
             Self::Ours(_) => Ok(vec![]),
             Self::ByValue(_) | Self::Quantile(..) => {
                 internal_err!("a table that is split by value is never flushed")
@@ -253,7 +264,7 @@ impl Accumulator {
         match self {
             Self::Ours(mut ours) => ours.evaluate(EmitTo::All),
             Self::BuiltIn(mut built_in) => built_in.evaluate(EmitTo::All),
-            Self::FirstPosition(_) => Ok(self.state()?.remove(0)),
+            Self::FirstPosition(_) | Self::Texts(_) => Ok(self.state()?.remove(0)),
             Self::ByValue(tally) => {
                 let call = Arc::clone(tally.local().call());
                 by_value::finish(&call, vec![tally.finish()?], groups, 1, resources).await

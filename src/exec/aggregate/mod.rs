@@ -23,6 +23,7 @@ mod buckets;
 mod by_value;
 mod distinct;
 mod exec;
+mod extreme_texts;
 mod final_phase;
 #[cfg(feature = "cluster")]
 mod final_tally;

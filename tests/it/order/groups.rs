@@ -95,6 +95,19 @@ fn calls_of_every_kind_with_filters_and_groups_that_they_leave_empty() {
 }
 
 #[test]
+fn least_and_greatest_texts_that_are_empty_missing_or_ever_longer() {
+    let view = |text| format!("arrow_cast({text}, 'Utf8View')");
+    let (short, long) = (view("repeat('é', nullif(x % 4, 1))"), view("repeat('ab', i / 40)"));
+    let calls = format!(
+        "min({short}), max({short}) FILTER (WHERE nullif(x % 3, 0) = 1), max({long}), \
+        min(arrow_cast({long}, 'BinaryView')), count(DISTINCT x % 5)"
+    );
+    for keys in ["x % 3", "i / 2"] {
+        check(keys, &calls, 3000);
+    }
+}
+
+#[test]
 fn groups_spill_and_come_back_in_order() {
     let input = "(SELECT i, i * 7919 % 60013 AS x FROM range(90000) r(i))";
     for (keys, calls) in [

@@ -4,6 +4,7 @@ use arrow::array::{Array, ArrayRef, AsArray, new_empty_array};
 use arrow::compute::cast;
 use arrow::datatypes::DataType;
 use datafusion::common::Result;
+use tallyql_udfs::internal::KeyInterner;
 
 pub(in crate::exec) use super::index::GroupIds;
 use super::index::KeyIndex;
@@ -52,8 +53,14 @@ impl GroupKeys {
         self.expected = keys;
     }
 
+    /// The ids of the texts of a key that has nothing else are those of its groups.
+    fn only_texts(&self) -> Option<&KeyInterner> {
+        if let [Form::LongText(texts)] = &self.forms[..] { Some(texts) } else { None }
+    }
+
     pub fn count(&self) -> usize {
-        self.packed.as_ref().map_or(0, |(_, index)| index.count())
+        let packed = || self.packed.as_ref().map_or(0, |(_, index)| index.count());
+        self.only_texts().map_or_else(packed, KeyInterner::count)
     }
 
     pub fn size(&self) -> usize {
@@ -73,13 +80,21 @@ impl GroupKeys {
             return Ok(GroupIds::default());
         }
         self.rows += rows;
+        let entries =
+            |column: &ArrayRef| column.as_any_dictionary_opt().map(|it| it.values().len());
+        for (form, column) in self.forms.iter_mut().zip(codes) {
+            if known == 0 && entries(column).is_some_and(|count| count <= MAX_ENTRIES) {
+                *form = Form::long_text();
+            }
+        }
+        if let [Form::LongText(texts)] = &mut self.forms[..] {
+            let found = texts.intern(&codes[0], None);
+            self.saw_earlier_keys = texts.saw_earlier_keys();
+            return Ok(GroupIds { ids: found.ids, firsts: found.firsts });
+        }
         let mut words = vec![];
         for (at, column) in codes.iter().enumerate() {
-            let entries = column.as_any_dictionary_opt().map(|it| it.values().len());
-            if self.packed.is_none() && entries.is_some_and(|count| count <= MAX_ENTRIES) {
-                self.forms[at] = Form::long_text();
-            }
-            let column = match (&self.forms[at], entries) {
+            let column = match (&self.forms[at], entries(column)) {
                 (Form::ShortText, Some(_)) => &cast(column, &self.types[at])?,
                 _ => column,
             };
@@ -131,6 +146,11 @@ impl GroupKeys {
 
     /// As [`Self::finish`], for the first columns only.
     pub fn finish_first(mut self, columns: usize) -> Result<Vec<ArrayRef>> {
+        if self.only_texts().is_some()
+            && let Some(Form::LongText(texts)) = self.forms.pop()
+        {
+            return Ok([texts.finish().0][..columns].to_vec());
+        }
         let Some((layout, mut index)) = self.packed else {
             return Ok(self.types[..columns].iter().map(new_empty_array).collect());
         };
