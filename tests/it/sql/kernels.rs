@@ -23,6 +23,17 @@ fn one_part_of_a_split_or_their_number_needs_no_list() {
 }
 
 #[test]
+fn one_part_of_a_text_of_any_length_is_that_of_the_list() {
+    let bits = "replace(replace(bin(i * 2654435761 % 1099511627776), '0', ';'), '11', 'é')";
+    let texts = format!("SELECT left({bits}, i % 41) AS s FROM range(500) r(i)");
+    for place in [1, 2, 3, 9, 17, 32, 33] {
+        let [quick, plain] = ["string_split(s, ';')", "list_reverse(list_reverse(split(s, ';')))"]
+            .map(|list| rows(&engine(), &format!("SELECT {list}[{place}] FROM ({texts})")));
+        assert_eq!(quick, plain, "part {place}");
+    }
+}
+
+#[test]
 fn dates_are_computed_by_our_kernels_except_in_a_filter() {
     let days = "SELECT t::DATE AS day, s FROM t";
     let plan = plan(&format!(

@@ -96,12 +96,15 @@ fn part(call: &Call) -> Result<ArrayRef> {
         let mut found = None;
         if call.is_wanted(row) {
             let text = splitter.row(row);
-            let mut left = if place < 0 { place + 1 + text.count() as i64 } else { place };
-            let part = text.each_part(|part| {
-                left -= 1;
-                if left == 0 { ControlFlow::Break(part) } else { ControlFlow::Continue(()) }
+            let part = text.part_of_short(place).unwrap_or_else(|| {
+                let mut left = if place < 0 { place + 1 + text.count() as i64 } else { place };
+                let part = text.each_part(|part| {
+                    left -= 1;
+                    if left == 0 { ControlFlow::Break(part) } else { ControlFlow::Continue(()) }
+                });
+                part.break_value()
             });
-            found = part.break_value().map(|part| text.view(part));
+            found = part.map(|part| text.view(part));
         }
         match found {
             Some(_) => nulls.append_non_null(),
@@ -168,6 +171,27 @@ impl Row<'_> {
         let whole = ByteView::from(self.array.views()[self.at]);
         let offset = whole.offset.wrapping_add(part.start as u32);
         view(head(&self.onwards[part.start..]), part.len(), whole.buffer_index, offset)
+    }
+
+    /// The part at `place`, if the text is short enough for a word to have a bit for each byte. That
+    /// takes no branch on where the separators are.
+    #[inline(always)]
+    fn part_of_short(&self, place: i64) -> Option<Option<Range<usize>>> {
+        const BYTES: usize = 32;
+        /// Multiplying by this gathers the high bit of each byte in the highest byte.
+        const GATHER: u64 = 0x0002_0408_1020_4081;
+        let &[separator] = self.separator?.as_bytes() else { return None };
+        let fits = self.length <= BYTES && (1..=BYTES as i64).contains(&place);
+        let words = self.onwards.first_chunk::<BYTES>().filter(|_| fits)?.as_chunks().0;
+        let bits =
+            |word| equal_bytes(u64::from_le_bytes(word), separator).wrapping_mul(GATHER) >> 56;
+        let separators = words.iter().rfold(0, |all, &word| all << 8 | bits(word));
+        let mut ends = separators & ((1 << self.length) - 1) | 1 << self.length;
+        let mut starts = ends << 1 | 1;
+        for _ in 1..place {
+            (starts, ends) = (starts & starts.wrapping_sub(1), ends & ends.wrapping_sub(1));
+        }
+        Some((ends != 0).then(|| starts.trailing_zeros() as usize..ends.trailing_zeros() as usize))
     }
 
     #[inline(always)]

@@ -104,7 +104,7 @@ mod tests {
             let date = NaiveDate::from_epoch_days(days as i32).unwrap();
             assert_eq!((own.year, own.month, own.day), (date.year(), date.month(), date.day()));
             assert_eq!(own.ordinal(), date.ordinal());
-            assert_eq!(own.days_in_month(), date.num_days_in_month().into());
+            assert_eq!(own.days_in_month(), u32::from(date.num_days_in_month()));
             assert_eq!(own.iso_week(), (date.iso_week().year(), date.iso_week().week()));
         }
         assert!(CivilDate::of(first - 1).or(CivilDate::of(last + 1)).is_none());
