@@ -1,5 +1,7 @@
 //! What to offer in place of a name that is not known.
 
+use std::collections::HashSet;
+
 /// How many names an error lists when none is near the one written.
 const NAMES_LISTED: usize = 12;
 
@@ -36,7 +38,8 @@ pub(super) fn unknown_name(what: &str, name: &str, mut known: Vec<&str>) -> Stri
     if !matches!(what, "column" | "field") {
         known.sort_unstable();
     }
-    known.dedup();
+    let mut seen = HashSet::new();
+    known.retain(|it| seen.insert(*it));
     let is_listed = |names: &str| names.split(' ').any(|it| it.eq_ignore_ascii_case(name));
     let ours =
         OTHER_ENGINES_NAMES.iter().find(|(theirs, _)| what == "function" && is_listed(theirs));

@@ -33,11 +33,38 @@ impl Relation {
         let clashes = |name| other.has_column_with_unqualified_name(name);
         if !self.plan.schema().iter().any(|(table, field)| table.is_none() && clashes(field.name()))
         {
-            return Ok(self);
+            return self.apart_from(other);
         }
         let name = TableReference::bare(other.unused_qualifier("subquery"));
         let plan = LogicalPlanBuilder::from(self.plan).alias(name)?.build()?;
         Ok(Self { is_lateral: self.is_lateral, ..plan.into() })
+    }
+
+    /// A subquery with no alias keeps the names of the tables inside it. Its columns get another
+    /// qualifier where the other side has the same.
+    fn apart_from(self, other: &Columns) -> Result<Self> {
+        let clashes = |it: &Column| other.has_column(it) && is_of_subquery(&self.plan, it);
+        let columns = self.plan.schema().columns();
+        if !self.shared.is_empty() || !columns.iter().any(clashes) {
+            return Ok(self);
+        }
+        let both = self.columns().merged(other);
+        let table = TableReference::bare(both.unused_qualifier("subquery"));
+        let apart = |column: &Column| match Expr::Column(column.clone()) {
+            value if clashes(column) => value.alias_qualified(Some(table.clone()), &column.name),
+            value => value,
+        };
+        let exprs = Vec::from_iter(columns.iter().map(apart));
+        Ok(Self { plan: LogicalPlanBuilder::from(self.plan).project(exprs)?.build()?, ..self })
+    }
+}
+
+fn is_of_subquery(from: &LogicalPlan, column: &Column) -> bool {
+    match from {
+        LogicalPlan::Join(join) => [&join.left, &join.right]
+            .iter()
+            .any(|side| side.schema().has_column(column) && is_of_subquery(side, column)),
+        other => !matches!(other, LogicalPlan::SubqueryAlias(_) | LogicalPlan::TableScan(_)),
     }
 }
 

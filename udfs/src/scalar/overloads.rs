@@ -39,8 +39,10 @@ const OTHERS: &[&str] = &[
     "array_prepend",
     "array_slice",
     "arrays_zip",
+    "bit_length",
     "contains",
     "flatten",
+    "octet_length",
     "repeat",
 ];
 
@@ -80,6 +82,10 @@ pub fn overload(call: &ScalarFunction, schema: &DFSchema) -> Result<Option<Expr>
             AGGREGATE.call(vec![list.clone(), lit(name.trim_start_matches("array_"))])
         }
         ("arrays_zip", [_, .., Boolean], _) => ZIP.call(args()),
+        ("bit_length" | "octet_length", [DataType::BinaryView], [bytes]) => {
+            // Each byte has two hexadecimal digits.
+            call.func.call(vec![builtin("encode", vec![bytes.clone(), lit("hex")])?]) / lit(2)
+        }
         ("contains", [_, _], _) if item.is_some() => builtin("array_has", args())?,
         ("flatten", [_], _) if item == Some(&Null) => builtin("array_compact", args())?,
         ("repeat", [_, _], _) if item.is_some() => REPEAT.call(args()),
