@@ -101,8 +101,10 @@ def main() -> None:
     if "calls" in args.parts:
         calls(args.binary, args.rows, args.runs)
     if "memory" in args.parts:
+        print()
         memory(args.binary, args.rows)
     if "scaling" in args.parts:
+        print()
         scaling(args.binary, args.rows, args.runs)
 
 

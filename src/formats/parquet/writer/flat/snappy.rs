@@ -15,9 +15,8 @@ const LONG_LITERAL: u8 = 63 << 2;
 
 /// Compresses a page that ends in `words`, unless a search would do better.
 pub(super) fn compress_near(page: &[u8], words: &[u64]) -> Option<Vec<u8>> {
-    let differences = || words.windows(2).map(|pair| (pair[1], pair[0] ^ pair[1]));
-    let sample = differences().step_by(words.len().div_ceil(SAMPLE).max(1));
-    let near = sample.filter(|(_, difference)| (1..NEAR).contains(difference)).count();
+    let sample = words.windows(2).step_by(words.len().div_ceil(SAMPLE).max(1));
+    let near = sample.filter(|pair| (1..NEAR).contains(&(pair[0] ^ pair[1]))).count();
     if near < SAMPLE * 7 / 8 {
         return None;
     }
@@ -29,7 +28,7 @@ pub(super) fn compress_near(page: &[u8], words: &[u64]) -> Option<Vec<u8>> {
     out.extend(start);
     let mut end = out.len();
     out.resize(end + (words.len() + 1) * (WORD + 3), 0);
-    for (word, difference) in differences() {
+    for (word, difference) in words.windows(2).map(|pair| (pair[1], pair[0] ^ pair[1])) {
         // A literal of the bytes that differ, and a copy of the others from a word back.
         let is_near = difference < NEAR;
         let own = if is_near { (difference | 1).ilog2() as usize / 8 + 1 } else { WORD };
